@@ -1,0 +1,1 @@
+"""Services that know nothing of graphs: compiling, memory, files, threads and argument checks."""

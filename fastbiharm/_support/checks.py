@@ -1,0 +1,59 @@
+"""Checks on arguments and optional dependencies, with messages that name the cause."""
+
+import importlib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from fastbiharm.errors import InputError, MissingExtraError
+
+
+def one_of(name: str, value: Any, allowed: Collection[Any]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in allowed:
+        raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, allowed))}")
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
+        span = "" if math.isinf(above) else f" between {above:g} and {below:g}"
+        raise InputError(f"{name} must be a finite number{span}, not {value!r}")
+    return float(value)
+
+
+def real_array(name: str, values: Any) -> np.ndarray:
+    """A new float64 array."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be real numbers: {error}") from None
+
+
+def optional_module(name: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise MissingExtraError(
+            f"this needs {package}: run 'pip install {package}', or 'pip install \".[{extra}]\"' in a clone"
+        ) from error
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the caller's own line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("fastbiharm."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

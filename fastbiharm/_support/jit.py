@@ -1,0 +1,63 @@
+"""Compiling kernels with numba, which is imported only when one is needed."""
+
+import functools
+import logging
+import threading
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
+_lock = threading.Lock()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a serial function that releases the GIL, cached on disk where a folder is writable."""
+    import numba
+
+    function.__qualname__ += _prepare()
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def portable(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that runs as plain Python on small arrays, so that small graphs need no compiling."""
+    compiled = functools.cache(lambda: kernel(function))
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if max(np.size(argument) for argument in arguments) <= _INTERPRET_UP_TO:
+            return function(*arguments)
+        with _lock:
+            chosen = compiled()
+        return chosen(*arguments)
+
+    return call
+
+
+@functools.cache
+def _prepare() -> str:
+    """Arrange to announce the first compilation, and return a suffix for the names of cache files."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        told = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.told and started.data["dispatcher"].py_func.__module__.startswith("fastbiharm."):
+                self.told = True
+                logging.getLogger("fastbiharm").warning("fastbiharm: compiling kernels; later runs load them from disk")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+    # numba's cache sees edits only in a kernel's own file, and most kernels inline this one.
+    lanes = Path(__file__).parents[1] / "linalg" / "_lanes.py"
+    return f"_{zlib.crc32(lanes.read_bytes()):08x}" if lanes.is_file() else ""

@@ -1,0 +1,61 @@
+"""How much memory a job may use, and refusing one that needs more."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from fastbiharm.errors import TooLargeError
+
+_ALWAYS_FITS = 32 * 2**20
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def available() -> float:
+    """Bytes that can still be allocated, under the limits of the machine, the container and the process."""
+    import psutil
+
+    room = [psutil.virtual_memory().available, *_container_room()]
+    if sys.platform == "linux":
+        process = psutil.Process()
+        limit = process.rlimit(psutil.RLIMIT_AS)[0]
+        if limit != psutil.RLIM_INFINITY:
+            room.append(limit - process.memory_info().vms)
+    return max(min(room), 0)
+
+
+def fits(n_bytes: float) -> bool:
+    return n_bytes <= _ALWAYS_FITS or n_bytes <= available()
+
+
+def require(n_bytes: float, what: str, remedy: str) -> None:
+    if not fits(n_bytes):
+        raise TooLargeError(f"{what} needs {describe(n_bytes)} of memory and {describe(available())} is free; {remedy}")
+
+
+def describe(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
+
+
+def _container_room() -> Iterator[int]:
+    """The room under each control group above this process, in version 2 or version 1."""
+    try:
+        entries = [line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, group in entries:
+        if controllers == "":
+            root, names = _CGROUP_ROOT, ("memory.max", "memory.current", "inactive_file")
+        elif "memory" in controllers.split(","):
+            root = _CGROUP_ROOT / "memory"
+            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+        else:
+            continue
+        relative = Path(group.lstrip("/"))
+        for folder in (root / part for part in (relative, *relative.parents)):
+            try:
+                limit, used = (int((folder / name).read_text()) for name in names[:2])
+                statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+            except (OSError, ValueError):  # no such group here, or a limit of "max"
+                continue
+            yield limit - used + int(statistics.get(names[2], 0))

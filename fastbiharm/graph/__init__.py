@@ -1,0 +1,1 @@
+"""Graphs, and making them from other objects. Private: use the names in `fastbiharm`."""

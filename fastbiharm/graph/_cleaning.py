@@ -1,0 +1,147 @@
+"""From the rows of an edge list to edges: checking weights, dropping loops and merging repeats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastbiharm._support.checks import one_of, warn
+from fastbiharm.errors import InputError, InputWarning
+
+DUPLICATES = ("auto", "sum", "max", "error", "keep")
+WEIGHT_MEANINGS = ("auto", "conductance", "length", "resistance")
+MAX_EDGES = 2**30 - 1
+
+Where = Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Clean edges, and what became of the rows that they were made from."""
+
+    ends: np.ndarray  # (m, 2) positions of vertices
+    weights: np.ndarray
+    of_row: np.ndarray | None = None  # each row's edge or -1; None if row i is edge i
+    self_loops: int = 0
+    zero_weights: int = 0
+    merged: int = 0
+    parallel: bool = False
+
+
+def unit_weights(count: int) -> np.ndarray:
+    """Ones that take no memory."""
+    return np.broadcast_to(1.0, count)
+
+
+def pair_keys(ends: np.ndarray) -> np.ndarray:
+    """An integer for each pair, the same in either orientation."""
+    keys = np.minimum(ends[:, 0], ends[:, 1]).astype(np.int64)
+    keys <<= 32
+    keys |= np.maximum(ends[:, 0], ends[:, 1])
+    return keys
+
+
+def conductances(weights: np.ndarray, weight_is: str, is_loop: np.ndarray, where: Where) -> np.ndarray:
+    """Check weights, and invert them if they are lengths. A self-loop drops out, so its length may be zero."""
+    one_of("weight_is", weight_is, WEIGHT_MEANINGS)
+
+    def refuse(bad: np.ndarray, cause: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            raise InputError(f"{where(row)}: the weight {weights[row]:g} {cause}")
+
+    refuse(~np.isfinite(weights), "is not a finite number (NaN or infinite)")
+    refuse(
+        weights < 0,
+        "is negative, and weights are conductances; for an admittance or Laplacian matrix take absolute values, "
+        "or ignore the weights with weight=None (--unweighted)",
+    )
+    if weight_is in ("auto", "conductance"):
+        return weights
+    refuse((weights < 1e-308) & ~is_loop, f"is a zero {weight_is}, which has no conductance; merge its two ends")
+    return 1 / np.where(is_loop, 1, weights)
+
+
+def clean(ends: np.ndarray, weights: np.ndarray | None, weight_is: str, duplicates: str, where: Where) -> Edges:
+    """`duplicates` may also be "arcs:" and a way to symmetrize, for the arcs of a directed graph."""
+    one_of("weight_is", weight_is, WEIGHT_MEANINGS)
+    is_loop = ends[:, 0] == ends[:, 1]
+    live = ~is_loop
+    if weights is not None:
+        weights = conductances(weights, weight_is, is_loop, where)
+        live &= weights > 0
+    n_rows, n_loops, n_live = len(ends), int(is_loop.sum()), int(live.sum())
+    rows = None if n_live == n_rows else np.flatnonzero(live)
+    if rows is not None:
+        ends, weights = ends.take(rows, axis=0), None if weights is None else weights[rows]
+    if duplicates == "arcs:mean":
+        weights, duplicates = (unit_weights(n_live) if weights is None else weights) / 2, "sum"
+
+    keys = pair_keys(ends)
+    repeated = _repeated(keys)
+    edge_of = None
+    if len(repeated) and duplicates != "keep":
+        first, edge_of = _first_appearances(keys, repeated)
+        if duplicates == "error":
+            again = int((~first).argmax())
+            places = [where(int(i if rows is None else rows[i])) for i in (again, (keys == keys[again]).argmax())]
+            raise InputError(f"{places[0]} repeats the edge of {places[1]}, and duplicates='error'")
+        weights = _merge(ends, weights, edge_of, duplicates)
+        ends = ends.compress(first, axis=0)
+
+    of_row = edge_of
+    if rows is not None:
+        of_row = np.full(n_rows, -1, np.int32)
+        of_row[rows] = np.arange(n_live) if edge_of is None else edge_of
+    weights = unit_weights(len(ends)) if weights is None else weights
+    parallel = bool(len(repeated)) and duplicates == "keep"
+    return Edges(ends, weights, of_row, n_loops, n_rows - n_loops - n_live, n_live - len(ends), parallel)
+
+
+def _repeated(keys: np.ndarray) -> np.ndarray:
+    """The keys that occur more than once, ascending. Sorting values is many times faster than sorting positions."""
+    ordered = np.sort(keys)
+    return ordered[1:][ordered[1:] == ordered[:-1]]
+
+
+def _first_appearances(keys: np.ndarray, repeated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of the rows in which an edge first appears, and the edge of every row."""
+    suspect_ends = np.zeros(int((keys >> 32).max()) + 1, bool)
+    suspect_ends[repeated >> 32] = True
+    suspects = np.flatnonzero(suspect_ends[keys >> 32])
+    suspects = suspects[np.argsort(keys[suspects])]
+    starts = np.flatnonzero(np.diff(keys[suspects], prepend=-1))
+    earliest = np.repeat(np.minimum.reduceat(suspects, starts), np.diff(starts, append=len(suspects)))
+    first = np.ones(len(keys), bool)
+    first[suspects] = suspects == earliest
+    edge_of = np.cumsum(first, dtype=np.int32) - np.int32(1)
+    edge_of[suspects] = edge_of[earliest]
+    return first, edge_of
+
+
+def _merge(ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, duplicates: str) -> np.ndarray | None:
+    if weights is None and duplicates in ("auto", "max"):
+        return None
+    weights = unit_weights(len(ends)) if weights is None else weights
+    if duplicates == "max":
+        largest = np.zeros(edge_of.max() + 1)
+        np.maximum.at(largest, edge_of, weights)
+        return largest
+    forward = ends[:, 0] < ends[:, 1]
+    there, back = (np.bincount(edge_of, weights * side) for side in (forward, ~forward))
+    if duplicates == "arcs:max":
+        return np.maximum(there, back)
+    n_added = len(ends) - len(there)
+    if duplicates == "auto" and 2 * forward.sum() == len(ends) and np.allclose(there, back, rtol=1e-12, atol=0):
+        back, n_added = np.zeros_like(back), len(ends) // 2 - len(there)
+    if duplicates == "auto" and n_added:
+        warn(
+            f"{n_added:,} repeated edges had their weights added, as parallel conductances do; "
+            "set duplicates to 'sum', 'max', 'keep' or 'error' to choose",
+            InputWarning,
+        )
+    with np.errstate(over="ignore"):
+        merged = there + back
+    if np.isinf(merged).any():
+        raise InputError("the weights of a repeated edge add up to more than float64 holds; scale them down")
+    return merged

@@ -1,0 +1,266 @@
+"""The immutable, undirected graph that every function takes."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastbiharm._support import memory
+from fastbiharm._support.checks import one_of, optional_module, real_array, whole_number
+from fastbiharm.errors import InputError, TooLargeError
+from fastbiharm.graph import _cleaning, _labels, _mesh, _traversal
+from fastbiharm.graph._cleaning import Edges, pair_keys
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def require_size(n_vertices: int, n_edges: int, what: str) -> None:
+    """Refuse a graph past the limits, before anything is allocated for it."""
+    if n_vertices > _labels.MAX_VERTICES or n_edges > _cleaning.MAX_EDGES:
+        raise TooLargeError(
+            f"{what} claims {n_vertices:,} vertices and {n_edges:,} edges; "
+            f"the limits are {_labels.MAX_VERTICES:,} and {_cleaning.MAX_EDGES:,}"
+        )
+    what = f"{what}, with {n_vertices:,} vertices and {n_edges:,} edges,"
+    memory.require(64 * n_vertices + 48 * n_edges, what, "check those counts, or use a larger machine")
+
+
+class Graph:
+    """An immutable, undirected graph whose weights are conductances.
+
+    Make one with `read_graph`, `as_graph`, `knn_graph` or a ``from_`` method. Vertices keep the user's labels.
+    Edges keep the order and orientation in which they first appear.
+    """
+
+    def __init__(
+        self, _vertices: np.ndarray, _edges: Edges, _mass: np.ndarray | None = None, _points: np.ndarray | None = None
+    ) -> None:
+        if not isinstance(_edges, Edges):
+            raise TypeError("make a Graph with Graph.from_edges, as_graph or read_graph")
+        self._vertices, self._edges, self._mass, self._points = _vertices, _edges, _mass, _points
+        self._index = _labels.Index(_vertices)
+        self._reading: dict[str, str] = {}  # how a file was understood
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: Any,
+        weights: Any = None,
+        *,
+        vertices: Any = None,
+        weight_is: str = "conductance",
+        duplicates: str = "auto",
+    ) -> "Graph":
+        """Make a graph from pairs of labels. Self-loops and zero weights drop out; their vertices stay.
+
+        Parameters
+        ----------
+        edges : array-like of shape (m, 2)
+            Any hashable labels.
+        weights : array-like of shape (m,), optional
+            Finite and not negative.
+        vertices : array-like, optional
+            Every vertex, in the order wanted. By default integers ascend, and other labels come as they first appear.
+        weight_is : {"conductance", "length", "resistance"}
+            Lengths and resistances are inverted.
+        duplicates : {"auto", "sum", "max", "error", "keep"}
+            "auto" counts unweighted repeats and mirrored lists once, and adds other repeats with a warning.
+            "keep" scores each parallel line on its own.
+        """
+        one_of("duplicates", duplicates, _cleaning.DUPLICATES)
+        return from_labels(_labels.flatten_pairs(edges, "edges"), weights, vertices, weight_is, duplicates)
+
+    @classmethod
+    def from_edge_index(cls, edge_index: Any, edge_weight: Any = None, n_vertices: int | None = None) -> "Graph":
+        """Make a graph on the vertices 0..n-1 from PyTorch Geometric's layout.
+
+        Parameters
+        ----------
+        edge_index : array-like or tensor of shape (2, m)
+            An edge may be listed in one direction or in both.
+        edge_weight : array-like or tensor of shape (m,), optional
+        n_vertices : int, optional
+            By default, one more than the largest index.
+        """
+        index, weights = (x.detach().cpu().numpy() if hasattr(x, "detach") else x for x in (edge_index, edge_weight))
+        index = np.asarray(index)
+        if index.ndim != 2 or len(index) != 2 or (index.size and index.dtype.kind not in "iu"):
+            raise InputError(f"edge_index must be integers of shape (2, m), not {index.dtype} {index.shape}")
+        if n_vertices is None:
+            n_vertices = int(index.max()) + 1 if index.size else 0
+        require_size(whole_number("n_vertices", n_vertices, 0), index.shape[1], "edge_index")
+        return cls.from_edges(index.T, weights, vertices=np.arange(n_vertices))
+
+    @classmethod
+    def from_mesh(cls, points: Any, faces: Any) -> "Graph":
+        """Make a graph with cotangent weights, and vertex areas in `mass`, from a triangle mesh.
+
+        Edges whose weight would be negative are dropped, with a warning.
+
+        Parameters
+        ----------
+        points : array-like of shape (n, 2) or (n, 3)
+        faces : array-like of int, shape (f, 3)
+        """
+        points, sides, weights, areas = _mesh.cotangent_edges(points, faces)
+        return cls(np.arange(len(points)), _cleaning.clean(sides, weights, "auto", "auto", str), areas, points)
+
+    @property
+    def n_vertices(self) -> int:
+        """The number of vertices, isolated ones included."""
+        return len(self._vertices)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of edges."""
+        return len(self._edges.ends)
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """The labels, shape (n,). Every per-vertex array is in this order."""
+        return read_only(self._vertices)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The labels of each edge's ends, shape (m, 2). Every per-edge array is in this order."""
+        return read_only(self._edge_labels)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The conductances, shape (m,)."""
+        return read_only(self._edges.weights)
+
+    @property
+    def mass(self) -> np.ndarray | None:
+        """The vertex areas of a graph from `from_mesh`, to pass as ``mass=``; otherwise None."""
+        return None if self._mass is None else read_only(self._mass)
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """The coordinates of a mesh's vertices, shape (n, 2) or (n, 3); otherwise None."""
+        return None if self._points is None else read_only(self._points)
+
+    @property
+    def adjacency(self) -> sp.csr_array:
+        """A new symmetric sparse matrix of the conductances, in which parallel lines add."""
+        return symmetric_matrix(self._edges.ends, self._edges.weights, self.n_vertices)
+
+    @property
+    def components(self) -> np.ndarray:
+        """The component of each vertex, shape (n,), numbered in order of their first vertices."""
+        return read_only(self._components)
+
+    @property
+    def bridges(self) -> np.ndarray:
+        """Whether removing each edge would split its component, shape (m,)."""
+        return read_only(self._bridges)
+
+    def edge_ids(self, pairs: Any) -> np.ndarray:
+        """The position in `edges` of each pair of labels, in either orientation; -1 if it is not an edge."""
+        ends = self._index.find(_labels.flatten_pairs(pairs)).reshape(-1, 2)
+        return _labels.Index(pair_keys(self._edges.ends)).find(pair_keys(ends)).astype(np.int64)
+
+    def largest_component(self) -> "Graph":
+        """The component with the most vertices. Scores on it still map to the input's rows by ``per_row``."""
+        if not self.n_vertices:
+            return self
+        inside = self._components == np.bincount(self._components).argmax()
+        old = self._edges
+        kept = inside[old.ends[:, 0]]
+        new_id = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        of_row = new_id[:-1] if old.of_row is None else new_id[old.of_row]
+        ends = (np.cumsum(inside) - 1).astype(np.int32)[old.ends[kept]]
+        mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
+        return Graph(self._vertices[inside], Edges(ends, old.weights[kept], of_row, parallel=old.parallel), mass, points)
+
+    def to_networkx(self, **attributes: Any) -> Any:
+        """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.
+
+        Each keyword adds an edge attribute from an array of shape (m,), as in ``to_networkx(score=scores)``.
+        """
+        networkx = optional_module("networkx", "networkx")
+        columns = {name: np.asarray(values) for name, values in {"weight": self.weights, **attributes}.items()}
+        for name, values in columns.items():
+            if values.shape != (self.n_edges,):
+                raise InputError(f"{name} has shape {values.shape}, and the graph has {self.n_edges} edges")
+        graph = networkx.MultiGraph() if self._edges.parallel else networkx.Graph()
+        graph.add_nodes_from(self._vertices.tolist())
+        rows = zip(self.edges.tolist(), *(values.tolist() for values in columns.values()), strict=True)
+        graph.add_edges_from((*pair, dict(zip(columns, data, strict=True))) for pair, *data in rows)
+        return graph
+
+    def __repr__(self) -> str:
+        return f"Graph({self.n_vertices:,} vertices, {self.n_edges:,} edges)"
+
+    @cached_property
+    def _edge_labels(self) -> np.ndarray:
+        return self._vertices[self._edges.ends]
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        return _traversal.breadth_first(*_pattern(self.adjacency))[1]
+
+    @cached_property
+    def _bridges(self) -> np.ndarray:
+        support = _traversal.hanging_parts(*_pattern(self.adjacency), np.ones(self.n_vertices))[0]
+        u, v = self._edges.ends.T
+        bridges = (support[u] == v) | (support[v] == u)
+        if self._edges.parallel:
+            _, pair, lines = np.unique(pair_keys(self._edges.ends), return_inverse=True, return_counts=True)
+            bridges &= lines[pair] == 1
+        return bridges
+
+    def _locate(self, vertices: Any) -> np.ndarray:
+        return self._index.locate(_labels.as_labels(vertices))
+
+    def _locate_pairs(self, pairs: Any) -> np.ndarray:
+        return self._index.locate(_labels.flatten_pairs(pairs)).reshape(-1, 2)
+
+
+def _pattern(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
+
+
+def symmetric_matrix(ends: np.ndarray, weights: np.ndarray, n: int) -> sp.csr_array:
+    one_way = sp.csr_array((weights, (ends[:, 0], ends[:, 1])), shape=(n, n))
+    return one_way + one_way.T
+
+
+def from_labels(
+    labels: np.ndarray,
+    weights: Any,
+    vertices: Any,
+    weight_is: str,
+    duplicates: str,
+    where: _cleaning.Where | None = None,
+) -> Graph:
+    """Make a graph from the flat labels of its rows. `where` names a row in messages."""
+
+    def row_and_labels(row: int) -> str:
+        return f"edge {row} {tuple(labels[2 * row : 2 * row + 2].tolist())}"
+
+    where = where or row_and_labels
+    require_size(0, len(labels) // 2, "the edge list")
+    if weights is not None:
+        weights = real_array("weights", weights)
+        if weights.shape != (len(labels) // 2,):
+            raise InputError(f"there are {len(labels) // 2} edges, but the weights have shape {weights.shape}")
+    if vertices is None:
+        vertices, codes = _labels.factorize(labels)
+    else:
+        vertices = _labels.as_labels(vertices).copy()
+        index = _labels.Index(vertices)
+        if (twice := index.find(vertices) != np.arange(len(vertices))).any():
+            raise InputError(f"the vertex {vertices[twice].tolist()[0]!r} is listed twice")
+        codes = index.find(labels)
+        if (codes < 0).any():
+            entry = int((codes < 0).argmax())
+            raise InputError(f"{where(entry // 2)}: unknown vertex {labels[entry : entry + 1].tolist()[0]!r}")
+    if vertices.dtype == object and (missing := np.fromiter(map(_labels.is_missing, vertices), bool)[codes]).any():
+        raise InputError(f"{where(int(missing.argmax()) // 2)}: a vertex is missing (None or NaN)")
+    return Graph(vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where))

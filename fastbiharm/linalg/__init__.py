@@ -1,0 +1,1 @@
+"""Solvers for Laplacians of connected graphs. Knows matrices, not labels. Private."""

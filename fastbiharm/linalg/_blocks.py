@@ -1,0 +1,52 @@
+"""Blocks of vectors, and the sparse matrices that act on them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+WIDTH = 16  # float32 values in a cache line
+
+
+def new_block(n_rows: int, dtype: Any) -> np.ndarray:
+    """An uninitialised array of shape (n_rows, WIDTH) whose rows start on cache lines."""
+    flat = np.empty((n_rows + 1) * WIDTH, dtype)
+    start = -flat.ctypes.data % 64 // flat.itemsize
+    return flat[start : start + n_rows * WIDTH].reshape(n_rows, WIDTH)
+
+
+def as_block(columns: np.ndarray, dtype: Any) -> np.ndarray:
+    """A copy of up to WIDTH columns, padded with zeros."""
+    block = new_block(len(columns), dtype)
+    block[:, : columns.shape[1]] = columns
+    block[:, columns.shape[1] :] = 0
+    return block
+
+
+class Csr(NamedTuple):
+    """Compressed rows. Unsigned indices spare numba its test for negative ones."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Csr":
+        matrix = matrix.tocsr()
+        indptr, indices = (part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices))
+        return cls(indptr, indices, matrix.data.astype(np.float64, copy=False))
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.indptr) - 1
+
+    def astype(self, dtype: Any) -> "Csr":
+        return self._replace(weights=self.weights.astype(dtype, copy=False))
+
+    def row_sums(self) -> np.ndarray:
+        return self.to_scipy() @ np.ones(self.n_rows)
+
+    def to_scipy(self) -> sp.csr_array:
+        """A square matrix on the same memory."""
+        parts = self.weights, self.indices.view(np.int32), self.indptr.view(np.int32)
+        return sp.csr_array(parts, shape=(self.n_rows, self.n_rows))

@@ -1,0 +1,138 @@
+"""The passes over a block that multigrid and conjugate gradients are made of.
+
+A matrix is diag(ground + row sums of A) - A. Row i of A lists its neighbours below i first, up to middle[i].
+A scalar for each column travels as a block of one row.
+"""
+
+import numpy as np
+from numpy import ndarray as Array
+
+from fastbiharm._support.jit import kernel
+from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._lanes import load, store, zero
+
+
+@kernel
+def multiply(a: Csr, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
+    """y = Lx, as a sum of differences, which stays accurate where potentials are large."""
+    indptr, indices, weights = a
+    dot = zero(x)
+    for i in range(len(x)):
+        here = load(x, i)
+        out = ground[i] * here
+        for p in range(indptr[i], indptr[i + 1]):
+            out += weights[p] * (here - load(x, indices[p]))
+        store(y, i, out)
+        dot += here * out
+    store(x_dot_y, 0, dot)
+
+
+@kernel
+def smooth_and_restrict(a: Csr, middle: Array, scale: Array, group: Array, b: Array, x: Array, coarse: Array) -> None:
+    """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper."""
+    indptr, indices, weights = a
+    for i in range(len(x)):
+        out = load(b, i)
+        for p in range(indptr[i], middle[i]):
+            out += weights[p] * load(x, indices[p])
+        store(x, i, scale[i] * out)
+    for i in range(len(coarse)):
+        store(coarse, i, zero(x))
+    for i in range(len(x)):
+        out = zero(x)
+        for p in range(middle[i], indptr[i + 1]):
+            out += weights[p] * load(x, indices[p])
+        store(coarse, group[i], load(coarse, group[i]) + out)
+
+
+@kernel
+def prolong_and_smooth(a: Csr, scale: Array, group: Array, b: Array, x: Array, coarse: Array, b_dot_x: Array) -> None:
+    """Add the coarse correction, then run backward Gauss-Seidel."""
+    indptr, indices, weights = a
+    for i in range(len(x)):
+        store(x, i, load(x, i) + load(coarse, group[i]))
+    dot = zero(x)
+    for i in range(len(x) - 1, -1, -1):
+        out = load(b, i)
+        for p in range(indptr[i], indptr[i + 1]):
+            out += weights[p] * load(x, indices[p])
+        out *= scale[i]
+        store(x, i, out)
+        dot += out * load(b, i)
+    store(b_dot_x, 0, dot)
+
+
+@kernel
+def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) -> None:
+    """Forward substitution: each eliminated vertex hands its current to its neighbours."""
+    indptr, indices, weights = shares
+    for j in range(len(gone)):
+        current = load(b, gone[j])
+        for p in range(indptr[j], indptr[j + 1]):
+            store(b, indices[p], load(b, indices[p]) + weights[p] * current)
+    for i in range(len(kept)):
+        store(core, i, load(b, kept[i]))
+
+
+@kernel
+def pull_potentials(gone: Array, shares: Csr, scale: Array, kept: Array, b: Array, core: Array) -> None:
+    """Back substitution, which turns the currents in b into potentials."""
+    indptr, indices, weights = shares
+    for i in range(len(kept)):
+        store(b, kept[i], load(core, i))
+    for j in range(len(gone) - 1, -1, -1):
+        out = scale[j] * load(b, gone[j])
+        for p in range(indptr[j], indptr[j + 1]):
+            out += weights[p] * load(b, indices[p])
+        store(b, gone[j], out)
+
+
+@kernel
+def advance(alpha: Array, beta: Array, z: Array, p: Array, x: Array) -> None:
+    """x += alpha p, then p = z + beta p."""
+    step, carry = load(alpha, 0), load(beta, 0)
+    for i in range(len(x)):
+        direction = load(p, i)
+        store(x, i, load(x, i) + step * direction)
+        store(p, i, load(z, i) + carry * direction)
+
+
+@kernel
+def update_residual(alpha: Array, q: Array, drain: Array, r: Array, drift: Array) -> None:
+    """r -= alpha q. The sum that rounding left in r last time leaves through `drain`, and the new one is noted."""
+    step, excess, left = load(alpha, 0), load(drift, 0), zero(r)
+    for i in range(len(r)):
+        out = load(r, i) - step * load(q, i) - drain[i] * excess
+        store(r, i, out)
+        left += out
+    store(drift, 0, left)
+
+
+@kernel
+def weighted_sums(weights: Array, x: Array, squared: bool) -> Array:
+    """The sum over i of weights[i] x[i], or of weights[i] x[i]², in float64."""
+    sums, part = np.zeros(x.shape[1]), np.empty((1, x.shape[1]), x.dtype)
+    for start in range(0, len(x), 256):  # short runs keep float32 sums accurate
+        out = zero(x)
+        for i in range(start, min(start + 256, len(x))):
+            row = load(x, i)
+            out += weights[i] * row * row if squared else weights[i] * row
+        store(part, 0, out)
+        for lane in range(len(sums)):
+            sums[lane] += part[0, lane]
+    return sums
+
+
+@kernel
+def shift_and_scale(x: Array, shift: Array, rows: Array, columns: Array) -> None:
+    """x[i] = (x[i] - shift) rows[i] columns."""
+    offset, factor = load(shift, 0), load(columns, 0)
+    for i in range(len(x)):
+        store(x, i, (load(x, i) - offset) * factor * rows[i])
+
+
+@kernel
+def add_scaled(factor: float, x: Array, y: Array) -> None:
+    """y += factor x."""
+    for i in range(len(x)):
+        store(y, i, load(y, i) + factor * load(x, i))

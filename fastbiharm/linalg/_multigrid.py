@@ -1,0 +1,152 @@
+"""A multigrid hierarchy chosen for the graph, as plain arrays, and its V-cycle on a block.
+
+Two steps alternate, as in Livne and Brandt's lean algebraic multigrid: exact elimination of vertices of low degree,
+and pyamg's aggregation along the edges across which smooth vectors change least.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from pyamg.aggregation import standard_aggregation
+
+from fastbiharm._support.workers import checkpoint
+from fastbiharm.linalg import _coarsen, _kernels
+from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
+
+_COARSEST = 100  # vertices; a network this small is eliminated whole
+_MAX_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth
+_LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must remove
+_MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
+_MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
+_MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Exact elimination of the vertices `gone`, in that order."""
+
+    gone: np.ndarray
+    shares: Csr
+    scale: np.ndarray
+    kept: np.ndarray
+
+    def astype(self, dtype: Any) -> "Reduction":
+        return Reduction(self.gone, self.shares.astype(dtype), self.scale.astype(dtype, copy=False), self.kept)
+
+    def push(self, b: np.ndarray, core: np.ndarray) -> None:
+        _kernels.push_currents(self.gone, self.shares, self.kept, b, core)
+
+    def pull(self, b: np.ndarray, core: np.ndarray) -> None:
+        _kernels.pull_potentials(self.gone, self.shares, self.scale, self.kept, b, core)
+
+
+@dataclass(frozen=True)
+class Level:
+    """A network that is smoothed, the aggregate of each vertex, and the reduction of the network of aggregates."""
+
+    matrix: Csr
+    middle: np.ndarray
+    ground: np.ndarray
+    scale: np.ndarray
+    group: np.ndarray
+    coarse: Reduction
+
+    def astype(self, dtype: Any) -> "Level":
+        ground, scale = (values.astype(dtype, copy=False) for values in (self.ground, self.scale))
+        return Level(self.matrix.astype(dtype), self.middle, ground, scale, self.group, self.coarse.astype(dtype))
+
+
+def build(matrix: Csr, ground: np.ndarray) -> tuple[Reduction, list[Level]]:
+    top, matrix, ground = _reduce(matrix, ground)
+    levels, budget = [], _MAX_COMPLEXITY * len(matrix.indices)
+    while len(ground):
+        checkpoint()
+        matrix, middle = _coarsen.lower_first(matrix)
+        degree = matrix.row_sums()
+        budget -= len(matrix.indices)
+        group, coarse_matrix = _coarsening(matrix, degree, budget / 2)
+        coarse, next_matrix, next_ground = _reduce(coarse_matrix, np.bincount(group, ground))
+        levels.append(Level(matrix, middle, ground, 1 / (degree + ground), group, coarse))
+        matrix, ground = next_matrix, next_ground
+    return top, levels
+
+
+def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float) -> tuple[np.ndarray, Csr]:
+    """The aggregate of each vertex, and the network of aggregates."""
+    group, coarse = _aggregate(matrix, degree)
+    # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
+    while len(coarse.indices) > max(most_entries, 0):
+        further, coarse = _aggregate(coarse, coarse.row_sums())
+        group = further[group]
+    if _is_mesh_like(matrix, coarse):
+        coarse.weights[:] /= _MESH_STIFFNESS
+    return group, coarse
+
+
+def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
+    n = matrix.n_rows
+    tests = new_block(n, np.float32)
+    np.random.default_rng(0).random(dtype=np.float32, out=tests)
+    closest = _coarsen.closest_neighbors(matrix, degree, tests)
+    strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
+    aggregates = standard_aggregation(strong + strong.T)[0]
+    group = Csr.of(aggregates).indices
+    return group, _coarsen.contract(matrix, group, Csr.of(aggregates.T))
+
+
+def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
+    """Whether degrees are even, and stay as they are under coarsening."""
+    counts = np.diff(matrix.indptr)
+    mean = counts.mean()
+    return counts[counts > 3 * mean].sum() < 0.05 * counts.sum() and len(coarse.indices) < 1.4 * mean * coarse.n_rows
+
+
+def _reduce(matrix: Csr, ground: np.ndarray) -> tuple[Reduction, Csr, np.ndarray]:
+    """Eliminate vertices of low degree while that pays, and all of a network that is small."""
+    names, most_entries = np.arange(len(ground), dtype=np.uint32), _MAX_FILL * len(matrix.indices)
+    rounds = [(names[:0], Csr(np.zeros(1, np.uint32), names[:0], ground[:0]), ground[:0])]
+    while len(names) > _COARSEST:
+        chosen = _coarsen.independent_set(matrix, _MAX_DEGREE)
+        if chosen.mean() < _LEAST_GAIN or len(matrix.indices) > most_entries:
+            break
+        matrix, ground, shares, scale = _coarsen.star_mesh(matrix, ground, chosen, names)
+        rounds.append((names[chosen], shares, scale))
+        names = names[~chosen]
+    else:
+        # The last vertex is held at potential zero; a well-connected one keeps all potentials small.
+        order = np.argsort(matrix.row_sums(), kind="stable")
+        weights = np.ascontiguousarray(matrix.to_scipy().toarray()[order][:, order])
+        scale = _coarsen.eliminate_all(weights, ground[order])
+        shares = Csr.of(sp.csr_array(np.triu(weights, 1)))
+        rounds.append((names[order], shares._replace(indices=names[order][shares.indices]), scale))
+        names, ground = names[:0], ground[:0]
+    gone, parts, scales = zip(*rounds, strict=True)
+    indptr = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]).cumsum().astype(np.uint32)
+    shares = Csr(indptr, *(np.concatenate([part[i] for part in parts]) for i in (1, 2)))
+    return Reduction(np.concatenate(gone), shares, np.concatenate(scales), names), matrix, ground
+
+
+class Cycle:
+    """One thread's workspace for V-cycles."""
+
+    def __init__(self, levels: list[Level]) -> None:
+        dtype = levels[0].scale.dtype
+        self._levels = levels
+        self._spaces = []
+        for level in levels:
+            n_kept = len(level.coarse.kept)
+            self._spaces.append([new_block(n, dtype) for n in (len(level.coarse.gone) + n_kept, n_kept, n_kept)])
+
+    def __call__(self, b: np.ndarray, x: np.ndarray, depth: int = 0) -> np.ndarray:
+        """Set x to about L⁺b, and return the column sums of b·x."""
+        level, (coarse, core_b, core_x) = self._levels[depth], self._spaces[depth]
+        _kernels.smooth_and_restrict(level.matrix, level.middle, level.scale, level.group, b, x, coarse)
+        level.coarse.push(coarse, core_b)
+        if len(core_b):
+            self(core_b, core_x, depth + 1)
+        level.coarse.pull(coarse, core_x)
+        b_dot_x = np.empty((1, WIDTH), b.dtype)
+        _kernels.prolong_and_smooth(level.matrix, level.scale, level.group, b, x, coarse, b_dot_x)
+        return b_dot_x
