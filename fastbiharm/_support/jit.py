@@ -14,16 +14,26 @@ _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster tha
 _lock = threading.Lock()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **extra: Any) -> Any:
     """Compile a serial function that releases the GIL, cached on disk where a folder is writable."""
     import numba
 
     function.__qualname__ += _prepare()
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, **extra}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+
+
+def lean_kernel(function: Callable[..., Any], **extra: Any) -> Any:
+    """A kernel that allocates nothing, so it can skip the reference counts that make slices and calls slow."""
+    return kernel(function, _nrt=False, **extra)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """A lean kernel whose sums may be reordered, so that they vectorize."""
+    return lean_kernel(function, fastmath={"contract", "reassoc"})
 
 
 def portable(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -47,13 +47,15 @@ class Workers:
         """Make the calls side by side in this process."""
         return [future.result() for future in [self._pool.submit(call) for call in calls]]
 
-    def map(self, function: Callable[..., Any], shared: tuple[Any, ...], tasks: Iterable[Any]) -> Iterator[Any]:
+    def map(
+        self, function: Callable[..., Any], shared: tuple[Any, ...], tasks: Iterable[Any], remote: bool = True
+    ) -> Iterator[Any]:
         """Yield function(*shared, task) for each task. A shared object travels to a remote worker once."""
-        if self._client is None:
+        if self._client is None or not remote:
             futures = (self._pool.submit(function, *shared, task) for task in tasks)
         else:
-            remote = [self._send(item) for item in shared]
-            futures = (self._client.submit(function, *remote, task, pure=False) for task in tasks)
+            sent = [self._send(item) for item in shared]
+            futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
         running = deque(islice(futures, self._window))
         while running:
             yield running.popleft().result()

@@ -61,3 +61,17 @@ def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Ar
                     support[v] = above
             v = above
     return support, below
+
+
+@portable
+def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
+    """The rows `members` of a matrix, in that order, with column j renamed position[j]."""
+    starts = np.zeros(len(members) + 1, np.uint32)
+    for i in range(len(members)):
+        starts[i + 1] = starts[i] + (indptr[members[i] + 1] - indptr[members[i]])
+    columns, values, q = np.empty(starts[-1], np.uint32), np.empty(starts[-1]), 0
+    for i in range(len(members)):
+        for p in range(indptr[members[i]], indptr[members[i] + 1]):
+            columns[q], values[q] = position[indices[p]], data[p]
+            q += 1
+    return starts, columns, values

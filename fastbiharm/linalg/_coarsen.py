@@ -9,22 +9,6 @@ from fastbiharm.linalg._lanes import load, store, total, zero
 
 
 @kernel
-def renumber(a: Csr, members: Array, position: Array) -> Csr:
-    """The rows `members`, in that order, with column j renamed position[j]."""
-    indptr = np.empty(len(members) + 1, np.uint32)
-    indptr[0] = 0
-    for i in range(len(members)):
-        indptr[i + 1] = indptr[i] + a.indptr[members[i] + 1] - a.indptr[members[i]]
-    indices, weights = np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
-    for i in range(len(members)):
-        q = np.int64(indptr[i])
-        for p in range(a.indptr[members[i]], a.indptr[members[i] + 1]):
-            indices[q], weights[q] = position[a.indices[p]], a.weights[p]
-            q += 1
-    return Csr(indptr, indices, weights)
-
-
-@kernel
 def lower_first(a: Csr) -> tuple[Csr, Array]:
     """The matrix with each row's entries below the diagonal in front, and where they end."""
     indices, weights, middle = np.empty_like(a.indices), np.empty_like(a.weights), np.empty_like(a.indptr[1:])
@@ -171,3 +155,33 @@ def eliminate_all(weights: Array, ground: Array) -> Array:
                 weights[i, x] += share * weights[j, x]
             weights[j, i] = share
     return scale
+
+
+@kernel
+def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds: int) -> Array:
+    """Give each eliminated vertex the rank of its strongest neighbour, except the last `n_seeds`, which get new ones."""
+    key = np.empty(len(gone) + len(kept), np.uint32)
+    for i in range(len(kept)):
+        key[kept[i]] = rank[i]
+    for j in range(len(gone) - 1, -1, -1):
+        best, strongest = j, -1.0
+        if j < len(gone) - n_seeds:
+            for p in range(shares.indptr[j], shares.indptr[j + 1]):
+                if shares.weights[p] > strongest:
+                    best, strongest = np.int64(key[shares.indices[p]]), shares.weights[p]
+        key[gone[j]] = best
+    return key
+
+
+@kernel
+def rank_by(key: Array) -> Array:
+    """The place of each entry after a stable sort, for keys below len(key)."""
+    start, rank = np.zeros(len(key) + 1, np.uint32), np.empty(len(key), np.uint32)
+    for i in range(len(key)):
+        start[key[i] + 1] += 1
+    for i in range(len(key)):
+        start[i + 1] += start[i]
+    for i in range(len(key)):
+        rank[i] = start[key[i]]
+        start[key[i]] += 1
+    return rank

@@ -9,7 +9,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.jit import kernel
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._lanes import load, store, zero
+from fastbiharm.linalg._lanes import load, magnitude, store, total, zero
 
 
 @kernel
@@ -124,11 +124,32 @@ def weighted_sums(weights: Array, x: Array, squared: bool) -> Array:
 
 
 @kernel
-def shift_and_scale(x: Array, shift: Array, rows: Array, columns: Array) -> None:
-    """x[i] = (x[i] - shift) rows[i] columns."""
-    offset, factor = load(shift, 0), load(columns, 0)
+def energies(a: Csr, x: Array) -> Array:
+    """The diagonal of xᵀLx, as a sum of squared differences."""
+    out, sums = zero(x), np.empty((1, x.shape[1]), x.dtype)
     for i in range(len(x)):
-        store(x, i, (load(x, i) - offset) * factor * rows[i])
+        for p in range(a.indptr[i], a.indptr[i + 1]):
+            difference = load(x, i) - load(x, a.indices[p])
+            out += a.weights[p] * difference * difference
+    store(sums, 0, 0.5 * out)
+    return sums[0]
+
+
+@kernel
+def largest_entry(x: Array) -> float:
+    """The largest sum of magnitudes in a row, which is within a factor of 16 of the largest entry."""
+    largest = 0.0
+    for i in range(len(x)):
+        largest = max(largest, total(magnitude(load(x, i))))
+    return largest
+
+
+@kernel
+def shift_and_scale(x: Array, shift: Array, rows: Array, factor: float) -> None:
+    """x[i] = (x[i] - shift) rows[i] factor."""
+    offset = load(shift, 0)
+    for i in range(len(x)):
+        store(x, i, (load(x, i) - offset) * (rows[i] * factor))
 
 
 @kernel

@@ -5,11 +5,10 @@ and pyamg's aggregation along the edges across which smooth vectors change least
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from pyamg.aggregation import standard_aggregation
 
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.linalg import _coarsen, _kernels
@@ -41,6 +40,10 @@ class Reduction:
     def pull(self, b: np.ndarray, core: np.ndarray) -> None:
         _kernels.pull_potentials(self.gone, self.shares, self.scale, self.kept, b, core)
 
+    def lift(self, rank: np.ndarray) -> np.ndarray:
+        """Extend a ranking of the kept vertices to all, each next to its strongest neighbour."""
+        return _coarsen.follow_strongest(self.gone, self.shares, self.kept, rank, 0 if len(rank) else _COARSEST)
+
 
 @dataclass(frozen=True)
 class Level:
@@ -58,19 +61,36 @@ class Level:
         return Level(self.matrix.astype(dtype), self.middle, ground, scale, self.group, self.coarse.astype(dtype))
 
 
-def build(matrix: Csr, ground: np.ndarray) -> tuple[Reduction, list[Level]]:
-    top, matrix, ground = _reduce(matrix, ground)
-    levels, budget = [], _MAX_COMPLEXITY * len(matrix.indices)
-    while len(ground):
+class Core(NamedTuple):
+    """What is left of a network after a reduction."""
+
+    reduction: Reduction
+    matrix: Csr
+    middle: np.ndarray
+    ground: np.ndarray
+
+
+def build(core: Core) -> list[Level]:
+    levels, budget = [], _MAX_COMPLEXITY * len(core.matrix.indices)
+    while len(core.ground):
         checkpoint()
-        matrix, middle = _coarsen.lower_first(matrix)
+        _, matrix, middle, ground = core
         degree = matrix.row_sums()
         budget -= len(matrix.indices)
-        group, coarse_matrix = _coarsening(matrix, degree, budget / 2)
-        coarse, next_matrix, next_ground = _reduce(coarse_matrix, np.bincount(group, ground))
-        levels.append(Level(matrix, middle, ground, 1 / (degree + ground), group, coarse))
-        matrix, ground = next_matrix, next_ground
-    return top, levels
+        group, coarse = _coarsening(matrix, degree, budget / 2)
+        core = reduce(coarse, np.bincount(group, ground))
+        levels.append(Level(matrix, middle, ground, 1 / (degree + ground), group, core.reduction))
+    return levels
+
+
+def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
+    """The vertices in an order that keeps every aggregate, at every level, together."""
+    rank = np.zeros(0, np.uint32)
+    for level in reversed(levels):
+        rank = _coarsen.rank_by(level.coarse.lift(rank)[level.group])
+    order = np.empty(len(top.gone) + len(top.kept), np.uint32)
+    order[_coarsen.rank_by(top.lift(rank))] = np.arange(len(order))
+    return order
 
 
 def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float) -> tuple[np.ndarray, Csr]:
@@ -86,6 +106,8 @@ def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float) -> tuple[n
 
 
 def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
+    from pyamg.aggregation import standard_aggregation
+
     n = matrix.n_rows
     tests = new_block(n, np.float32)
     np.random.default_rng(0).random(dtype=np.float32, out=tests)
@@ -103,7 +125,7 @@ def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
     return counts[counts > 3 * mean].sum() < 0.05 * counts.sum() and len(coarse.indices) < 1.4 * mean * coarse.n_rows
 
 
-def _reduce(matrix: Csr, ground: np.ndarray) -> tuple[Reduction, Csr, np.ndarray]:
+def reduce(matrix: Csr, ground: np.ndarray) -> Core:
     """Eliminate vertices of low degree while that pays, and all of a network that is small."""
     names, most_entries = np.arange(len(ground), dtype=np.uint32), _MAX_FILL * len(matrix.indices)
     rounds = [(names[:0], Csr(np.zeros(1, np.uint32), names[:0], ground[:0]), ground[:0])]
@@ -121,11 +143,12 @@ def _reduce(matrix: Csr, ground: np.ndarray) -> tuple[Reduction, Csr, np.ndarray
         scale = _coarsen.eliminate_all(weights, ground[order])
         shares = Csr.of(sp.csr_array(np.triu(weights, 1)))
         rounds.append((names[order], shares._replace(indices=names[order][shares.indices]), scale))
-        names, ground = names[:0], ground[:0]
+        names, matrix, ground = names[:0], rounds[0][1], ground[:0]
     gone, parts, scales = zip(*rounds, strict=True)
     indptr = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]).cumsum().astype(np.uint32)
     shares = Csr(indptr, *(np.concatenate([part[i] for part in parts]) for i in (1, 2)))
-    return Reduction(np.concatenate(gone), shares, np.concatenate(scales), names), matrix, ground
+    reduction = Reduction(np.concatenate(gone), shares, np.concatenate(scales), names)
+    return Core(reduction, *_coarsen.lower_first(matrix), ground)
 
 
 class Cycle:

@@ -1,0 +1,35 @@
+"""A progress bar that costs nothing until a job turns out to be long."""
+
+import sys
+import time
+from typing import Any
+
+_LONG_SECONDS = 2.0
+
+
+class Progress:
+    """Counts steps towards a total that may grow. `show` is True, False, or None for long interactive jobs."""
+
+    def __init__(self, show: bool | None) -> None:
+        interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        wait = 0.0 if show else _LONG_SECONDS if show is None and interactive else float("inf")
+        self._due = time.monotonic() + wait
+        self._done = self._total = 0.0
+        self._bar: Any = None
+
+    def expect(self, steps: float) -> None:
+        self._total += steps
+
+    def advance(self, steps: float = 1) -> None:
+        self._done = min(self._done + steps, self._total)
+        if self._bar is None and time.monotonic() >= self._due:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="fastbiharm", total=self._total, leave=False, bar_format="{l_bar}{bar}| {elapsed}")
+        if self._bar is not None:
+            self._bar.total = self._total
+            self._bar.update(self._done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,66 @@
+"""A connected network, and the set-up that is kept for solving on it. Kernels load only when a solver is asked for."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastbiharm.linalg._blocks import Csr
+
+if TYPE_CHECKING:
+    from fastbiharm.linalg._cg import BlockSolver
+    from fastbiharm.linalg._elimination import Plan
+    from fastbiharm.linalg._multigrid import Core
+
+
+class Network:
+    """`matrix` holds conductances of at most about 1. It may be several separate networks if nothing is solved."""
+
+    def __init__(self, matrix: Csr, connected: bool = True) -> None:
+        self.matrix, self.connected = matrix, connected
+
+    @property
+    def n(self) -> int:
+        return self.matrix.n_rows
+
+    @cached_property
+    def degree(self) -> np.ndarray:
+        return self.matrix.row_sums()
+
+    @cached_property
+    def spread(self) -> float:
+        """The largest weight over the smallest."""
+        return float(self.matrix.weights.max() / self.matrix.weights.min())
+
+    @cached_property
+    def core(self) -> "Core":
+        from fastbiharm.linalg import _multigrid
+
+        return _multigrid.reduce(self.matrix, np.zeros(self.n))
+
+    @cached_property
+    def solver(self) -> "BlockSolver":
+        from fastbiharm.linalg._cg import BlockSolver
+
+        return BlockSolver(self.core)
+
+    @cached_property
+    def locality_order(self) -> np.ndarray:
+        from fastbiharm.linalg import _multigrid
+
+        return _multigrid.locality_order(*self.solver.hierarchy)
+
+    @cached_property
+    def elimination_order(self) -> np.ndarray:
+        from fastbiharm.linalg import _ordering
+
+        return _ordering.fill_reducing_order(self.core) if self.connected else np.arange(self.n, dtype=np.uint32)
+
+    @cached_property
+    def plan(self) -> "Plan":
+        from fastbiharm.linalg._elimination import Plan
+
+        return Plan(self.matrix, self.elimination_order)
+
+    def largest_eigenvalue_bound(self, mass: np.ndarray) -> float:
+        return 2 * float((self.degree / mass).max())

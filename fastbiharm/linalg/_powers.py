@@ -1,0 +1,118 @@
+"""Any real power of T = L⁺M on a block: repeated solves, products with L, and shifted solves for the fraction."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastbiharm._support import memory
+from fastbiharm._support.workers import checkpoint
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg import _kernels, _multigrid
+from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
+from fastbiharm.linalg._cg import BlockSolver
+from fastbiharm.linalg._network import Network
+
+
+class Precision(NamedTuple):
+    dtype: Any
+    tolerance: float
+    least_iterations: int = 1
+
+
+class Effort(NamedTuple):
+    """What a power leaves besides its block: the true result is the block times exp(log_scale)."""
+
+    log_scale: float
+    iterations: list[int]
+
+
+class Power:
+    """Maps currents b, which sum to zero, to the potentials T^exponent M⁻¹b, whose mean under the mass is zero."""
+
+    def __init__(self, network: Network, mass: np.ndarray, exponent: float, approximation: float = 1e-6) -> None:
+        self.matrix, self.mass, self.whole = network.matrix, mass, math.floor(exponent)
+        self.solver = network.solver if self.whole > 0 else None
+        self.constant, self.poles = 1.0, []
+        self.approximation_error = 0.0
+        if exponent != self.whole:
+            lowest, highest = _lowest_eigenvalue(network, mass) / 4, network.largest_eigenvalue_bound(mass)
+            self.constant, shifts, residues, self.approximation_error = partial_fractions(
+                exponent - self.whole, lowest, highest, approximation
+            )
+            size = len(shifts) * 60 * len(self.matrix.indices)
+            memory.require(size, f"a fractional power, with {len(shifts)} solvers,", "use an integer k")
+            solvers = [BlockSolver(_multigrid.reduce(self.matrix, shift * mass)) for shift in shifts]
+            self.poles = list(zip(residues, solvers, strict=True))
+
+    def __call__(self, block: np.ndarray, precision: Precision) -> Effort:
+        """Overwrite the currents in `block` with potentials."""
+        log_scale, iterations, inverse_mass = 0.0, [], 1 / self.mass
+        for _ in range(-self.whole):
+            checkpoint()
+            log_scale += self._rescale(block, inverse_mass)
+            block[:] = multiply(self.matrix, block)
+        if self.poles:
+            currents, scratch = as_block(block, block.dtype), new_block(len(block), block.dtype)
+            scale_rows(block, self.constant * inverse_mass)
+            for residue, solver in self.poles:
+                scratch[:] = currents
+                iterations.append(solver.solve(scratch, precision.tolerance, precision.least_iterations))
+                _kernels.add_scaled(residue, scratch, block)
+        elif self.whole <= 0:
+            scale_rows(block, inverse_mass)
+        for step in range(self.whole):
+            assert self.solver is not None
+            checkpoint()
+            if step or self.poles:
+                log_scale += self._rescale(block, self.mass, center=True)
+            iterations.append(self.solver.solve(block, precision.tolerance, precision.least_iterations))
+        return Effort(log_scale + self._rescale(block, np.ones(len(block)), center=True), iterations)
+
+    def _rescale(self, block: np.ndarray, rows: np.ndarray, center: bool = False) -> float:
+        """Multiply the rows, and divide by a power of two that keeps values near 1; return its logarithm."""
+        share = self.mass / self.mass.sum()
+        mean = _kernels.weighted_sums(share, block, False) if center else np.zeros(WIDTH)
+        largest = _kernels.largest_entry(block)
+        if not (math.isfinite(largest) and np.isfinite(mean).all()):
+            raise ConvergenceError("potentials overflowed; the weights or masses span too wide a range, so clip them")
+        exponent = math.frexp(largest)[1]
+        _kernels.shift_and_scale(block, mean.astype(block.dtype)[None], rows, 2.0**-exponent)
+        return exponent * math.log(2)
+
+
+def scale_rows(block: np.ndarray, rows: np.ndarray) -> None:
+    _kernels.shift_and_scale(block, np.zeros((1, WIDTH), block.dtype), rows, 1.0)
+
+
+def multiply(matrix: Csr, block: np.ndarray) -> np.ndarray:
+    """L times a block."""
+    product, no_ground = new_block(len(block), block.dtype), np.zeros(len(block), block.dtype)
+    _kernels.multiply(matrix.astype(block.dtype), no_ground, block, product, np.empty((1, WIDTH), block.dtype))
+    return product
+
+
+def partial_fractions(alpha: float, low: float, high: float, error: float) -> tuple[float, Any, Any, float]:
+    """c, shifts s and residues r, none negative, with c + Σ r / (x + s) ≈ x^-alpha on [low, high]; and its error."""
+    from scipy.optimize import nnls
+
+    x = np.geomspace(low, high, 600)[:, None]
+    for count in range(2, 100):
+        for margin in np.exp(np.array([0, 0.4, 0.8]) * math.sqrt(count)):
+            shifts = np.geomspace(low / margin, high * margin, count)
+            basis = np.hstack([np.ones_like(x), 1 / (x + shifts)]) * x**alpha
+            norms = basis.max(axis=0)
+            weights = nnls(basis / norms, np.ones(len(x)), maxiter=100 * count)[0] / norms
+            if (reached := float(np.abs(basis @ weights - 1).max())) <= error:
+                used = weights[1:] > 0
+                return weights[0], shifts[used], weights[1:][used], reached
+    raise ConvergenceError(f"eigenvalues span {high / low:.0e}, too wide for a fractional k; use an integer k")
+
+
+def _lowest_eigenvalue(network: Network, mass: np.ndarray) -> float:
+    """A slight overestimate, by inverse iteration on a block."""
+    currents = np.random.default_rng(0).standard_normal((network.n, WIDTH)) * np.sqrt(mass)[:, None]
+    block = as_block(currents - np.outer(mass / mass.sum(), currents.sum(axis=0)), np.float64)
+    Power(network, mass, 4)(block, Precision(np.float64, 1e-2))
+    energy = _kernels.energies(network.matrix, block)
+    return float((energy / _kernels.weighted_sums(mass, block, True)).min())

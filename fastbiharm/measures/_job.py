@@ -1,0 +1,151 @@
+"""Asking every component for its forms, and turning them into numbers in the user's units."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import erfc
+
+from fastbiharm._support.checks import warn
+from fastbiharm.errors import AccuracyWarning, ConvergenceError
+from fastbiharm.methods._choice import Choice, answer, checked_method
+from fastbiharm.methods._seam import EXACT, Forms, Kind, Method, Query, Run, checked_power
+from fastbiharm.results import Report
+from fastbiharm.solver import _as_solver, _Part
+
+_NOTHING = Report(method="dense", reason="nothing to solve")
+
+
+class Job:
+    """The arguments that all measures share, checked, for the length of one call."""
+
+    def __init__(
+        self, graph: Any, k: float, rtol: float, method: Choice, mass: Any, rng: Any, n_jobs: int | None, progress: bool | None
+    ) -> None:
+        self.run = Run.start(rtol, rng, n_jobs, progress)
+        self.k, self.method = checked_power(k), checked_method(method)
+        self.solver = _as_solver(graph)
+        self.graph, self.mass = self.solver.graph, self.solver._mass(mass)
+        self.mass_argument = mass if isinstance(mass, str) else self.mass
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.run.progress.close()
+
+    def but(self, **changes: Any) -> "Job":
+        """The same job with another k, method or run."""
+        other = object.__new__(Job)
+        other.__dict__.update(self.__dict__, **changes)
+        return other
+
+    def edges(self) -> Forms:
+        parts = enumerate(self.solver._parts)
+        queries = ((i, part, part.edges, Query("edges", part.system.u, part.system.v)) for i, part in parts)
+        return self._gather(queries, self.graph.n_edges)
+
+    def slack(self, chosen: np.ndarray) -> Forms:
+        """1 - wR for the edges in a mask, and 0 for the others."""
+        queries = []
+        for i, part in enumerate(self.solver._parts):
+            if len(ids := np.flatnonzero(chosen[part.edges]).astype(np.uint32)):
+                where = ids if isinstance(part.edges, slice) else part.edges[ids]
+                queries.append((i, part, where, Query("slack", part.system.u[ids], part.system.v[ids], ids)))
+        return self.but(k=1.0)._gather(queries, self.graph.n_edges)
+
+    def pairs(self, first: np.ndarray, second: np.ndarray) -> Forms:
+        """Zero from a vertex to itself, and infinite across components."""
+        place, joined = self.solver._place, self.solver._component[first] == self.solver._component[second]
+        wanted = np.flatnonzero(joined & (first != second))
+        groups = ((i, part, wanted[chosen]) for i, part, chosen in self.solver._by_part(first[wanted]))
+        queries = ((i, part, own, Query("pairs", place[first[own]], place[second[own]])) for i, part, own in groups)
+        forms = self._gather(queries, len(first))
+        forms.values[~joined] = np.inf
+        return forms
+
+    def vertices(self, kind: Kind, ids: np.ndarray) -> Forms:
+        """The diagonal, centered or not, with 0 for an isolated vertex."""
+        place, groups = self.solver._place, self.solver._by_part(ids)
+        return self._gather(((i, part, own, Query(kind, place[ids[own]])) for i, part, own in groups), len(ids))
+
+    def trace(self) -> Forms:
+        """Of a connected graph."""
+        return self._gather([(0, part, [0], Query("trace", self.solver._place)) for part in self.solver._parts], 1)
+
+    def _gather(self, queries: Iterable[tuple[int, _Part, Any, Query]], count: int) -> Forms:
+        (values, errors, log_scale), reports = (np.zeros(count) for _ in range(3)), []
+        for number, part, where, query in queries:
+            forms = answer(part.with_mass(self.mass), self.k, query, self.method, self.run.branch(number), part.minor)
+            if isinstance(where, slice):
+                return settled(forms)
+            forms = settled(forms)
+            values[where], errors[where], log_scale[where] = forms.values, forms.errors, forms.log_scale
+            reports.append(forms.report)
+        return Forms(values, errors, log_scale, merged(reports))
+
+    def finish(self, forms: Forms, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
+        """Values, standard errors and the report."""
+        relative = forms.relative_errors()
+        relative[relative < EXACT] = 0
+        report = self.report(forms.report, relative)
+        with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
+            if log:
+                return np.log(forms.values) + forms.log_scale, relative, report
+            half = np.exp(forms.log_scale / 2)
+            values = forms.values * half * half
+            proper = (forms.values > 0) & (forms.values < np.inf)
+            if not ((values >= np.finfo(float).tiny) & (values < np.inf))[proper].all():
+                raise ConvergenceError(
+                    f"at k={self.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
+                    "(edge_centrality and top_edges take it), or rescale the weights"
+                )
+            return np.where(proper, values, forms.values), np.where(relative > 0, forms.errors * half * half, 0), report
+
+    def report(self, report: Report, relative: np.ndarray) -> Report:
+        """Add the estimated error and the time, and warn of values that have lost their digits."""
+        waived = isinstance(self.method, Method) and self.method._waives_promise
+        limit = max(1.0, 5 * self.run.rtol) if report.method == "sketch" else self.run.rtol / 100
+        if not waived and (n_lost := int((relative >= limit).sum())) and report.method != "sketch":
+            warn(
+                f"cancellation cost digits in {n_lost:,} of {len(relative):,} values, with relative errors up to "
+                f"{relative.max():.0e}; stderr shows which",
+                AccuracyWarning,
+            )
+        elif not waived and n_lost:
+            warn(f"{n_lost:,} of {len(relative):,} values may have no correct digit; stderr shows which", AccuracyWarning)
+        error = _p95(relative[:: max(len(relative) // 20_000, 1)], normal=report.method == "sketch")
+        return replace(report, estimated_error=error, seconds=time.perf_counter() - self.run.started)
+
+
+def settled(forms: Forms) -> Forms:
+    """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""
+    lost = ~(forms.values >= 0) | ((forms.values == 0) & (forms.errors > 0) & (forms.report.method != "low_rank"))
+    if not lost.any():
+        return forms
+    least = forms.values[~lost].min(initial=1.0)
+    return replace(forms, values=np.where(lost, least, forms.values), errors=np.where(lost, np.inf, forms.errors))
+
+
+def merged(reports: list[Report]) -> Report:
+    """The first report, which is the largest component's, with the effort of all."""
+    if not reports:
+        return _NOTHING
+    others = sorted({report.method for report in reports} - {reports[0].method})
+    reason = reports[0].reason + (f"; {' and '.join(others)} on smaller components" if others else "")
+    return replace(reports[0], reason=reason, iterations=sum(report.iterations for report in reports))
+
+
+def _p95(relative: np.ndarray, normal: bool) -> float:
+    """The error that 95% of the values stay under, if these are bounds, or standard deviations of normal errors."""
+    if not relative.any():
+        return 0.0
+    if not normal:
+        return float(np.quantile(relative, 0.95, method="higher"))
+    low, high, spread = 1e-9, 1e3, np.sqrt(2) * np.maximum(relative[:: max(len(relative) // 4000, 1)], 1e-300)
+    for _ in range(16):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if erfc(middle / spread).mean() > 0.05 else (low, middle)
+    return float(high)

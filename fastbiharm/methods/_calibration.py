@@ -1,0 +1,100 @@
+"""Choosing the solver's precision and tolerance, by solving one block of probes twice and comparing each value."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fastbiharm._support.workers import Workers
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg import _kernels
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._powers import Precision
+from fastbiharm.methods._probes import Round
+from fastbiharm.methods._projection import Projection, Solved
+from fastbiharm.methods._seam import Run, System
+
+SAMPLE = 40_000  # values that statistics are taken over
+_MARGIN = 20  # a reference solve is this much tighter than the one that it judges
+_TIGHTEST = {np.float32: 2e-5, np.float64: 1e-14}
+_FLOAT32_SPREAD = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    precision: Precision
+    log_unit: float  # makes coordinates about 1
+    errors: np.ndarray  # the solver's relative error in each value
+    correlation: float  # the mean squared cosine between the potentials of two values
+    iterations: int
+
+
+def sample_of(count: int) -> np.ndarray:
+    return np.arange(count) if count <= SAMPLE else np.sort(np.random.default_rng(0).integers(count, size=SAMPLE))
+
+
+def calibrate(
+    projection: Projection, system: System, k: float, known: np.ndarray, bridges: np.ndarray, run: Run, workers: Workers
+) -> Calibration:
+    """`known` is the part of each value that needs no solver; for `bridges` that is all of it."""
+    pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
+    sample, allowed = sample_of(len(projection.query)), run.rtol / 4
+    single = system.network.spread / system.mass.min() < _FLOAT32_SPREAD and k <= 6
+    dtype, tolerance = np.float32 if single else np.float64, min(run.rtol, 0.1) * (0.3 if k <= 2 else 0.2 / k**2)
+    iterations, reference, reference_precision = 0, None, Precision(None, 0)
+    while True:
+        if tolerance < _TIGHTEST[dtype]:
+            dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
+        precision = Precision(dtype, tolerance)
+        calls = [partial(projection.solve, pilot, None, 0, precision)]
+        if reference_precision.dtype != dtype or reference_precision.tolerance > tolerance / 4:
+            reference, reference_precision = None, Precision(dtype, tolerance / _MARGIN)
+            calls.append(partial(projection.solve, pilot, None, 0, reference_precision, 1.3))
+        trial, *fresh = workers.here(*calls)
+        iterations += sum(trial.iterations) + sum(sum(each.iterations) for each in fresh)
+        reference = reference or fresh.pop()
+        errors = _relative_errors(projection, trial, reference, known)
+        errors[bridges] = 0
+        least = min(trial.iterations, default=1)
+        del trial
+
+        # Most values must be well inside the tolerance, and nearly all inside it.
+        p95, p99, p999 = np.quantile(errors[sample], [0.95, 0.99, 0.999], method="higher")
+        excess = max(p95 / allowed, p99 / run.rtol, p999 / 0.5)
+        if excess <= 1 or tolerance <= _TIGHTEST[np.float64]:
+            break
+        tolerance *= min(max(0.5 / excess, 1e-3), 0.3) if dtype == np.float32 or excess < 10 else 1e-3
+    if (lost := np.mean(errors[sample] > run.rtol / 2)) > 0.02:
+        raise ConvergenceError(
+            f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
+            "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the leading modes alone"
+        )
+    correlation = _correlation(projection, reference.rows, sample)
+    return Calibration(Precision(dtype, tolerance, least), reference.log_scale, errors, correlation, iterations)
+
+
+def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:
+    """The change in each value, plus the energy of the change in its coordinates, which shows up mere noise."""
+    ratio = math.exp(min(trial.log_scale - reference.log_scale, 40))
+    exact = projection.sums(reference.rows, 1.0, 1)[0]
+    errors = projection.sums(trial.rows, ratio, 1)[0]
+    errors -= exact
+    np.abs(errors, out=errors)
+    _kernels.add_scaled(-1 / ratio, reference.rows, trial.rows)
+    errors += projection.sums(trial.rows, ratio, 1)[0]
+    if known.ndim:
+        exact += (known * (WIDTH * math.exp(-2 * reference.log_scale))).astype(exact.dtype)
+    # Variances are fourth powers, so a value must stay well clear of underflow.
+    resolved = exact > np.finfo(exact.dtype).tiny ** 0.5
+    with np.errstate(over="ignore"):
+        return np.minimum(np.divide(errors, exact, out=np.full_like(errors, 10), where=resolved), 10).astype(np.float32)
+
+
+def _correlation(projection: Projection, rows: np.ndarray, sample: np.ndarray) -> float:
+    sample = sample[:: max(len(sample) // 4000, 1)]
+    first, second = projection.ends()
+    y = as_block(rows[first[sample]] - (rows[second[sample]] if len(second) else 0), np.float64)
+    y /= np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-300)
+    overlap = np.einsum("ij,ik->jk", y, y) / len(y)
+    return max(float(np.square(overlap).sum()) - 1 / WIDTH - 1 / len(y), 0.0)  # less what chance gives

@@ -1,0 +1,234 @@
+"""The sketch's estimate: rounds of probes, added until the promise holds, and the error bars that they give."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import erfc
+
+from fastbiharm._support import memory
+from fastbiharm._support.workers import Workers
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg import _powers
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.methods import _calibration, _local, _probe_kernels, _probes
+from fastbiharm.methods._probes import Round
+from fastbiharm.methods._projection import DAMPING, Deflation, Projection, Settings, run_block
+from fastbiharm.methods._seam import Forms, Query, Run, System, is_odd
+from fastbiharm.results import Report
+
+MOST_PROBES = 2**20
+_STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
+_CORRELATED = 0.004  # from this correlation on, low modes are shared by many values, and their errors move together
+_COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power
+_LESSER_OF_TWO = 1 - 2 / math.pi  # E min(a², b²) for independent standard normals
+
+
+def working_bytes(system: System, query: Query, itemsize: int = 4) -> tuple[float, float]:
+    """Bytes for the set-up and the sums, and for each thread."""
+    per_thread = itemsize * (WIDTH * (4.5 * system.n + (query.kind == "slack") * len(system.u)) + 3 * len(query))
+    return 90 * len(system.u) + 60 * system.n + 50 * len(query), per_thread
+
+
+class Estimator:
+    """One job. `shortcuts` allows closed forms for parts of the values; `keep` stores the blocks, for an embedding."""
+
+    def __init__(
+        self, system: System, k: float, query: Query, probes: str, shortcuts: bool, keep: bool, run: Run, workers: Workers
+    ) -> None:
+        self._system, self._k, self._query, self._probes, self._keep = system, k, query, probes, keep
+        self._run, self._workers = run, workers
+        self._n_items = len(system.u) if is_odd(k) else system.n
+        self._shortcuts = shortcuts and query.kind == "edges" and k in (1, 2)
+        self._deflation: Deflation | None = None
+        self._known: Any = np.zeros(())  # what is not random, in the system's units
+        self._bridges = np.arange(0)
+        self._totals = np.zeros((3, len(query)))  # the three sums of `reduce`, over all rounds
+        self._weight = self._inverse_size = 0.0
+        self._fixed_blocks: list[np.ndarray] = []
+        self._random_blocks: list[np.ndarray] = []
+        self._n_probes = self._iterations = 0
+
+    def estimate(self, n_probes: int | None, rank: int | None) -> Forms:
+        system, k, query, run = self._system, self._k, self._query, self._run
+        relaxed = self._shortcuts and k == 1
+        self._projection, _ = self._workers.here(
+            lambda: Projection(system, k, query, run.rtol / 100, relaxed), self._take_shortcuts
+        )
+        if len(self._bridges) == len(query):
+            return Forms(self._known, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
+        self._calibration = _calibration.calibrate(
+            self._projection, system, k, self._known, self._bridges, run, self._workers
+        )
+        self._iterations = self._calibration.iterations
+        if self._shortcuts:
+            self._known *= math.exp(-2 * self._calibration.log_unit)
+        self._sample = _calibration.sample_of(len(query))
+
+        if rank is None:
+            rank = 0 if n_probes else self._worthwhile_rank()
+        size = n_probes or self._first_size(rank)
+        may_be_exact = self._probes == "colored"
+        if rank and query.kind != "slack" and not (may_be_exact and size >= self._n_items):
+            self._deflate(min(rank, system.n - 1))
+        while size:
+            if may_be_exact and size >= self._n_items:
+                self._solve_every_item()
+                break
+            parts = -(-size // _probes.MOST_COLORED) if self._probes == "colored" else 1
+            for part in range(parts):
+                self._add_round((size + part) // parts)
+            size = 0 if n_probes else self._next_size()
+        return self._forms()
+
+    def vectors(self) -> np.ndarray:
+        """The kept blocks side by side, in units of the square root of the forms'."""
+        for block in self._random_blocks:
+            block /= math.sqrt(self._weight)
+        return np.hstack(self._fixed_blocks + self._random_blocks)
+
+    def _take_shortcuts(self) -> None:
+        if self._shortcuts:
+            self._known = _local.resistance(self._system, DAMPING) if self._k == 1 else np.zeros(len(self._query))
+            self._bridges, values = _local.bridges(self._system, self._k)
+            self._known[self._bridges] = values
+
+    def _worthwhile_rank(self) -> int:
+        if self._calibration.correlation < _CORRELATED or self._k <= 1 or len(self._query) < 20:
+            return 0
+        rank = 32 if self._run.rtol > 0.04 else 64
+        return rank if memory.fits(4 * 8 * rank * self._system.n) else 0
+
+    def _first_size(self, rank: int) -> int:
+        """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
+        usual = 32 if self._k == 1 and self._shortcuts else 96 if rank else 192 if self._k <= 2 else 384
+        return min(_STEP * math.ceil(usual * 0.1 / self._run.rtol / _STEP), _probes.MOST_COLORED)
+
+    def _next_size(self) -> int:
+        """Probes for another round, or 0 if few enough values are expected to miss."""
+        values = self._values(self._sample)
+        variance = self._totals[1, self._sample] / self._weight**2 / values**2
+        solver = self._solver_errors(self._sample) ** 2 / 4  # 16 probes overstate what averages out over more
+
+        def missed(shrink: float) -> float:
+            return float(erfc(self._run.rtol / np.sqrt(2 * (shrink * variance + solver) + 1e-300)).mean())
+
+        # Under 5% must miss in 19 runs of 20, so aim lower if values are few, or miss together.
+        allowed = 0.003 * math.sqrt(max(len(self._query) / 20, 1))
+        allowed = min(allowed, 0.035 if self._calibration.correlation < _CORRELATED else 0.02)
+        allowed = min(allowed + missed(0), 0.035)
+        if missed(1) <= allowed:
+            return 0
+        shrink = next((s for s in 0.9 ** np.arange(1, 200) if missed(s) <= 0.95 * allowed), 1e-9)
+        wanted = (self._weight * (1 / shrink - 1)) ** (1 / self._exponent)
+        if self._n_probes + wanted > MOST_PROBES and not (self._probes == "colored" and self._n_items <= MOST_PROBES):
+            raise ConvergenceError(
+                f"rtol={self._run.rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'"
+            )
+        if self._probes == "colored" and self._n_probes + wanted >= self._n_items:
+            return self._n_items
+        return _STEP * math.ceil(min(wanted, 8 * self._n_probes) / _STEP)
+
+    @property
+    def _exponent(self) -> float:
+        return _COLORING_GAIN if self._probes == "colored" else 1.0
+
+    def _add_round(self, size: int) -> None:
+        entropy = (*self._run.entropy, 2, self._n_probes + 1)
+        probes = _probes.new_round(self._system, is_odd(self._k), self._probes, size, entropy)
+        weight = size**self._exponent
+        factor = weight * probes.normalization
+        # The third sum becomes the energy τ of a probe's background, which one large entry does not inflate.
+        factors = np.array([factor, factor**2, weight * factor / (_LESSER_OF_TWO * size)])
+        self._sweep(probes, factors, self._totals, self._random_blocks)
+        self._totals[:, self._bridges] = 0
+        self._weight += weight
+        self._inverse_size += weight**2 / size
+        self._n_probes += size
+
+    def _solve_every_item(self) -> None:
+        """As many probes as items give the exact answer, so what was random is dropped."""
+        self._totals[:], self._weight, self._inverse_size, self._random_blocks = 0, 1.0, 1.0, []
+        self._sweep(Round("identity", self._n_items, self._n_items, ()), np.ones(1), self._totals, self._random_blocks)
+        self._totals[:, self._bridges] = 0
+        self._n_probes = self._n_items
+
+    def _deflate(self, rank: int) -> None:
+        """Find the range of F from random probes, and add its share of every value exactly."""
+        n, precision = self._system.n, self._calibration.precision
+        memory.require(4 * 8 * rank * n, f"deflating {rank} modes", "lower the rank")
+        finder = Round("gaussian" if n < 1000 else "rademacher", rank, self._n_items, (*self._run.entropy, 1))
+        blocks = self._workers.map(
+            lambda block: self._projection.solve(finder, None, block, precision), (), range(finder.n_blocks), False
+        )
+        columns = []
+        for block, solved in enumerate(blocks):
+            columns.append(solved.z[:, finder.lanes(block)])
+            self._iterations += sum(solved.iterations)
+        basis = self._orthonormal(np.hstack(columns, dtype=np.float64))
+        # Rounding a basis to float32 would spoil its differences, which orthogonality under L rests on.
+        deflation = Deflation(basis if is_odd(self._k) else basis.astype(precision.dtype))
+        exact = np.zeros((1, len(self._query)))
+        self._sweep(deflation, np.ones(1), exact, self._fixed_blocks)
+        exact[0, self._bridges] = 0
+        self._known, self._deflation = self._known + exact[0], deflation
+
+    def _orthonormal(self, basis: np.ndarray) -> np.ndarray:
+        """Orthonormal under the probes' covariance; directions that rounding has made dependent are dropped."""
+        mass = self._system.mass
+        for _ in range(2):
+            basis -= (mass / mass.sum()) @ basis
+            if is_odd(self._k):
+                blocks = (as_block(basis[:, i : i + WIDTH], np.float64) for i in range(0, basis.shape[1], WIDTH))
+                products = [basis.T @ _powers.multiply(self._system.network.matrix, block) for block in blocks]
+                gram = np.hstack(products)[:, : basis.shape[1]]
+            else:
+                gram = basis.T @ (basis * mass[:, None])
+            values, vectors = np.linalg.eigh((gram + gram.T) / 2)
+            kept = values > 1e-13 * values[-1]
+            basis = basis @ (vectors[:, kept] / np.sqrt(values[kept]))
+        return basis
+
+    def _sweep(self, source: Round | Deflation, factors: np.ndarray, totals: np.ndarray, blocks: list[np.ndarray]) -> None:
+        """Solve every block of a source, and add its sums to `totals` as they come."""
+        if self._keep:
+            size = (self._n_probes + source.size) * self._system.n
+            memory.require(20 * size, f"an embedding of {size:,} numbers", "set n_components, or raise rtol")
+        settings = Settings(self._calibration.precision, self._calibration.log_unit, self._keep)
+        self._run.progress.expect(source.n_blocks)
+        tasks = ((block, settings) for block in range(source.n_blocks))
+        for outcome in self._workers.map(run_block, (self._projection, source, self._deflation), tasks):
+            _probe_kernels.accumulate(outcome.sums, factors, totals)
+            if outcome.z is not None:
+                blocks.append(outcome.z * math.sqrt(factors[0]))
+            self._iterations += outcome.iterations
+            self._run.progress.advance()
+
+    def _values(self, chosen: Any) -> np.ndarray:
+        known = self._known[chosen] if self._known.ndim else 0
+        return np.maximum(known + self._totals[0, chosen] / self._weight, 1e-150)
+
+    def _solver_errors(self, chosen: Any) -> np.ndarray:
+        return self._calibration.errors[chosen].astype(np.float64) + 2 * self._projection.power.approximation_error
+
+    def _forms(self) -> Forms:
+        values, errors = np.empty((2, len(self._query)))
+        size = self._weight**2 / self._inverse_size
+        for start in range(0, len(values), 2**15):
+            part = slice(start, start + 2**15)
+            random, variance, background = self._totals[:, part] / self._weight ** np.array([[1], [2], [2]])
+            # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an
+            # even background steadies it.
+            background = np.minimum(background, random / size)
+            variance = np.maximum(variance, 4 * background * random - 2 * size * background**2)
+            values[part] = self._values(part)
+            errors[part] = np.sqrt(variance + (self._solver_errors(part) * values[part]) ** 2)
+        report = Report(
+            method="sketch",
+            n_probes=self._n_probes,
+            rank=self._deflation.size if self._deflation else 0,
+            iterations=self._iterations,
+            precision=np.dtype(self._calibration.precision.dtype).name,
+        )
+        units = 0 if self._query.kind == "slack" else self._system.log_unit(self._k)[0]
+        return Forms(values, errors, 2 * self._calibration.log_unit + units, report)

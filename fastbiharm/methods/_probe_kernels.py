@@ -1,0 +1,116 @@
+"""The sketch's kernels: coloring probes, injecting them, and reducing a solved block to per-value sums."""
+
+import numpy as np
+from numpy import ndarray as Array
+
+from fastbiharm._support.jit import kernel
+from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
+
+
+@kernel
+def color_apart(indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool) -> Array:
+    """Give each item in turn the least recently used color that no near item has.
+
+    Item i touches the vertices in row i, and each vertex keeps a bit for every color that has touched it.
+    In an order that keeps clusters together, recently used colors are those of the same cluster.
+    """
+    words, one = (n_colors + 63) // 64, np.uint64(1)
+    colors, marks = np.empty(len(order), np.uint16), np.zeros((n, words), np.uint64)
+    near, touches = np.empty(words, np.uint64), np.zeros(n, np.int32)
+    ring, head = np.empty(2 * n_colors, np.int32), 0  # written twice over, so that no index wraps
+    for c in range(2 * n_colors):
+        ring[c] = c % n_colors
+    for item in order:
+        for word in range(words):
+            near[word] = 0
+        for p in range(indptr[item], indptr[item + 1]):
+            if 2 * touches[touched[p]] < n_colors:  # a hub would soon rule out every color
+                for word in range(words):
+                    near[word] |= marks[touched[p], word]
+        best, least = head, 4
+        for place in range(head, head + (n_colors + 1) // 2):
+            word, bit = ring[place] >> 6, one << np.uint64(ring[place] & 63)
+            clash = ((near[word] & bit) != 0) + 2 * (are_vertices and (marks[item, word] & bit) != 0)
+            if clash < least:
+                best, least = place, clash
+                if clash == 0:
+                    break
+        color = ring[best]
+        for place in range(best, head - 1, -1):
+            twin = place + n_colors if place < n_colors else place - n_colors
+            ring[place] = ring[twin] = ring[place - 1] if place > head else color
+        head = head + 1 if head + 1 < n_colors else 0
+        colors[item] = color
+        for p in range(indptr[item], indptr[item + 1]):
+            marks[touched[p], color >> 6] |= one << np.uint64(color & 63)
+            touches[touched[p]] += 1
+    return colors
+
+
+@kernel
+def inject(values: Array, amplitudes: Array, into: Array, out_of: Array, block: Array) -> None:
+    """Add row i of values, times its amplitude, to the current at into[i], and take it from out_of[i] if given."""
+    for i in range(len(values)):
+        current = amplitudes[i] * load(values, i)
+        store(block, into[i], load(block, into[i]) + current)
+        if len(out_of):
+            store(block, out_of[i], load(block, out_of[i]) - current)
+
+
+@kernel
+def subtract_outer(column: Array, row: Array, block: Array) -> None:
+    for i in range(len(block)):
+        store(block, i, load(block, i) - column[i] * load(row, 0))
+
+
+@kernel
+def project(basis: Array, block: Array, out: Array) -> None:
+    """out = basis basisᵀ block."""
+    rank = basis.shape[1]
+    weights = np.zeros((rank, block.shape[1]), block.dtype)
+    for i in range(len(block)):
+        row = load(block, i)
+        for j in range(rank):
+            store(weights, j, load(weights, j) + basis[i, j] * row)
+    for i in range(len(block)):
+        row = zero(block)
+        for j in range(rank):
+            row += basis[i, j] * load(weights, j)
+        store(out, i, row)
+
+
+@kernel
+def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
+    """out = x - damping D⁻¹Lx."""
+    for i in range(len(x)):
+        here, pull = load(x, i), zero(x)
+        for p in range(a.indptr[i], a.indptr[i + 1]):
+            pull += a.weights[p] * (here - load(x, a.indices[p]))
+        store(out, i, here - (damping / degree[i]) * pull)
+
+
+@kernel
+def reduce(z: Array, first: Array, second: Array, scale: float, sums: Array) -> None:
+    """For y = scale (z[first] - z[second]), split into halves y₁ and y₂: Σ y², Σ (y₁² - y₂²)² and Σ (|y₁| - |y₂|)².
+
+    Without `second`, y = scale z[first]. With one row of `sums`, only the first sum is taken.
+    """
+    for i in range(len(first)):
+        y = load(z, first[i])
+        if len(second):
+            y -= load(z, second[i])
+        y = magnitude(scale * y)
+        one, other = half(y, 0), half(y, 1)
+        sums[0, i] = total(one * one + other * other)
+        if len(sums) > 1:
+            gap = one - other
+            change = gap * (one + other)
+            sums[1, i], sums[2, i] = total(change * change), total(gap * gap)
+
+
+@kernel
+def accumulate(sums: Array, factors: Array, totals: Array) -> None:
+    for row in range(len(sums)):
+        for i in range(sums.shape[1]):
+            totals[row, i] += factors[row] * sums[row, i]

@@ -1,0 +1,86 @@
+"""Rounds of random probes. A probe has an entry for each item: a vertex, or for odd k an edge."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastbiharm.linalg import _coarsen
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.methods import _probe_kernels
+from fastbiharm.methods._seam import System
+
+MOST_COLORED = 1024  # probes in one round; coloring takes a bit per vertex and color
+_PAIRS = WIDTH // 2
+_LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
+_CHUNK = 2**15  # items drawn at once
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """`size` probes p with E[Σ p pᵀ] × `normalization` = I, in pairs that differ only by chance.
+
+    Colored: the items of one color share a pair of probes, with independent signs in each.
+    Identity: each item has a probe of its own, so nothing is random.
+    """
+
+    kind: str
+    size: int
+    n_items: int
+    entropy: tuple[int, ...]
+    colors: np.ndarray | None = None
+
+    @property
+    def n_blocks(self) -> int:
+        return -(-self.size // WIDTH)
+
+    @property
+    def normalization(self) -> float:
+        return {"identity": 1.0, "colored": 0.5}.get(self.kind, 1 / self.size)
+
+    def lanes(self, block: int) -> np.ndarray:
+        """The lanes that a block uses."""
+        return _LANES[: self.size - block * WIDTH]
+
+    def draw(self, block: int, dtype: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Items, and their rows of this block of probes."""
+        rng, lanes = np.random.default_rng([*self.entropy, block]), self.lanes(block)
+        if self.kind == "identity":
+            yield block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes]
+            return
+        mask = np.zeros((_PAIRS, WIDTH), dtype)
+        mask[lanes % _PAIRS, lanes] = 1
+        if self.colors is None:
+            items = np.arange(self.n_items)
+        else:
+            items = np.flatnonzero(self.colors // _PAIRS == block)
+            mask *= np.sqrt(2 / np.maximum(mask.sum(axis=1, keepdims=True), 1))  # an odd probe out stands for two
+        for start in range(0, len(items), _CHUNK):
+            chunk = items[start : start + _CHUNK]
+            if self.kind == "gaussian":
+                values = rng.standard_normal((len(chunk), WIDTH)).astype(dtype)
+            else:
+                bits = np.unpackbits(rng.integers(256, size=(len(chunk), WIDTH // 8), dtype=np.uint8), axis=1)
+                values = (2 * bits.view(np.int8) - 1).astype(dtype)
+            values *= mask.sum(axis=0) if self.colors is None else mask.take(self.colors[chunk] % _PAIRS, axis=0)
+            yield chunk, values
+
+
+def new_round(system: System, on_edges: bool, kind: str, size: int, entropy: tuple[int, ...]) -> Round:
+    n_items = len(system.u) if on_edges else system.n
+    colors = _colors(system, on_edges, (size + 1) // 2) if kind == "colored" else None
+    return Round(kind, size, n_items, entropy, colors)
+
+
+def _colors(system: System, on_edges: bool, n_colors: int) -> np.ndarray:
+    matrix, order = system.network.matrix, system.network.locality_order
+    if not on_edges:
+        return _probe_kernels.color_apart(matrix.indptr, matrix.indices, order, system.n, n_colors, True)
+    m, degree = len(system.u), system.network.degree
+    place, edge_order = np.empty(system.n, np.uint32), np.empty(m, np.uint32)
+    place[order] = np.arange(system.n)
+    weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
+    edge_order[_coarsen.rank_by(np.minimum(place[weaker_end], m - 1))] = np.arange(m)
+    indptr, ends = np.arange(0, 2 * m + 1, 2, dtype=np.uint32), np.stack([system.u, system.v], axis=1).ravel()
+    return _probe_kernels.color_apart(indptr, ends, edge_order, system.n, n_colors, False)
