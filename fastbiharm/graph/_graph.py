@@ -163,7 +163,7 @@ class Graph:
     def edge_ids(self, pairs: Any) -> np.ndarray:
         """The position in `edges` of each pair of labels, in either orientation; -1 if it is not an edge."""
         ends = self._index.find(_labels.flatten_pairs(pairs)).reshape(-1, 2)
-        return _labels.Index(pair_keys(self._edges.ends)).find(pair_keys(ends)).astype(np.int64)
+        return self._edge_index.find(pair_keys(ends)).astype(np.int64)
 
     def largest_component(self) -> "Graph":
         """The component with the most vertices. Scores on it still map to the input's rows by ``per_row``."""
@@ -202,6 +202,10 @@ class Graph:
         return self._vertices[self._edges.ends]
 
     @cached_property
+    def _edge_index(self) -> _labels.Index:
+        return _labels.Index(pair_keys(self._edges.ends))
+
+    @cached_property
     def _components(self) -> np.ndarray:
         return _traversal.breadth_first(*_pattern(self.adjacency))[1]
 
@@ -220,6 +224,11 @@ class Graph:
 
     def _locate_pairs(self, pairs: Any) -> np.ndarray:
         return self._index.locate(_labels.flatten_pairs(pairs)).reshape(-1, 2)
+
+
+def same_graph(one: Graph, other: Graph) -> bool:
+    parts = ((graph.vertices, graph._edges.ends, graph.weights) for graph in (one, other))
+    return one is other or all(np.array_equal(a, b) for a, b in zip(*parts, strict=True))
 
 
 def _pattern(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:

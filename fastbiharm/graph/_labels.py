@@ -88,8 +88,9 @@ class Index:
         return dict(zip(self._labels.tolist(), range(len(self._labels)), strict=True))
 
     @cached_property
-    def _order(self) -> np.ndarray:
-        return np.argsort(self._labels, kind="stable")
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(self._labels, kind="stable")
+        return order, self._labels[order]
 
     def find(self, labels: np.ndarray) -> np.ndarray:
         """Positions, with -1 for a label that is not there."""
@@ -98,7 +99,12 @@ class Index:
                 return np.fromiter(map(self._positions.get, labels.tolist(), repeat(-1)), np.int32, len(labels))
             except TypeError as error:
                 raise InputError(f"a vertex label must be hashable: {error}") from None
-        found = self._order[np.searchsorted(self._labels[self._order], labels) % len(self._labels)]
+        order, ordered = self._sorted
+        if ordered[0] >= 0 and ordered[-1] < 4 * len(labels):  # a table beats many searches
+            table = np.full(ordered[-1] + 2, -1, np.int32)
+            table[ordered[::-1]] = order[::-1]
+            return table[np.clip(labels, -1, len(table) - 1)]
+        found = order[np.searchsorted(ordered, labels) % len(ordered)]
         return np.where(self._labels[found] == labels, found, -1).astype(np.int32)
 
     def locate(self, labels: np.ndarray) -> np.ndarray:

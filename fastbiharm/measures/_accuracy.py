@@ -6,7 +6,7 @@ import numpy as np
 
 from fastbiharm._support.checks import real_array, whole_number
 from fastbiharm.errors import InputError
-from fastbiharm.graph._graph import Graph
+from fastbiharm.graph._graph import same_graph
 from fastbiharm.measures._edges import edge_forms
 from fastbiharm.measures._job import Job
 from fastbiharm.measures._vertices import vertex_forms
@@ -51,7 +51,7 @@ def check_accuracy(
         raise InputError(f"scores must be EdgeScores or VertexScores, not {type(scores).__name__}")
     n_samples = whole_number("n_samples", n_samples)
     with Job(graph, scores.k, rtol, "exact", scores.mass, rng, n_jobs, progress) as job:
-        if not _same_graph(job.graph, scores._graph):
+        if not same_graph(job.graph, scores._graph):
             raise InputError("these scores were computed on another graph")
         chosen, positions = np.arange(len(scores)), scores._positions()
         forms_of = edge_forms if isinstance(scores, EdgeScores) else vertex_forms
@@ -68,11 +68,6 @@ def check_accuracy(
     return _compare(scores.values[chosen], exact, scores.log, job.run.rtol, source)
 
 
-def _same_graph(one: Graph, other: Graph) -> bool:
-    parts = ((graph.vertices, graph._edges.ends, graph.weights) for graph in (one, other))
-    return one is other or all(np.array_equal(a, b) for a, b in zip(*parts, strict=True))
-
-
 def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples: int) -> bool:
     if scores.kind == "closeness" or not job.solver._parts:
         return False
@@ -86,7 +81,7 @@ def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples:
 def _given(reference: Any, scores: EdgeScores | VertexScores) -> np.ndarray:
     if isinstance(reference, EdgeScores | VertexScores):
         alike = all(np.array_equal(getattr(reference, name), getattr(scores, name)) for name in _ARGUMENTS)
-        if not (alike and _same_graph(reference._graph, scores._graph)):
+        if not (alike and same_graph(reference._graph, scores._graph)):
             raise InputError("the reference has another graph, k, kind, mass or log than the scores")
         graph = scores._graph
         reference = reference._spread(max(graph.n_edges, graph.n_vertices))[scores._positions()]

@@ -26,6 +26,7 @@ class Job:
     ) -> None:
         self.run = Run.start(rtol, rng, n_jobs, progress)
         self.k, self.method = checked_power(k), checked_method(method)
+        self.waived = isinstance(self.method, Method) and self.method._waives_promise
         self.solver = _as_solver(graph)
         self.graph, self.mass = self.solver.graph, self.solver._mass(mass)
         self.mass_argument = mass if isinstance(mass, str) else self.mass
@@ -106,16 +107,13 @@ class Job:
 
     def report(self, report: Report, relative: np.ndarray) -> Report:
         """Add the estimated error and the time, and warn of values that have lost their digits."""
-        waived = isinstance(self.method, Method) and self.method._waives_promise
-        limit = max(1.0, 5 * self.run.rtol) if report.method == "sketch" else self.run.rtol / 100
-        if not waived and (n_lost := int((relative >= limit).sum())) and report.method != "sketch":
+        limit = max(1.0, 5 * self.run.rtol) if report.method == "sketch" else self.run.rtol / 10
+        if not self.waived and (n_lost := int((relative >= limit).sum())):
             warn(
-                f"cancellation cost digits in {n_lost:,} of {len(relative):,} values, with relative errors up to "
-                f"{relative.max():.0e}; stderr shows which",
+                f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
+                f"{limit:.1%} or more; stderr shows which",
                 AccuracyWarning,
             )
-        elif not waived and n_lost:
-            warn(f"{n_lost:,} of {len(relative):,} values may have no correct digit; stderr shows which", AccuracyWarning)
         error = _p95(relative[:: max(len(relative) // 20_000, 1)], normal=report.method == "sketch")
         return replace(report, estimated_error=error, seconds=time.perf_counter() - self.run.started)
 

@@ -60,21 +60,25 @@ def answer(system: System, k: float, query: Query, method: Choice, run: Run, min
     )
 
 
+def fixed_width(method: Choice, n_components: int | None) -> int | None:
+    """The columns of an embedding, if the caller fixed them: the lesser of n_components and the method's budget."""
+    budget = method.rank if isinstance(method, LowRank) else None
+    if isinstance(method, Sketch) and method.n_probes:
+        budget = method.n_probes + (method.rank or 0)
+    return min(filter(None, (budget, n_components)), default=None)
+
+
 def place(system: System, k: float, query: Query, method: Choice, width: int | None, run: Run, minor: bool) -> Coordinates:
     """Coordinates for an embedding, with at most `width` columns if that is given."""
     all_fit = width is None or system.size - 1 <= width
-    if minor and isinstance(method, Sketch):
-        method = "exact"
-    elif method == "auto":
-        method = "exact" if minor or (system.size <= SMALL and all_fit) else Sketch()
-    chosen = Dense() if isinstance(method, str) else method
-    if width is not None and isinstance(chosen, Dense) and not all_fit:
+    if method == "auto":
+        method = Dense() if system.size <= SMALL and all_fit else Sketch()
+    chosen = Dense() if isinstance(method, str) or (minor and isinstance(method, Sketch)) else method
+    if width is not None and (isinstance(chosen, LowRank) or (isinstance(chosen, Dense) and not all_fit)):
         chosen = LowRank(width)
-    elif width is not None and isinstance(chosen, LowRank):
-        chosen = LowRank(min(chosen.rank, width))
     elif width is not None and isinstance(chosen, Sketch):
         rank = min(chosen.rank or 0, width - 1)
-        chosen = Sketch(min(chosen.n_probes or width, width - rank), chosen.probes, rank)
+        chosen = Sketch(width - rank, chosen.probes, rank)
     found = chosen._coordinates(system, k, query, run)
     if isinstance(chosen, Dense) and (problem := _broken_promise(chosen, k, found.forms.relative_errors(), run)):
         raise problem

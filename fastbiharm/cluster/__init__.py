@@ -1,0 +1,1 @@
+"""Estimators for scikit-learn. Private: use the names in `fastbiharm`."""

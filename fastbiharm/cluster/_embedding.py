@@ -1,0 +1,75 @@
+"""k-harmonic coordinates as a scikit-learn transformer."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from fastbiharm.cluster._base import GraphEstimator
+from fastbiharm.measures._embed import coordinates, in_user_units, rows_alone
+from fastbiharm.measures._job import Job
+from fastbiharm.methods._choice import Choice
+
+
+class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):
+    """Features whose Euclidean distances are the k-harmonic distances of a graph.
+
+    Parameters
+    ----------
+    n_components : int
+        Dimensions; a method with a smaller budget, such as ``LowRank(8)``, gives that many. A graph too small for
+        them is padded with zeros.
+    k : float
+    mass : None, "degree" or array-like of shape (n,)
+    affinity : {"nearest_neighbors", "precomputed"}
+        X is feature vectors, or anything that `as_graph` takes.
+    n_neighbors : int
+    method : str, Sketch, LowRank or Dense
+        As in `embed`. `LowRank` gives positional encodings.
+    random_state : int, RandomState or None
+    n_jobs : int
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n, n_components)
+        Each component is centered on the origin, so only distances within a component have a meaning.
+    graph_ : Graph
+    report_ : Report
+    """
+
+    def __init__(
+        self,
+        n_components: int = 64,
+        *,
+        k: float = 2,
+        mass: Any = None,
+        affinity: str = "nearest_neighbors",
+        n_neighbors: int = 10,
+        method: Choice = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.n_components = n_components
+        self.k = k
+        self.mass = mass
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.method = method
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Embed the graph of X."""
+        with Job(self._fit_graph(X), self.k, 0.1, self.method, self.mass, self._seed(), self.n_jobs, None) as job:
+            vectors, log_scale, self.report_ = coordinates(job.but(waived=True), self.n_components, rows_alone)
+        self.embedding_ = in_user_units(vectors, log_scale)
+        self._n_features_out = vectors.shape[1]
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Embed the graph of X, and return the vectors."""
+        return self.fit(X).embedding_
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Place each new point at the mean of its fitted neighbours, weighted by closeness."""
+        return self._shares(X) @ self.embedding_

@@ -1,0 +1,92 @@
+"""Girvan-Newman clustering by k-harmonic distance."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from fastbiharm._support.checks import one_of, warn
+from fastbiharm.cluster._base import GraphClusterer
+from fastbiharm.cluster._removal import remove_exactly, remove_in_batches
+from fastbiharm.errors import AccuracyWarning
+from fastbiharm.methods._seam import checked_power
+
+_DENSE_LIMIT = 2000  # vertices
+
+
+class KHarmonicGirvanNewman(GraphClusterer):
+    """Remove the edge of highest k-harmonic distance, and score again, until the graph has `n_clusters` components.
+
+    Of equal edges the first is removed. Stray fragments that the graph starts with do not count as clusters.
+
+    Parameters
+    ----------
+    n_clusters : int
+    k : float
+        Integers from 1 to 50 allow rank-one updates; any other k takes a decomposition for each edge.
+    affinity : {"nearest_neighbors", "precomputed"}
+        X is feature vectors, or anything that `as_graph` takes.
+    n_neighbors : int
+    method : {"auto", "exact", "sketch"}
+        "exact" is the paper's algorithm. "sketch" removes 0.4% of the edges at a time, by estimated scores, and
+        keeps what a batch cuts off from counting as a cluster. "auto" is exact up to 2,000 vertices in a component,
+        and warns when it is not.
+    random_state : int, RandomState or None
+        For the sketch.
+    n_jobs : int
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n,)
+        Numbered from the largest cluster down.
+    removed_edges_ : ndarray of shape (r, 2)
+        The labels of the removed edges, in order.
+    exact_ : bool
+    strays_ : ndarray of bool, shape (n,)
+        As in `KHarmonicKMeans`.
+    graph_ : Graph
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        k: float = 2,
+        affinity: str = "nearest_neighbors",
+        n_neighbors: int = 10,
+        method: str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.k = k
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.method = method
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the graph of X."""
+        one_of("method", self.method, ("auto", "exact", "sketch"))
+        self._fit_graph(X)
+        k, graph, components = checked_power(self.k), self.graph_, self._main_components()
+        inside = ~self.strays_
+        ids = np.flatnonzero(inside[graph._edges.ends[:, 0]])
+        ends = (np.cumsum(inside) - 1).astype(np.int32)[graph._edges.ends[ids]]
+        network = ends, graph.weights[ids], int(inside.sum())
+        self.exact_ = self.method == "exact" or (self.method == "auto" and len(components[0]) <= _DENSE_LIMIT)
+        if self.exact_:
+            removed, found = remove_exactly(*network, k, self.n_clusters - len(components))
+        else:
+            if self.method == "auto":
+                warn(
+                    f"{len(components[0]):,} vertices are past the dense limit of {_DENSE_LIMIT:,}, so edges are removed "
+                    "in batches scored by the sketch; set method to 'sketch' or 'exact' to choose",
+                    AccuracyWarning,
+                )
+            removed, found = remove_in_batches(*network, k, self.n_clusters, self._seed(), self.n_jobs)
+        labels = np.zeros(graph.n_vertices, np.int64)
+        labels[inside] = found
+        self._set_labels(labels)
+        self.removed_edges_ = graph.edges[ids[removed]]
+        return self

@@ -1,0 +1,110 @@
+"""k-means on k-harmonic coordinates."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.preprocessing import normalize
+
+from fastbiharm._support.checks import one_of
+from fastbiharm.cluster._base import GraphClusterer
+from fastbiharm.measures._embed import coordinates, rows_alone
+from fastbiharm.measures._job import Job
+from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._sketch import Sketch
+
+_DENSE_UP_TO = 600  # vertices
+_LEAST_PROBES = 96
+_TRIAL_POINTS = 3000  # restarts are compared on a sample of at least this many
+
+
+class KHarmonicKMeans(GraphClusterer):
+    """k-means under the k-harmonic distance.
+
+    Clusters are shared among the components by size, and numbered from the largest down.
+
+    Parameters
+    ----------
+    n_clusters : int
+    k : float
+    normalize : bool
+        Use the degree as mass and scale each vector to unit length, which real networks need. False is the paper's
+        algorithm, and with ``method=LowRank(r)`` its low-rank one.
+    affinity : {"nearest_neighbors", "precomputed"}
+        X is feature vectors, or anything that `as_graph` takes.
+    n_neighbors : int
+    method : str, Sketch, LowRank or Dense
+        "auto" is dense up to 600 vertices, and beyond that a sketch of max(96, 2 n_clusters) probes.
+    init : {"k-means++", "random"}
+    n_init : int
+        Restarts. On a large graph they run on a sample, and the best is then refined on all vertices.
+    random_state : int, RandomState or None
+    n_jobs : int
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n,)
+    strays_ : ndarray of bool, shape (n,)
+        Vertices in fragments that got no cluster of their own. Their label is 0, for want of any evidence.
+    graph_ : Graph
+    report_ : Report
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        k: float = 4,
+        normalize: bool = True,
+        affinity: str = "nearest_neighbors",
+        n_neighbors: int = 10,
+        method: Choice = "auto",
+        init: str = "k-means++",
+        n_init: int = 5,
+        random_state: Any = None,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.k = k
+        self.normalize = normalize
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.method = method
+        self.init = init
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the graph of X."""
+        one_of("init", self.init, ("k-means++", "random"))
+        graph, seed = self._fit_graph(X), self._seed()
+        components, method = self._main_components(), self.method
+        if method == "auto":
+            method = "dense" if len(components[0]) <= _DENSE_UP_TO else Sketch(max(_LEAST_PROBES, 2 * self.n_clusters))
+        with Job(graph, self.k, 0.2, method, "degree" if self.normalize else None, seed, self.n_jobs, None) as job:
+            vectors, _, self.report_ = coordinates(job.but(waived=True), None, rows_alone, np.float32)
+        labels, taken = np.zeros(len(vectors), np.int64), 0
+        for members, count in zip(components, _apportion(self.n_clusters, list(map(len, components))), strict=True):
+            own = vectors if len(members) == len(vectors) else vectors[members]
+            labels[members] = taken + (self._split(own, count, seed) if count > 1 else 0)
+            taken += count
+        self._set_labels(labels)
+        return self
+
+    def _split(self, vectors: np.ndarray, count: int, seed: int) -> np.ndarray:
+        if self.normalize:
+            vectors = normalize(vectors, copy=False)
+        model, size = KMeans(count, init=self.init, n_init=self.n_init, random_state=seed), max(_TRIAL_POINTS, 200 * count)
+        if len(vectors) > 2 * size:
+            model.fit(vectors[np.random.default_rng(seed).choice(len(vectors), size, replace=False)])
+            model = KMeans(count, init=model.cluster_centers_, n_init=1, random_state=seed, tol=1e-3, copy_x=False)
+        return model.fit_predict(vectors)
+
+
+def _apportion(n_clusters: int, sizes: list[int]) -> np.ndarray:
+    """One cluster for each component, and each further one where clusters would stay largest."""
+    counts = np.ones(len(sizes), int)
+    for _ in range(n_clusters - len(sizes)):
+        counts[np.argmax(sizes / (counts + 1))] += 1
+    return counts
