@@ -89,7 +89,9 @@ def load_embedding(path: PathLike) -> Embedding:
 
 def _restore(stored: Any) -> Embedding:
     if (version := int(stored["format_version"])) != FORMAT_VERSION:
-        raise InputError(f"the format version is {version}, and this release knows {FORMAT_VERSION}; upgrade fastbiharm")
+        raise InputError(
+            f"the format version is {version}, and this release knows {FORMAT_VERSION}; upgrade fastbiharm"
+        )
     if "vertices" in stored:
         vertices = _labels.as_labels(stored["vertices"])
     else:

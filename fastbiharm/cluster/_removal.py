@@ -78,7 +78,9 @@ class _Piece:
         return stacked.take(self._u, axis=0) - stacked.take(self._v, axis=0)
 
 
-def remove_exactly(ends: np.ndarray, weights: np.ndarray, n: int, k: float, n_splits: int) -> tuple[np.ndarray, np.ndarray]:
+def remove_exactly(
+    ends: np.ndarray, weights: np.ndarray, n: int, k: float, n_splits: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The paper's algorithm. Returns the removed edges in order, and the component of each vertex."""
 
     def pieces_of(ids: np.ndarray) -> list[_Piece]:
@@ -115,7 +117,9 @@ def remove_in_batches(
         if held[ids].all():  # nothing can be cut without leaving a smaller piece
             held[:], least = False, least / 2
         graph = Graph(np.arange(n), Edges(ends[ids], weights[ids], parallel=True))
-        scores = edge_centrality(graph, k, log=True, rtol=0.3, method=Sketch(64), rng=rng, n_jobs=n_jobs, progress=False)
+        scores = edge_centrality(
+            graph, k, log=True, rtol=0.3, method=Sketch(64), rng=rng, n_jobs=n_jobs, progress=False
+        )
         ranked = ids[np.argsort(-scores.values, kind="stable")]
         batch = ranked[~held[ranked]][: math.ceil(_BATCH_SHARE * len(ends))]
         alive[batch] = False

@@ -34,10 +34,6 @@ def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
     return next(((found.index(a), found.index(b)) for a, b in _END_NAMES if a in found and b in found), None)
 
 
-def is_weight_name(name: Any) -> bool:
-    return plain(name) in _WEIGHT_NAMES + _LENGTH_NAMES
-
-
 def find(role: str, wanted: Any, names: Sequence[Any]) -> int:
     """The column that the user asked for, by name in any letter case or by position from 0."""
     for matches in ([name == wanted for name in names], [plain(name) == plain(wanted) for name in names]):
@@ -71,7 +67,9 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any, weight_i
     if len(names) < 2:
         raise InputError(f"an edge table needs a source and a target column, and this has only {list(names)}")
     weight_column = find_weight(weight, names, weight_is)
-    given = [None if name is None else find(role, name, names) for role, name in (("source", source), ("target", target))]
+    given = [
+        None if name is None else find(role, name, names) for role, name in (("source", source), ("target", target))
+    ]
     named = named_ends(names)
     free = [i for i in range(len(names)) if i not in (weight_column, *given)]
     ends = []

@@ -58,7 +58,9 @@ def as_graph(
         rule = _arc_rule(symmetrize) if obj.is_directed() else duplicates
         return from_labels(labels, pick_weights(attributes, weight, weight_is), vertices, weight_is, rule)
     if hasattr(obj, "columns"):
-        return _from_frame(obj, source, target, weight, weight_is, _arc_rule(symmetrize) if symmetrize else duplicates)
+        labels, weights = frame_rows(obj, source, target, weight, weight_is)
+        rule = _arc_rule(symmetrize) if symmetrize else duplicates
+        return from_labels(labels, weights, None, weight_is, rule, lambda row: f"row {row}")
     raise InputError(
         f"cannot make a graph from a {type(obj).__name__}; give an adjacency matrix, a networkx or igraph graph or "
         "a data frame of edges, or use read_graph for a file and Graph.from_edges for pairs"
@@ -161,7 +163,8 @@ def _igraph_parts(graph: Any) -> tuple[Any, np.ndarray, dict[Any, list[Any]]]:
     return vertices, vertices[ends], {name: graph.es[name] for name in graph.es.attributes() if len(ends)}
 
 
-def _from_frame(frame: Any, source: Any, target: Any, weight: Any, weight_is: str, duplicates: str) -> Graph:
+def frame_rows(frame: Any, source: Any, target: Any, weight: Any, weight_is: str) -> tuple[np.ndarray, Any]:
+    """The flat labels and the weights of a pandas, polars or pyarrow table."""
     names = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
     if len(names) > 1 and hasattr(frame, "iloc") and source is None and _is_labelled_matrix(frame):
         raise InputError("the frame's index equals its columns, like an adjacency matrix; pass frame.to_numpy()")
@@ -175,8 +178,7 @@ def _from_frame(frame: Any, source: Any, target: Any, weight: Any, weight_is: st
         others = [i for i in range(len(names)) if i not in columns]
         _columns.warn_unused([names[i] for i in others if values(i).dtype.kind in "iuf"])
     weights = None if columns.weight is None else values(columns.weight)
-    labels = np.stack([first, second], axis=1).ravel()
-    return from_labels(labels, weights, None, weight_is, duplicates, lambda row: f"row {row}")
+    return np.stack([first, second], axis=1).ravel(), weights
 
 
 def _is_labelled_matrix(frame: Any) -> bool:

@@ -176,7 +176,9 @@ class Graph:
         of_row = new_id[:-1] if old.of_row is None else new_id[old.of_row]
         ends = (np.cumsum(inside) - 1).astype(np.int32)[old.ends[kept]]
         mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
-        return Graph(self._vertices[inside], Edges(ends, old.weights[kept], of_row, parallel=old.parallel), mass, points)
+        return Graph(
+            self._vertices[inside], Edges(ends, old.weights[kept], of_row, parallel=old.parallel), mass, points
+        )
 
     def to_networkx(self, **attributes: Any) -> Any:
         """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.

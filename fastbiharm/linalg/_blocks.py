@@ -33,7 +33,9 @@ class Csr(NamedTuple):
     @classmethod
     def of(cls, matrix: Any) -> "Csr":
         matrix = matrix.tocsr()
-        indptr, indices = (part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices))
+        indptr, indices = (
+            part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices)
+        )
         return cls(indptr, indices, matrix.data.astype(np.float64, copy=False))
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels, _multigrid
-from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
+from fastbiharm.linalg._blocks import WIDTH, new_block
 
 MAX_ITERATIONS = 1000
 

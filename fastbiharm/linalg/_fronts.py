@@ -127,7 +127,9 @@ def factor_small(f: Factor, start: int, stop: int, values: Array, ground: Array,
 
 
 @lean_kernel
-def exchange(f: Factor, tail: int, size: int, top: int, strip: Array, values: Array, gather: bool, places: Array) -> None:
+def exchange(
+    f: Factor, tail: int, size: int, top: int, strip: Array, values: Array, gather: bool, places: Array
+) -> None:
     """Add a dense strip of a tail's upper triangle, whose corner is (top, top), to the entries; or fill it from them."""
     for i in range(min(strip.shape[1], size - top)):
         a = top + i
@@ -145,7 +147,9 @@ def exchange(f: Factor, tail: int, size: int, top: int, strip: Array, values: Ar
 
 
 @lean_kernel
-def _absorb(sums: Array, i: int, shares: Array, p: int, line: Array, at: int, count: int, terms: int, sign: float) -> None:
+def _absorb(
+    sums: Array, i: int, shares: Array, p: int, line: Array, at: int, count: int, terms: int, sign: float
+) -> None:
     """Add to sums[i:] the product of shares[p:] with one row, and its mirror image, of a triangle."""
     for q in range(terms):
         for r in range(q + 1):

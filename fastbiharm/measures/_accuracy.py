@@ -10,10 +10,9 @@ from fastbiharm.graph._graph import same_graph
 from fastbiharm.measures._edges import edge_forms
 from fastbiharm.measures._job import Job
 from fastbiharm.measures._vertices import vertex_forms
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._choice import Choice, checked_method, exact_seconds
 from fastbiharm.methods._direct import Direct
-from fastbiharm.methods._seam import Forms, Method, Query
-from fastbiharm.methods._choice import checked_method, exact_seconds
+from fastbiharm.methods._seam import Method, Query
 from fastbiharm.results import Accuracy, EdgeScores, VertexScores
 
 _ARGUMENTS = ("k", "kind", "mass", "log")

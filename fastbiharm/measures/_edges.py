@@ -129,7 +129,9 @@ def top_edges(
                 break
             if solved >= budget:
                 tied = int((ceiling[contenders[solved:]] > bar).sum())
-                warn(f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning)
+                warn(
+                    f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning
+                )
                 break
             exact = edge_forms(job.but(method=Direct()), kind, batch)
             values[batch], errors[batch], log_scale[batch] = exact.values, exact.errors, exact.log_scale

@@ -74,7 +74,9 @@ def coordinates(
 
 def in_user_units(vectors: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
     if np.abs(log_scale).max(initial=0) > 330:
-        raise ConvergenceError("squared distances at this k overflow or underflow float64; rescale the weights or lower k")
+        raise ConvergenceError(
+            "squared distances at this k overflow or underflow float64; rescale the weights or lower k"
+        )
     vectors *= np.exp(log_scale)[:, None]
     return vectors
 

@@ -22,7 +22,15 @@ class Job:
     """The arguments that all measures share, checked, for the length of one call."""
 
     def __init__(
-        self, graph: Any, k: float, rtol: float, method: Choice, mass: Any, rng: Any, n_jobs: int | None, progress: bool | None
+        self,
+        graph: Any,
+        k: float,
+        rtol: float,
+        method: Choice,
+        mass: Any,
+        rng: Any,
+        n_jobs: int | None,
+        progress: bool | None,
     ) -> None:
         self.run = Run.start(rtol, rng, n_jobs, progress)
         self.k, self.method = checked_power(k), checked_method(method)

@@ -68,7 +68,9 @@ def fixed_width(method: Choice, n_components: int | None) -> int | None:
     return min(filter(None, (budget, n_components)), default=None)
 
 
-def place(system: System, k: float, query: Query, method: Choice, width: int | None, run: Run, minor: bool) -> Coordinates:
+def place(
+    system: System, k: float, query: Query, method: Choice, width: int | None, run: Run, minor: bool
+) -> Coordinates:
     """Coordinates for an embedding, with at most `width` columns if that is given."""
     all_fit = width is None or system.size - 1 <= width
     if method == "auto":
@@ -97,7 +99,9 @@ def _broken_promise(method: Method, k: float, errors: np.ndarray, run: Run) -> C
     lost = np.mean(errors > run.rtol / 2)
     if lost <= 0.025:
         return None
-    remedy = "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the leading modes"
+    remedy = (
+        "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the leading modes"
+    )
     return ConvergenceError(
         f"float64 cannot resolve k={k:g} on this graph by the {method._name} method: {lost:.0%} of the values are "
         f"lost to rounding; {remedy}"
@@ -134,7 +138,9 @@ def _candidates(
     ranked = sorted((each for each in costs if costs[each] < np.inf), key=costs.__getitem__)
     for candidate in ranked:
         if costs[candidate] <= max(_FALLBACK_SECONDS, 3 * costs[ranked[0]]):
-            rivals = ", ".join(f"{each._name} {costs[each] / costs[candidate]:.2g}×" for each in ranked if each != candidate)
+            rivals = ", ".join(
+                f"{each._name} {costs[each] / costs[candidate]:.2g}×" for each in ranked if each != candidate
+            )
             wanted = "that keeps the promise" if method == "auto" else "that is exact"
             yield candidate, f"the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
     if k in (1, 2) and costs[Elimination()] == np.inf and Elimination()._cost(system, k, query, run.rtol, 600) < 600:

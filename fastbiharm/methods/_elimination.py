@@ -51,7 +51,9 @@ class Elimination(Method):
 
     def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
         if not is_natural(k) or k > MAX_POWER:
-            raise InputError(f"elimination needs an integer k from 1 to {MAX_POWER}, not {k:g}; use 'dense' or 'sketch'")
+            raise InputError(
+                f"elimination needs an integer k from 1 to {MAX_POWER}, not {k:g}; use 'dense' or 'sketch'"
+            )
         from fastbiharm.linalg import _elimination
 
         terms, order = _terms(k, query), int(k)

@@ -34,7 +34,15 @@ class Estimator:
     """One job. `shortcuts` allows closed forms for parts of the values; `keep` stores the blocks, for an embedding."""
 
     def __init__(
-        self, system: System, k: float, query: Query, probes: str, shortcuts: bool, keep: bool, run: Run, workers: Workers
+        self,
+        system: System,
+        k: float,
+        query: Query,
+        probes: str,
+        shortcuts: bool,
+        keep: bool,
+        run: Run,
+        workers: Workers,
     ) -> None:
         self._system, self._k, self._query, self._probes, self._keep = system, k, query, probes, keep
         self._run, self._workers = run, workers
@@ -189,7 +197,9 @@ class Estimator:
             basis = basis @ (vectors[:, kept] / np.sqrt(values[kept]))
         return basis
 
-    def _sweep(self, source: Round | Deflation, factors: np.ndarray, totals: np.ndarray, blocks: list[np.ndarray]) -> None:
+    def _sweep(
+        self, source: Round | Deflation, factors: np.ndarray, totals: np.ndarray, blocks: list[np.ndarray]
+    ) -> None:
         """Solve every block of a source, and add its sums to `totals` as they come."""
         if self._keep:
             size = (self._n_probes + source.size) * self._system.n

@@ -73,14 +73,21 @@ class Projection:
         self.degree = system.network.degree if relaxed else None
 
     def solve(
-        self, source: Round | Deflation, deflation: Deflation | None, block: int, precision: Precision, factor: float = 1
+        self,
+        source: Round | Deflation,
+        deflation: Deflation | None,
+        block: int,
+        precision: Precision,
+        factor: float = 1,
     ) -> Solved:
         """`factor` multiplies the probes and is divided out again, which changes only the rounding."""
         slack = new_block(len(self.u), precision.dtype) if self.query.kind == "slack" else None
         if isinstance(source, Deflation):
             z = self.covariance(as_block(source.basis[:, block * WIDTH : (block + 1) * WIDTH], source.basis.dtype))
         else:
-            z = self._currents(source, block, precision.dtype if deflation is None else deflation.basis.dtype, factor, slack)
+            z = self._currents(
+                source, block, precision.dtype if deflation is None else deflation.basis.dtype, factor, slack
+            )
             if deflation is not None:
                 along = new_block(len(z), z.dtype)
                 _probe_kernels.project(deflation.basis, z, along)

@@ -76,7 +76,9 @@ class Sketch(Method):
         memory.require(shared + per_thread, what, "use a machine with more")
         n_probes, run = self._budget(system, run)
         with Workers(run.n_jobs, 2 * per_thread) as workers:
-            estimator = Estimator(system, k, query, self.probes, self.probes == "colored" and not keep, keep, run, workers)
+            estimator = Estimator(
+                system, k, query, self.probes, self.probes == "colored" and not keep, keep, run, workers
+            )
             forms = estimator.estimate(n_probes, self.rank)
         return forms, estimator.vectors() if keep else np.empty((system.n, 0))
 

@@ -1,0 +1,3 @@
+from fastbiharm.cli import main
+
+main()

@@ -1,0 +1,62 @@
+"""Running a command: one line for each warning or error, and a clean end after Ctrl-C or a closed pipe."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from fastbiharm.cli._commands import commands
+from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line, and exit with 0, 1 for bad input or a failure, 2 for bad usage, or 130 after Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        sys.exit(_run(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run(arguments: Sequence[str]) -> int:
+    try:
+        with commands.make_context("fastbiharm", list(arguments) or ["--help"]) as context:
+            commands.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.ClickException as error:
+        return _fail(f"{error.format_message()} (see --help)", error.exit_code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it again at exit
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (ValueError, MemoryError, ConvergenceError, MissingExtraError) as error:
+        return _fail(str(error) or "out of memory")
+    except SystemError as error:  # how Ctrl-C comes out of a kernel that is returning an array
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        return _fail("interrupted", _INTERRUPTED)
+    return 0
+
+
+def _fail(message: str, status: int = 1) -> int:
+    _say("error", message)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", str(message))
+
+
+def _say(kind: str, message: str) -> None:
+    click.echo(f"fastbiharm: {kind}: {' '.join(message.splitlines())}", err=True)

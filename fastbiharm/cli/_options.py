@@ -1,0 +1,134 @@
+"""The groups of options that commands share, and what they make of them."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fastbiharm as fb
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Given = dict[str, Any]
+
+
+def _group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+reading = _group(
+    click.argument("graph"),
+    click.option("--format", help="The input's format, if it cannot be told: edgelist, csv, mtx, metis, ..."),
+    click.option("--source", metavar="COLUMN", help="The column of first ends, by name or position from 0."),
+    click.option("--target", metavar="COLUMN", help="The column of second ends."),
+    click.option("--weight", metavar="COLUMN", default="auto", help="The column or attribute of weights."),
+    click.option("--unweighted", is_flag=True, help="Ignore any weights."),
+    click.option("--weight-is", type=click.Choice(["auto", "conductance", "length", "resistance"]), default="auto"),
+    click.option("--duplicates", type=click.Choice(["auto", "sum", "max", "error", "keep"]), default="auto"),
+)
+running = _group(
+    click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="Makes the result repeatable."),
+    click.option("--jobs", type=int, default=-1, help="Threads; by default one for each core."),
+    click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
+)
+solving = _group(
+    click.option("-k", "--k", type=float, default=2, show_default=True, help="1 is resistance, 2 biharmonic."),
+    click.option("--rtol", type=float, default=0.1, show_default=True, help="The relative error of 95% of values."),
+    click.option("--method", type=click.Choice(["auto", "exact", "sketch", "elimination", "dense"]), default="auto"),
+    click.option("--probes", type=click.IntRange(1), help="Sketch with this many probes, whatever the error."),
+    click.option("--rank", type=click.IntRange(1), help="Keep only this many low modes."),
+    click.option("--mass", type=click.Choice(["degree"]), help="Give each vertex its degree as mass."),
+    running,
+)
+writing = _group(
+    click.option("-o", "--output", metavar="FILE", help="Write to this file and not to standard output."),
+    click.option(
+        "--output-format", type=click.Choice(["csv", "tsv", "json", "parquet"]), help="By default, by extension."
+    ),
+)
+plotting = click.option("--plot", metavar="FILE", help="Draw the result into a .png, .svg or .pdf file.")
+kind = click.option(
+    "--kind", type=click.Choice(["squared_distance", "flow", "current", "deletion"]), default="squared_distance"
+)
+
+
+def read(given: Given, table_output: bool = True) -> "fb.Graph":
+    """Check the outputs first, so that a long job is not lost to a misspelt folder; then read the graph."""
+    from fastbiharm._support.checks import optional_module
+    from fastbiharm.io._write import output_format
+
+    if table_output:
+        output_format(given.get("output"), given.get("output_format"))
+    if given.get("plot"):
+        optional_module("matplotlib", "plot")
+        if Path(given["plot"]).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+            raise click.UsageError(f"--plot {given['plot']!r} must end in .png, .svg, .pdf or .jpg")
+    for path in (Path(given[name]) for name in ("output", "plot") if given.get(name) not in (None, "-")):
+        if path.is_dir() or not path.parent.is_dir():
+            raise fb.InputError(
+                f"cannot write {str(path)!r}: " + ("it is a folder" if path.is_dir() else "no such folder")
+            )
+        inputs = [given[name] for name in ("graph", "pairs") if given.get(name) and os.path.exists(given[name])]
+        if path.is_file() and any(path.samefile(each) for each in inputs):
+            raise fb.InputError(f"writing {str(path)!r} would replace the input")
+    options = {name: given[name] for name in ("format", "source", "target", "weight_is", "duplicates")}
+    return fb.read_graph(given["graph"], weight=None if given["unweighted"] else given["weight"], **options)
+
+
+def run_arguments(given: Given) -> Given:
+    return {"rng": given["seed"], "n_jobs": given["jobs"], "progress": False if given["quiet"] else None}
+
+
+def measure_arguments(given: Given) -> Given:
+    method, probes, rank = given["method"], given["probes"], given["rank"]
+    if (probes or rank) and method not in ("auto", "sketch"):
+        raise click.UsageError(f"--probes and --rank do not go with --method {method}")
+    if probes or (rank and method == "sketch"):
+        method = fb.Sketch(probes, rank=rank)
+    elif rank:
+        method = fb.LowRank(rank)
+    return {"k": given["k"], "rtol": given["rtol"], "method": method, "mass": given["mass"], **run_arguments(given)}
+
+
+def labels_in(graph: "fb.Graph", typed: list[Any]) -> list[Any]:
+    """The graph's labels that were meant by what was typed."""
+    from fastbiharm.io._rows import as_typed
+
+    texts = list(map(str, typed))
+    if graph.vertices.dtype == object:
+        return texts
+    whole = as_typed(texts)
+    return whole.tolist() if whole.dtype != object else [as_typed([text]).tolist()[0] for text in texts]
+
+
+def write(given: Given, table: "dict[str, np.ndarray]") -> None:
+    from fastbiharm.io._write import output_format, write_table
+
+    write_table(table, given["output"], output_format(given["output"], given["output_format"]))
+
+
+def summarize(given: Given, text: object) -> None:
+    if not given["quiet"]:
+        click.echo(f"fastbiharm: {text}", err=True)
+
+
+@contextmanager
+def picture(path: str, size: tuple[float, float] = (9, 7)) -> Iterator[Any]:
+    """Axes that are saved to `path` afterwards. No window system is involved."""
+    from matplotlib.figure import Figure
+
+    from fastbiharm._support.files import whole_file
+
+    figure = Figure(figsize=size, layout="constrained")
+    yield figure.add_subplot()
+    with whole_file(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=150)

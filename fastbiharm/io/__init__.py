@@ -1,0 +1,1 @@
+"""Files to graphs, and results to files. Private: use the names in `fastbiharm`."""
