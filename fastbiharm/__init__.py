@@ -43,6 +43,8 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
 if _typing.TYPE_CHECKING:
+    from fastbiharm import datasets as datasets
+    from fastbiharm import plot as plot
     from fastbiharm._embedding import Embedding as Embedding
     from fastbiharm._embedding import load_embedding as load_embedding
     from fastbiharm.cluster._embedding import KHarmonicEmbedding as KHarmonicEmbedding

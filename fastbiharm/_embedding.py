@@ -51,7 +51,7 @@ class Embedding:
         return found if squared else np.sqrt(found)
 
     def save(self, path: PathLike) -> None:
-        """Write an ``.npz`` file without pickle, whole or not at all. Labels may be numbers, text or tuples of those."""
+        """Write an ``.npz`` file without pickle, whole or not at all. Labels may be numbers, text or tuples."""
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "vectors": self.vectors, "k": self.k}
         arrays |= {"components": self.components, "report_json": _to_json(asdict(self.report))}
         if self.vertices.dtype == object:
@@ -69,7 +69,8 @@ class Embedding:
         return np.array(self.vectors, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        return f"Embedding({len(self.vectors):,} vertices, {self.vectors.shape[1]} dimensions, k={self.k:g}): {self.report}"
+        n, width = self.vectors.shape
+        return f"Embedding({n:,} vertices, {width} dimensions, k={self.k:g}): {self.report}"
 
 
 def load_embedding(path: PathLike) -> Embedding:

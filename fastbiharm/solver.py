@@ -227,6 +227,7 @@ def _refine(part: _Part, b: np.ndarray, tolerance: float) -> tuple[np.ndarray, f
     floor = 4 * EPSILON * norms(x * system.network.degree[:, None]) / size
     if not (reached <= np.maximum(tolerance, np.minimum(floor, 1e-2))).all():
         raise ConvergenceError(
-            f"the residual stopped at {reached.max():.0e}, above residual_tol={tolerance:g}; raise it, or clip the weights"
+            f"the residual stopped at {reached.max():.0e}, above residual_tol={tolerance:g}; "
+            "raise it, or clip the weights"
         )
     return x[:, :width] * unit / np.repeat(system.weight_unit, system.size)[:, None], float(reached.max())

@@ -190,7 +190,7 @@ def info(as_json: bool, **given: Any) -> None:
 @options.running
 def demo(n_edges: int, **given: Any) -> None:
     """Find the planted bottlenecks of a generated graph, and check the scores."""
-    arguments = options.run_arguments(given) | {"rng": given["seed"] or 0}
+    arguments = options.run_arguments({**given, "seed": given["seed"] or 0})
     graph, community = fb.datasets.planted_bottlenecks(n_edges, rng=arguments["rng"])
     planted = community[graph.edges[:, 0]] != community[graph.edges[:, 1]]
     click.echo(f"{graph.n_vertices:,} vertices and {graph.n_edges:,} edges; {planted.sum()} join the 10 communities.")

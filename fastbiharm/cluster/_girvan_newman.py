@@ -80,8 +80,8 @@ class KHarmonicGirvanNewman(GraphClusterer):
         else:
             if self.method == "auto":
                 warn(
-                    f"{len(components[0]):,} vertices are past the dense limit of {_DENSE_LIMIT:,}, so edges are removed "
-                    "in batches scored by the sketch; set method to 'sketch' or 'exact' to choose",
+                    f"{len(components[0]):,} vertices are past the dense limit of {_DENSE_LIMIT:,}, so edges are "
+                    "removed in batches scored by the sketch; set method to 'sketch' or 'exact' to choose",
                     AccuracyWarning,
                 )
             removed, found = remove_in_batches(*network, k, self.n_clusters, self._seed(), self.n_jobs)

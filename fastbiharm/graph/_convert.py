@@ -73,7 +73,7 @@ def _arc_rule(symmetrize: str | None) -> str:
 
 def canonical_matrix(obj: Any) -> sp.csr_array:
     """Float64 rows with sorted int32 indices and no repeats or zeros, on the input's memory if it is so already."""
-    matrix = obj if sp.issparse(obj) else real_array("the entries of an adjacency matrix", obj)
+    matrix: Any = obj if sp.issparse(obj) else real_array("the entries of an adjacency matrix", obj)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"an adjacency matrix must be square, not of shape {matrix.shape}; for a list of edges use Graph.from_edges"
@@ -110,10 +110,7 @@ def _from_matrix(obj: Any, weight: Any, weight_is: str, symmetrize: str | None) 
         ends, weights = np.stack([rows, columns], axis=1), None if weight is None else matrix.data.copy()
         edges = _cleaning.clean(ends, weights, weight_is, _arc_rule(symmetrize), where)
         return Graph(np.arange(n), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
-    if weight is None:
-        values = np.ones(matrix.nnz)
-    else:
-        values = _cleaning.conductances(matrix.data, weight_is, is_loop, where)
+    values = np.ones(matrix.nnz) if weight is None else _cleaning.conductances(matrix.data, weight_is, is_loop, where)
     _require_symmetric(sp.csr_array((values, columns, matrix.indptr), shape=(n, n)))
     upper = np.flatnonzero(rows < columns)
     ends = np.stack([rows[upper], columns[upper]], axis=1)

@@ -116,7 +116,8 @@ class _XmlReader:
         self._titles: dict[str, str] = {}
         self._defaults: dict[str, str] = {}
         self._key: str | None = None  # the edge attribute that is being declared or given
-        self._class, self._text = "", []
+        self._class = ""
+        self._text: list[str] = []
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
         self.parser.CharacterDataHandler = self._text.append

@@ -65,7 +65,9 @@ def read_metis(text: str, options: Options) -> Rows:
             )
         require_size(n, m, "the header")
         skip = int(code[0]) + int(code[1]) * (whole(header[3]) if len(header) > 3 else 1)
-        step, numbers, counts, line_numbers = 1 + int(code[2]), [], [], []
+        step, line_numbers = 1 + int(code[2]), []
+        numbers: list[float] = []
+        counts: list[int] = []
         while (line := lines.next(keep_blank=True)) is not None:
             fields = line.split()[skip:]
             if len(fields) % step or (line and len(counts) >= n):

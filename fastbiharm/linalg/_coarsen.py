@@ -48,7 +48,7 @@ def star_mesh(a: Csr, ground: Array, chosen: Array, names: Array) -> tuple[Csr, 
     for i in range(n):
         position[i] = ~n_gone if chosen[i] else i - n_gone
         if chosen[i]:
-            degree = np.int64(a.indptr[i + 1] - a.indptr[i])
+            degree = int(a.indptr[i + 1]) - int(a.indptr[i])
             n_gone, n_shares, room = n_gone + 1, n_shares + degree, room + degree * (degree - 3)
     shares = Csr(np.zeros(n_gone + 1, np.uint32), np.empty(n_shares, np.uint32), np.empty(n_shares))
     scale, q = np.empty(n_gone), 0
@@ -159,7 +159,7 @@ def eliminate_all(weights: Array, ground: Array) -> Array:
 
 @kernel
 def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds: int) -> Array:
-    """Give each eliminated vertex the rank of its strongest neighbour, except the last `n_seeds`, which get new ones."""
+    """Give each eliminated vertex the rank of its strongest neighbour; the last `n_seeds` get new ones."""
     key = np.empty(len(gone) + len(kept), np.uint32)
     for i in range(len(kept)):
         key[kept[i]] = rank[i]
@@ -168,7 +168,7 @@ def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds
         if j < len(gone) - n_seeds:
             for p in range(shares.indptr[j], shares.indptr[j + 1]):
                 if shares.weights[p] > strongest:
-                    best, strongest = np.int64(key[shares.indices[p]]), shares.weights[p]
+                    best, strongest = int(key[shares.indices[p]]), shares.weights[p]
         key[gone[j]] = best
     return key
 

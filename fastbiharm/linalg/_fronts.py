@@ -130,7 +130,7 @@ def factor_small(f: Factor, start: int, stop: int, values: Array, ground: Array,
 def exchange(
     f: Factor, tail: int, size: int, top: int, strip: Array, values: Array, gather: bool, places: Array
 ) -> None:
-    """Add a dense strip of a tail's upper triangle, whose corner is (top, top), to the entries; or fill it from them."""
+    """Add a dense strip of a tail's upper triangle, from (top, top), to the entries; or fill it from them."""
     for i in range(min(strip.shape[1], size - top)):
         a = top + i
         base = _aim(f, tail, size, a, i == 0, places)

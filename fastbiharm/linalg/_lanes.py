@@ -9,12 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from fastbiharm.linalg._blocks import WIDTH
 
+intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions below
 _INDEX = ir.IntType(32)
 
 

@@ -148,7 +148,8 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Core:
     indptr = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]).cumsum().astype(np.uint32)
     shares = Csr(indptr, *(np.concatenate([part[i] for part in parts]) for i in (1, 2)))
     reduction = Reduction(np.concatenate(gone), shares, np.concatenate(scales), names)
-    return Core(reduction, *_coarsen.lower_first(matrix), ground)
+    matrix, middle = _coarsen.lower_first(matrix)
+    return Core(reduction, matrix, middle, ground)
 
 
 class Cycle:

@@ -39,7 +39,8 @@ def distances(
     The other arguments are those of `edge_centrality`.
     """
     with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        return _between(job, *job.graph._locate_pairs(pairs).T, squared)
+        first, second = job.graph._locate_pairs(pairs).T
+        return _between(job, first, second, squared)
 
 
 def distances_from(

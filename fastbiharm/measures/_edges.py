@@ -179,5 +179,5 @@ def _check_kind(kind: str, k: float, mass: Any) -> None:
 
 def _scores(job: Job, forms: Forms, kind: str, log: bool, ids: np.ndarray | None = None) -> EdgeScores:
     values, stderr, report = job.finish(forms, log)
-    arguments = {"k": job.k, "kind": kind, "mass": job.mass_argument, "log": log}
+    arguments: dict[str, Any] = {"k": job.k, "kind": kind, "mass": job.mass_argument, "log": log}
     return EdgeScores(values=values, stderr=stderr, report=report, _graph=job.graph, _ids=ids, **arguments)

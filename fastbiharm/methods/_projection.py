@@ -69,7 +69,8 @@ class Projection:
     def __init__(self, system: System, k: float, query: Query, approximation: float, relaxed: bool) -> None:
         self.on_edges, self.query, self.mass = is_odd(k), query, system.mass
         self.power = Power(system.network, system.mass, (k + self.on_edges) / 2, approximation)
-        self.u, self.v, self.w = (system.u, system.v, system.w) if self.on_edges else (_NONE, _NONE, np.ones(0))
+        edges = slice(None if self.on_edges else 0)
+        self.u, self.v, self.w = system.u[edges], system.v[edges], system.w[edges]
         self.degree = system.network.degree if relaxed else None
 
     def solve(

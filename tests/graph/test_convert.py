@@ -1,0 +1,73 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import scipy.sparse as sp
+
+import fastbiharm as fb
+
+ARCS = np.array([[0, 2, 0], [6, 0, 1], [0, 0, 0]])
+
+
+@pytest.mark.parametrize(("rule", "expected"), [("max", [6, 1]), ("sum", [8, 1]), ("mean", [4, 0.5])])
+@pytest.mark.parametrize("make", [np.array, sp.coo_array, lambda a: nx.from_numpy_array(a, create_using=nx.DiGraph)])
+def test_symmetrize(make, rule, expected):
+    with pytest.raises(fb.InputError, match="symmetrize"):
+        fb.as_graph(make(ARCS))
+    assert fb.as_graph(make(ARCS), symmetrize=rule).weights.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (np.ones((2, 3)), "square"),
+        (ARCS, r"entry \(0, 1\) is 2 and entry \(1, 0\) is 6"),
+        (-np.ones((2, 2)), "negative"),
+        (np.full((2, 2), np.nan), "finite"),
+        (sp.csr_array(1j * np.ones((2, 2))), "real"),
+        ("graph.txt", "read_graph"),
+    ],
+)
+def test_bad_matrices_are_named(matrix, message):
+    with pytest.raises(fb.InputError, match=message):
+        fb.as_graph(matrix)
+
+
+def test_repeated_small_integers_do_not_overflow():
+    matrix = sp.coo_array((np.full(4, 200, np.uint8), ([0, 0, 1, 1], [1, 1, 0, 0])))
+    assert fb.as_graph(matrix).weights.tolist() == [400]
+
+
+def test_networkx_keeps_labels_isolated_vertices_and_default_weights():
+    source = nx.Graph([((0, 0), "b", {"weight": 3}), ("b", "c")])
+    source.add_node("alone")
+    graph = fb.as_graph(source)
+    assert (graph.vertices.tolist(), graph.weights.tolist()) == ([(0, 0), "b", "c", "alone"], [3, 1])
+    nx.set_edge_attributes(source, fb.edge_centrality(source, 1).to_dict(), "resistance")
+    assert source.edges["b", (0, 0)]["resistance"] == pytest.approx(1 / 3)
+
+
+def test_igraph():
+    igraph = pytest.importorskip("igraph")
+    graph = fb.as_graph(igraph.Graph.TupleList([("a", "b", 2.0), ("b", "c", 4.0)], weights=True))
+    assert (graph.edges.tolist(), graph.weights.tolist()) == ([["a", "b"], ["b", "c"]], [2, 4])
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_scores_go_back_onto_a_frame(library):
+    frame = library.DataFrame({"Weight": [2.0, 1.0, 4.0, 2.0], "To": list("bccd"), "From": list("acbd")})
+    scores = fb.edge_centrality(frame, 1)
+    np.testing.assert_allclose(scores.per_row(), [0.5, np.nan, 0.25, np.nan])
+    assert scores.to_pandas()[["source", "target"]].to_numpy().tolist() == [["a", "b"], ["b", "c"]]
+
+
+def test_frames_with_unknown_columns():
+    frame = pd.DataFrame({"source": [1, 2], "target": [2, 3], "km": [2, 4]})
+    with pytest.warns(fb.InputWarning, match="km"):
+        assert fb.as_graph(frame).weights.tolist() == [1, 1]
+    assert fb.as_graph(frame, weight="km", weight_is="length").weights.tolist() == [0.5, 0.25]
+    with pytest.raises(fb.InputError, match="miles"):
+        fb.as_graph(frame, weight="miles")
+    with pytest.raises(fb.InputError, match=r"row 1.*missing"):
+        fb.as_graph(pd.DataFrame({"source": [1, None], "target": [2, 3]}))

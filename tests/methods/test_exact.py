@@ -1,0 +1,129 @@
+"""Elimination, dense, low rank and the choice among methods."""
+
+import numpy as np
+import pytest
+from reference import (
+    clique_edges,
+    cycle,
+    hypercube,
+    laplacian,
+    modes,
+    path,
+    precise_log_distances,
+    random_graph,
+    squared_distances,
+    union,
+    weighted,
+)
+
+import fastbiharm as fb
+from fastbiharm._support import memory
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 4])
+def test_elimination_with_large_fronts_and_a_mass(k):
+    graph, mass = random_graph(700, 2500, decades=0.5), np.random.default_rng(0).uniform(0.5, 5, 700)
+    scores = fb.edge_centrality(graph, k, mass=mass, method="elimination")
+    np.testing.assert_allclose(scores.values, squared_distances(graph, k, mass=mass), rtol=1e-8)
+    assert not scores.stderr.any()
+
+
+@pytest.mark.parametrize("method", ["elimination", "exact", "auto"])
+@pytest.mark.parametrize("k", [1, 2])
+def test_weights_over_twelve_decades_keep_their_digits(method, k):
+    graph = weighted(fb.datasets.grid(5, 5), 6, seed=3)
+    found = fb.edge_centrality(graph, k, log=True, method=method).values
+    np.testing.assert_allclose(found, precise_log_distances(graph, k), atol=1e-6)
+
+
+def test_dense_notices_what_it_cannot_resolve():
+    with pytest.raises(fb.ConvergenceError, match="dense"):
+        fb.edge_centrality(path(6, [1e9, 1e-9, 1, 1e9, 1e-9]), method="dense")
+
+
+def test_dense_at_k_100():
+    graph = random_graph(14, 12, seed=1, decades=0.3)
+    found = fb.edge_centrality(graph, 100, log=True, method="dense").values
+    np.testing.assert_allclose(found, precise_log_distances(graph, 100, digits=300), atol=1e-8)
+
+
+def test_elimination_says_which_values_cancelled():
+    graph = fb.Graph.from_edges([*clique_edges(3), *(2 + path(3000).edges)])
+    with pytest.warns(fb.AccuracyWarning, match="1 of 3,002"):
+        scores = fb.edge_centrality(graph, 7, method="elimination")
+    assert scores.stderr[0] >= abs(scores.values[0] - 2 / 3**7) / 2
+    assert (scores.values > 0).all()
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda graph: fb.edge_centrality(graph, method="elimination"),
+        lambda graph: fb.edge_centrality(graph, method="dense"),
+        lambda graph: fb.edge_centrality(graph, method="exact"),
+        lambda graph: fb.pairwise_distances(graph),
+        lambda graph: fb.embed(graph, n_components=10_000),
+        lambda graph: fb.lowest_eigenpairs(graph, 2000),
+    ],
+)
+def test_what_will_not_fit_is_refused_with_its_size(job, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 2e8)
+    with pytest.raises(fb.TooLargeError, match=r"needs [\d.,]+ [GM]B"):
+        job(fb.datasets.power_law(200_000, mean_degree=20, rng=0))
+
+
+def test_a_container_limit_counts(tmp_path, monkeypatch):
+    (tmp_path / "job").mkdir()
+    files = {"own": "0::/job", "job/memory.max": "max", "memory.max": "900", "memory.current": "500"}
+    for name, text in {**files, "memory.stat": "anon 400\ninactive_file 100"}.items():
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    assert memory.available() == 500
+
+
+def test_auto_picks_by_the_shape_of_the_graph():
+    edges = fb.datasets.grid(150, 150).edges
+    streets = fb.Graph.from_edges(edges[np.random.default_rng(0).random(len(edges)) < 0.65])
+    social = fb.datasets.power_law(60_000, rng=0)
+    reports = [fb.edge_centrality(graph, rng=0).report for graph in (cycle(50), streets, social)]
+    assert [report.method for report in reports] == ["dense", "elimination", "sketch"]
+    assert all(report.reason for report in reports)
+
+
+@pytest.mark.parametrize(("k", "mass"), [(2, None), (1, "degree"), (0.5, None), (-1, None)])
+def test_low_rank_is_the_truncation_and_bounds_the_rest(k, mass):
+    graph = random_graph(600, 300, decades=0.5)
+    scores = fb.edge_centrality(graph, k, mass=mass, method=fb.LowRank(10), rng=0)
+    truncated = squared_distances(graph, k, mass=mass, rank=10)
+    np.testing.assert_allclose(scores.values, truncated, rtol=1e-3)
+    assert (squared_distances(graph, k, mass=mass) - truncated <= scores.stderr * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "rank"),
+    [
+        (lambda: cycle(24), 7),
+        (lambda: hypercube(6), 21),
+        (lambda: cycle(1000), 9),
+        (lambda: hypercube(10), 30),
+        (lambda: fb.Graph.from_edges([(0, i) for i in range(1, 600)]), 20),
+        (lambda: union(random_graph(500, 900, decades=1), path(30), path(30), isolated=1), 12),
+    ],
+)
+def test_lowest_eigenpairs(make, rank):
+    graph = make()
+    found = fb.lowest_eigenpairs(graph, rank, rng=0)
+    np.testing.assert_allclose(found.values, modes(graph)[0][:rank], rtol=1e-8)
+    np.testing.assert_allclose(laplacian(graph) @ found.vectors, found.vectors * found.values, atol=1e-7)
+    np.testing.assert_allclose(found.vectors.T @ found.vectors, np.eye(rank), atol=1e-9)
+    assert (found.vectors.max(axis=0) >= -found.vectors.min(axis=0)).all()
+
+
+def test_eigenpairs_with_a_mass_and_too_high_a_rank():
+    graph, mass = random_graph(500, 500), np.linspace(1, 9, 500)
+    found = fb.lowest_eigenpairs(graph, 4, mass=mass, rng=0)
+    np.testing.assert_allclose(found.values, modes(graph, mass)[0][:4], rtol=1e-9)
+    np.testing.assert_allclose(mass @ found.vectors**2, 1)
+    with pytest.raises(fb.InputError, match="499 non-zero"):
+        fb.lowest_eigenpairs(graph, 500)
