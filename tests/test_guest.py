@@ -57,7 +57,7 @@ def test_global_state_is_left_alone():
             threads,
             numba.config.NUMBA_NUM_THREADS,
             np.geterr(),
-        )  # noqa: NPY002
+        )
 
     def work():
         fb.edge_centrality(GRAPH, 3), fb.lowest_eigenpairs(GRAPH, 2)

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputError, InputWarning
@@ -102,7 +101,8 @@ def detect(text: str, options: Options) -> Layout:
 
 def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
     """The first lines that are not comments, the comments above them, and a separator that the file declares."""
-    cursor, lines, comments, declared = Lines(text), [], [], None
+    cursor, comments, declared = Lines(text), [], None
+    lines: list[_Line] = []
     while len(lines) < _SAMPLE:
         before = cursor.copy()
         if (line := cursor.next(keep_blank=True)) is None:
@@ -120,11 +120,12 @@ def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
 def _separator(lines: list[str]) -> str:
     """The separator that splits most lines alike. Spaces win only where another would cut through numbers."""
     lines = [line for line in lines if line.strip("".join(SEPARATORS))]
-    shares = {}
-    for separator in SEPARATORS:
-        counts = Counter(len(cells_of(line, separator)) for line in lines)
-        shares[separator] = sum(count for width, count in counts.items() if width > 1)
-    marked = max(islice(SEPARATORS, 4), key=shares.__getitem__)
+    shares = {
+        separator: sum(len(cells_of(line, separator)) > 1 for line in lines)
+        + sum(line.endswith(separator) and not re.search(r"[\s,;|]", line[:-1]) for line in lines) / 2  # an empty cell
+        for separator in "\t;,|"
+    }
+    marked = max(shares, key=shares.__getitem__)
     if 2 * shares[marked] < len(lines) or not shares[marked]:
         return " "
     spaced = [cells_of(line, " ") for line in lines[len(lines) // 2 :] if marked in line]

@@ -51,7 +51,9 @@ def _dense_matrix(lines: Lines, symmetric: bool) -> Rows:
     where, values = lines.where(), lines.numbers(1)[:, 0]
     require_count(len(values), n * (n + 1) // 2 if symmetric else n * n, "entries")
     columns, rows = np.triu_indices(n) if symmetric else np.divmod(np.arange(n * n), max(n, 1))
-    return Rows(np.stack([rows, columns], axis=1).ravel() + 1, values, np.arange(1, n + 1), where)
+    stored = np.flatnonzero(values)
+    labels = np.stack([rows, columns], axis=1)[stored].ravel() + 1
+    return Rows(labels, values[stored], np.arange(1, n + 1), lambda row: where(stored[row]))
 
 
 def read_metis(text: str, options: Options) -> Rows:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from fastbiharm._support.checks import one_of
-from fastbiharm.errors import InputError
+from fastbiharm._support.checks import one_of, warn
+from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph import _cleaning
 from fastbiharm.graph._graph import Graph, from_labels
 from fastbiharm.io import _attributed, _binary, _meshes, _numbered, _source, _table
@@ -90,6 +90,8 @@ def read_graph(
         graph = from_labels(rows.labels, weights, rows.vertices, weight_is, duplicates, rows.where)
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
+    if not len(rows.labels):
+        warn(f"{name} lists no edges", InputWarning)
     graph._points = rows.points
     graph._reading = {**rows.notes, "weights": "none" if weights is None else weight_is}
     return graph

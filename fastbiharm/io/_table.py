@@ -2,10 +2,11 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, compress, islice
+from itertools import chain, compress, filterfalse, islice
 from operator import itemgetter
 from typing import Any
 
@@ -21,7 +22,9 @@ from fastbiharm.io._layout import MARKS, Layout, is_number
 from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_count
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*", re.MULTILINE)
+_SPACED_COMMENT = re.compile(r"^[ \t]*[#%]+(?:[ \t].*)?$", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r"[ \t][#%](?:[ \t].*)?$", re.MULTILINE)
+_NEEDLESS_ENDING = re.compile(r"(?:\.0*|e\+00)\x00")
 _KONECT = re.compile(r"%\s*(sym|asym|bip|directed|undirected|bipartite)\s+(\w+)")
 _NETWORKX_DATA = re.compile(r" \{.*\}[ \t]*$", re.MULTILINE)
 
@@ -107,7 +110,8 @@ def _plain_numbers(layout: Layout, columns: Columns) -> tuple[np.ndarray, np.nda
     separator = None if layout.separator == " " else layout.separator
     labels, weights = [np.empty((0, 2), np.int64)], [np.empty(0)]
     for block in layout.body.blocks():
-        block = _COMMENT.sub("", block) if "#" in block or "%" in block else block
+        if "#" in block or "%" in block:
+            block = (_SPACED_COMMENT if layout.names else _COMMENT).sub("", block)
         if not _has_plain_integers(block.encode(), layout.separator):
             return None
         if block.isspace() or not block:
@@ -141,17 +145,15 @@ def _records(layout: Layout) -> tuple[Iterator[list[str]], Any]:
     has_text_labels = not layout.sample or not all(is_number(row[0]) for row in layout.sample)
 
     def blank(comment: re.Match[str]) -> str:
-        """A line that starts like #python may be an edge. Below a header it is one."""
+        """A line that starts like #python may be an edge. Below a header, among text labels, it is one."""
         line = comment[0].strip()
-        if (
-            has_text_labels
-            and line[1:2] not in " \t#%"
-            and len(_layout.cells_of(line, layout.separator)) == layout.width
-        ):
-            if layout.names is None:
-                warn(f"{line[:60]!r} was skipped as a comment; if it is an edge, quote its labels", InputWarning)
-            elif line not in layout.comments:
-                return comment[0]
+        cells = _layout.cells_of(line, layout.separator)
+        if line[1:2] in " \t#%" or len(cells) != layout.width or (layout.names and line in layout.comments):
+            return ""
+        if layout.names and has_text_labels:
+            return comment[0]
+        if has_text_labels or (layout.names and not is_number(cells[0][1:])):
+            warn(f"{line[:60]!r} was skipped as a comment; if it is an edge, quote its labels", InputWarning)
         return ""
 
     def lines(block: str) -> list[str]:
@@ -202,10 +204,34 @@ def _any_cells(layout: Layout, columns: Columns) -> tuple[np.ndarray, np.ndarray
             f"line {layout.body.number + reader.line_num}: a quotation mark is out of place ({error})"
         ) from None
     distinct = as_typed(list(known))
+    if distinct.dtype == object:
+        _warn_of_slips(list(known))
     labels = np.array(names, dtype=object) if distinct.dtype == object else np.fromiter(map(int, names), np.int64)
     if columns.weight is None:
         return labels, None
     return labels, _numbers.parse(weights, layout.separator, partial(_line_of, layout))
+
+
+def _warn_of_slips(labels: list[str]) -> None:
+    """Labels stay as typed, but some that differ were probably meant to be one vertex, or none."""
+    folded = unicodedata.normalize("NFKC", "\0".join(labels)).casefold() + "\0"
+    folded = _NEEDLESS_ENDING.sub("\0", folded)
+    keys = folded.split("\0")[:-1]
+    words = list(islice(filterfalse(str.isdecimal, keys), 2 + len(keys) // 100))
+    if len(set(keys)) < len(keys):
+        first: dict[str, str] = {}
+        twins = next(
+            (first[key], label)
+            for key, label in zip(keys, labels, strict=True)
+            if first.setdefault(key, label) != label
+        )
+        warn(
+            f"labels such as {twins[0]!r} and {twins[1]!r} look alike, but were kept as different vertices",
+            InputWarning,
+        )
+    elif 0 < len(words) <= 1 + len(keys) // 100 and len(keys) > 3:
+        odd = labels[keys.index(words[0])]
+        warn(f"the labels are numbers except for a few such as {odd!r}, so all were kept as text", InputWarning)
 
 
 def _ends(chunk: list[list[str]], layout: Layout, columns: Columns) -> list[str] | None:

@@ -112,7 +112,7 @@ def _candidates(
     system: System, k: float, query: Query, method: Choice, run: Run, minor: bool
 ) -> Iterator[tuple[Method, str]]:
     """Methods to try, in order. Later ones are costed only if they are reached."""
-    if minor and not isinstance(method, LowRank | Elimination):
+    if minor and not isinstance(method, LowRank):
         yield Dense(), "tiny components go to dense in batches"
         if is_natural(k) and k <= _RELIABLE_POWER:
             yield Elimination(), "tiny components"

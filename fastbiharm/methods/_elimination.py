@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastbiharm._support import memory
-from fastbiharm.errors import InputError
+from fastbiharm.errors import ConvergenceError, InputError
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.methods import _direct
 from fastbiharm.methods._seam import EPSILON, Forms, Method, Query, Run, System, is_natural
@@ -116,7 +116,7 @@ def _recenter(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(e - 1/n)ᵀ K (e - 1/n) from the diagonal, where K1 is not zero because of a mass."""
     if system.copies > 1:
-        return diagonal, np.full(len(diagonal), np.inf)
+        raise ConvergenceError("closeness with a mass is beyond float64 on a tiny component; clip its weights")
     found = _direct.potentials(system, k, 1 / system.n - system.mass / system.mass.sum())
     means, scale = found.values, np.exp(found.log_scale)
     return diagonal + scale * (means.mean() - 2 * means[query.first]), errors + 2 * scale * found.errors[query.first]

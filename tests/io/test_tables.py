@@ -51,7 +51,7 @@ def test_files_as_people_save_them(content):
     ("content", "expected"),
     [
         ("007 7\n7 8\n", [["007", "7"], ["7", "8"]]),
-        ("1.0 1\n+1 1e0\n1 +1", [["1.0", "1"], ["+1", "1e0"], ["1", "+1"]]),
+        ("2.0 1\n+1 1e0\n1 +1", [["2.0", "1"], ["+1", "1e0"], ["1", "+1"]]),
         (f"{2**60 + 1} {2**60}\n-3 0\n", [[2**60 + 1, 2**60], [-3, 0]]),
         (f"{2**64} 1\n", [[str(2**64), "1"]]),
         ("a#b c\nc NA # note\n", [["a#b", "c"], ["c", "NA"]]),
@@ -63,8 +63,6 @@ def test_files_as_people_save_them(content):
         ("# Nodes: 3\n1\t2\n#4\t5\n2  3\n", [[1, 2], [2, 3]]),
         ("3 3 2\n1 2\n2 3\n", [[1, 2], [2, 3]]),
         ("% bip unweighted\n1 1\n1 2\n", [["left1", "right1"], ["left1", "right2"]]),
-        ("", []),
-        ("source,target\n", []),
     ],
 )
 def test_labels_stay_as_typed(content, expected):
@@ -79,6 +77,12 @@ def test_labels_stay_as_typed(content, expected):
         ("1 2 1700000000\n2 3 1600000000\n", "timestamps", [1, 1]),
         ("1,2,2000\n2,3,2020\n2,1,2040\n", "timestamps", [1, 1]),
         ("1 2 friend\n2 3 foe\n", "ignored the rest", [1, 1]),
+        ("", "no edges", []),
+        ("source,target\n", "no edges", []),
+        ("ann bob\nANN bob\n", "'ann' and 'ANN' look alike", [1, 1]),
+        ("1 2\n2.0 3\n", "'2' and '2.0' look alike", [1, 1]),
+        ("1 2\n2 3\n3 NaN\n", "except for a few such as 'NaN'", [1, 1, 1]),
+        ("source,target\n1,2\n#REF!,2\n", "skipped as a comment", [1]),
         ("source,target,year\n1,2,1999\n", "year", [1]),
     ],
 )
@@ -98,7 +102,6 @@ def test_networkx_edge_lists():
     assert rows(stream.getvalue()) == [[1, 2, 2.5], [2, 3, 1]]
 
 
-@pytest.mark.filterwarnings("ignore::fastbiharm.errors.InputWarning")
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -107,8 +110,9 @@ def test_networkx_edge_lists():
         ("1 2 1\n2 3\n3 4 1\n", "line 2"),
         ("1 2 abc\n2 3 1\n", "line 1: the weight 'abc'"),
         ("a b x\nb c 1\n", "line 1: the weight 'x'"),
-        ("1 2 1\n\n2 3 -1\n", "line 3: the weight -1 is negative"),
-        ("1 2 1\n2 3 nan\n", "line 2: the weight nan"),
+        ("#u v w\n1 2 1\n\n2 3 -1\n", "line 4: the weight -1 is negative"),
+        ("u v w\n1 2 1\n2 3 nan\n", "line 3: the weight nan"),
+        ("source,target\n1,\n2,\n3,\n", "line 2: expected a source and a target"),
         ("source,target,weight\na,b,\n", "line 2: the weight is missing"),
         ("source,target,weight\na,b,1,5\n", "line 2: expected 3 fields"),
         ("source;target;weight\na;b;1,234\n", "line 2.*ambiguous"),
