@@ -7,7 +7,7 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import LARGE, Row, Setup, race, timed
-from fastbiharm.linalg import _kernels, _ordering
+from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
 
 
@@ -15,7 +15,7 @@ def choice(setup: Setup) -> Iterator[Row]:
     """The default call beside each explicit method. A blank is a method that would take minutes."""
     for name, matrix in setup.graphs():
         network = fb.LaplacianSolver(matrix)._parts[0].system.network
-        shape = _ordering.shape(network.core)
+        shape = network.shape
         feasible = {
             "auto": True,
             "sketch": True,

@@ -13,7 +13,7 @@ from fastbiharm._support.workers import Workers
 from fastbiharm.errors import AccuracyWarning, ConvergenceError, InputError
 from fastbiharm.graph import _traversal
 from fastbiharm.graph._cleaning import unit_weights
-from fastbiharm.graph._convert import as_graph
+from fastbiharm.graph._convert import with_adjacency
 from fastbiharm.graph._graph import Graph
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
 from fastbiharm.linalg._network import Network
@@ -57,10 +57,11 @@ class LaplacianSolver:
     """
 
     def __init__(self, graph: Any) -> None:
-        self._graph = graph = as_graph(graph)
+        graph, adjacency = with_adjacency(graph)
+        self._graph = graph
         what = f"ordering {graph.n_vertices:,} vertices and {graph.n_edges:,} edges"
         memory.require(70 * graph.n_edges + 50 * graph.n_vertices, what, "use a machine with more")
-        matrix = Csr.of(graph.adjacency)
+        matrix = Csr.of(adjacency)
         order, self._component = _traversal.breadth_first(matrix.indptr, matrix.indices)
         self._sizes = np.bincount(self._component)
         self._part_of = np.full(graph.n_vertices, -1, np.int32)  # -1 for an isolated vertex
@@ -107,6 +108,9 @@ class LaplacianSolver:
             x[part.members, chosen], residual = _refine(part, columns[part.members, chosen], tolerance)
             return residual
 
+        for part in self._parts:
+            if part.system.copies == 1:
+                part.system.network.solver.hierarchy(np.float64)
         tasks = ((part, slice(i, i + WIDTH)) for part in self._parts for i in range(0, x.shape[1], WIDTH))
         with Workers(run.n_jobs, 8 * 8 * WIDTH * n) as workers:
             worst = max(workers.map(solve_block, (), tasks, remote=False), default=0.0)

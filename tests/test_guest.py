@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -52,8 +53,7 @@ def test_global_state_is_left_alone():
     def state():
         threads = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
         return (
-            np.random.get_state()[1].tolist(),
-            np.random.get_state()[2],
+            pickle.dumps(np.random.get_bit_generator().state),
             threads,
             numba.config.NUMBA_NUM_THREADS,
             np.geterr(),

@@ -57,7 +57,7 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
     if given["plot"] and len(vertices) != 1:
         raise click.UsageError("--plot draws the distances from one vertex")
     arguments, graph = {"squared": squared, **options.measure_arguments(given)}, options.read(given)
-    typed = list(vertices) or read_rows(given["pairs"], None, Options(weight=None)).labels.tolist()
+    typed = list(vertices) or read_rows(given["pairs"], None, Options(weight=None)).flat_labels().tolist()
     labels = graph.vertices[graph._locate(options.labels_in(graph, typed))]
     pairs = (
         np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1) if len(labels) == 1 else labels.reshape(-1, 2)

@@ -97,6 +97,17 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     return matrix
 
 
+def with_adjacency(obj: Any) -> tuple[Graph, sp.csr_array]:
+    """A graph and its adjacency matrix, which must not be changed, since it may be `obj` itself."""
+    matrix = canonical_matrix(obj) if sp.issparse(obj) else None
+    graph = as_graph(obj if matrix is None else matrix)
+    # Weights may be symmetric only up to rounding, and numba would compile anew for read-only arrays.
+    if matrix is None or matrix.nnz != 2 * graph.n_edges or not (matrix.data == 1).all():
+        return graph, graph.adjacency
+    is_writable = all(part.flags.writeable for part in (matrix.data, matrix.indices, matrix.indptr))
+    return graph, matrix if is_writable else matrix.copy()
+
+
 def _from_matrix(obj: Any, weight: Any, weight_is: str, symmetrize: str | None) -> Graph:
     matrix = canonical_matrix(obj)
     n, columns = matrix.shape[0], matrix.indices

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from fastbiharm._support.checks import one_of, warn
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph import _cleaning
@@ -87,7 +89,11 @@ def read_graph(
         weight_is = rows.weight_is if weight_is == "auto" else weight_is
         duplicates = rows.duplicates if duplicates == "auto" else duplicates
         weights = None if weight is None else rows.weights
-        graph = from_labels(rows.labels, weights, rows.vertices, weight_is, duplicates, rows.where)
+        if rows.names is None:
+            graph = from_labels(rows.labels, weights, rows.vertices, weight_is, duplicates, rows.where)
+        else:
+            ends = rows.labels.astype(np.int32).reshape(-1, 2)
+            graph = Graph(rows.names, _cleaning.clean(ends, weights, weight_is, duplicates, rows.where or str))
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     if not len(rows.labels):

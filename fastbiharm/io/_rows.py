@@ -35,6 +35,10 @@ class Rows:
     weight_is: str = "conductance"  # what "auto" means for this file
     duplicates: str = "auto"  # likewise
     notes: dict[str, str] = field(default_factory=dict)
+    names: np.ndarray | None = None  # if given, these are the vertices, and `labels` are positions among them
+
+    def flat_labels(self) -> np.ndarray:
+        return self.labels if self.names is None else self.names[self.labels]
 
 
 def as_typed(names: list[str]) -> np.ndarray:

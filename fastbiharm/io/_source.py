@@ -49,8 +49,8 @@ def load(source: Any) -> tuple[bytes, str]:
         data = _drain(sys.stdin.buffer if source == "-" else source)
     else:
         with open(source, "rb") as stream:
-            _require(os.fstat(stream.fileno()).st_size)
-            data = _drain(stream)
+            _require(size := os.fstat(stream.fileno()).st_size)
+            data = stream.read() if size else _drain(stream)  # a pipe has no size
     try:
         if opener := next((opener for magic, opener in _COMPRESSIONS.items() if data.startswith(magic)), None):
             data = _drain(opener(io.BytesIO(data)))

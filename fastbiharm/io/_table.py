@@ -3,10 +3,11 @@
 import csv
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, compress, filterfalse, islice
+from itertools import chain, compress, count, filterfalse, islice
 from operator import itemgetter
 from typing import Any
 
@@ -22,9 +23,9 @@ from fastbiharm.io._layout import MARKS, Layout, is_number
 from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_count
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*", re.MULTILINE)
-_SPACED_COMMENT = re.compile(r"^[ \t]*[#%]+(?:[ \t].*)?$", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r"[ \t][#%](?:[ \t].*)?$", re.MULTILINE)
 _NEEDLESS_ENDING = re.compile(r"(?:\.0*|e\+00)\x00")
+_LARGE = 2**21  # characters; smaller tables are read before a kernel would have loaded
 _KONECT = re.compile(r"%\s*(sym|asym|bip|directed|undirected|bipartite)\s+(\w+)")
 _NETWORKX_DATA = re.compile(r" \{.*\}[ \t]*$", re.MULTILINE)
 
@@ -36,9 +37,8 @@ def read_table(text: str, options: Options) -> Rows:
     layout = _layout.detect(text, options)
     _refuse_matrix(layout)
     columns = _choose_columns(layout, options)
-    where = partial(_line_of, layout)
-    labels, weights = _plain_numbers(layout, columns) or _any_cells(layout, columns)
-    rows = Rows(labels, weights, where=where, notes={"separator": _layout.SEPARATORS[layout.separator]})
+    rows = _scanned(layout, columns) or _any_cells(layout, columns)
+    rows.where, rows.notes = partial(_line_of, layout), {"separator": _layout.SEPARATORS[layout.separator]}
     if layout.names:
         rows.notes["columns"] = ", ".join(layout.names[i] for i in columns if i is not None)
     else:
@@ -102,42 +102,35 @@ def _choose_columns(layout: Layout, options: Options) -> Columns:
     return Columns(source, target, weight)
 
 
-def _plain_numbers(layout: Layout, columns: Columns) -> tuple[np.ndarray, np.ndarray | None] | None:
-    """The fast way, for a table of nothing but numbers whose labels print as they were typed; else None."""
-    if not layout.sample or (layout.separator == ";" and columns.weight is not None):  # a point may mark thousands
+def _scanned(layout: Layout, columns: Columns) -> Rows | None:
+    """The rows of a large and regular table; None for any other."""
+    text, start = layout.body.text, layout.body.offset
+    may_mark_thousands = layout.separator == ";" and columns.weight is not None and text.find(".", start) >= 0
+    if len(text) - start < _LARGE or may_mark_thousands:
         return None
-    kinds = [(str(i), "i8" if i in columns[:2] else "f8") for i in range(max(layout.width, 2))]
-    separator = None if layout.separator == " " else layout.separator
-    labels, weights = [np.empty((0, 2), np.int64)], [np.empty(0)]
-    for block in layout.body.blocks():
-        if "#" in block or "%" in block:
-            block = (_SPACED_COMMENT if layout.names else _COMMENT).sub("", block)
-        if not _has_plain_integers(block.encode(), layout.separator):
-            return None
-        if block.isspace() or not block:
-            continue
-        try:
-            table = np.loadtxt(block.split("\n"), kinds, comments=None, delimiter=separator, ndmin=1)
-        except ValueError:
-            return None
-        labels.append(np.stack([table[str(columns.source)], table[str(columns.target)]], axis=1))
-        weights.append(table[str(columns.weight)].copy() if columns.weight is not None else weights[0])
-    return np.concatenate(labels).ravel(), None if columns.weight is None else np.concatenate(weights)
+    from fastbiharm.io._scan import scan
+
+    data = (text if text.endswith("\n") else text + "\n").encode()
+    if (found := scan(data, len(text[:start].encode()), layout.separator, max(layout.width, 2), columns)) is None:
+        return None
+    labels, names, weights = found
+    rows = Rows(labels, None if columns.weight is None else weights)
+    if names is None:
+        return rows
+    # The slow way trims labels, drops comments at line ends, and skips a repeated header.
+    surprises = {"#", "%", *(layout.names or ())}
+    if names != list(map(str.strip, names)) or not surprises.isdisjoint(names):
+        return None
+    return _with_names(rows, names)
 
 
-def _has_plain_integers(block: bytes, separator: str) -> bool:
-    """Whether there are only numbers, none of which starts with a sign or a needless zero."""
-    others = block.translate(None, b"0123456789\n \t" + separator.encode())
-    if others.translate(None, b".eE+-"):
-        return False
-    if others and any(
-        block.count(sign) != block.count(b"e" + sign) + block.count(b"E" + sign) for sign in (b"+", b"-")
-    ):
-        return False
-    codes = np.frombuffer(b"\n" + block + b"\n", np.uint8)
-    digit = codes - np.uint8(48) < 10
-    before = codes[np.flatnonzero((codes[1:-1] == 48) & digit[2:] & ~digit[:-2])]
-    return bool(np.isin(before, list(b".eE+-")).all())
+def _with_names(rows: Rows, names: list[str]) -> Rows:
+    """Rows whose labels are positions in a list of distinct names."""
+    typed = as_typed(names)
+    if typed.dtype != object:
+        return replace(rows, labels=typed[rows.labels])
+    _warn_of_slips(names)
+    return replace(rows, names=typed)
 
 
 def _records(layout: Layout) -> tuple[Iterator[list[str]], Any]:
@@ -177,39 +170,34 @@ def _is_row(cells: list[str], layout: Layout) -> bool:
 def _line_of(layout: Layout, row: int) -> str:
     records, reader = _records(layout)
     seen = 0
-    for count, cells in enumerate(records, 1):
+    for number, cells in enumerate(records, 1):
         seen += _is_row(cells, layout)
         if seen > row:
-            return f"line {layout.body.number + (reader.line_num if reader else count)}"
+            return f"line {layout.body.number + (reader.line_num if reader else number)}"
     return f"row {row + 1}"
 
 
-def _any_cells(layout: Layout, columns: Columns) -> tuple[np.ndarray, np.ndarray | None]:
+def _any_cells(layout: Layout, columns: Columns) -> Rows:
     records, reader = _records(layout)
-    names: list[str] = []
+    codes: list[int] = []
     weights: list[str] = []
-    known: dict[str, str] = {}  # so that a label is stored once
+    known: dict[str, int] = defaultdict(count().__next__)
     try:
         while chunk := list(islice(records, 2000)):
             ends = _ends(chunk, layout, columns)
             if ends is None:
                 chunk = list(compress(chunk, (_is_row(cells, layout) for cells in chunk)))
-                chunk = [_checked(cells, layout, columns, len(names) // 2 + i) for i, cells in enumerate(chunk)]
+                chunk = [_checked(cells, layout, columns, len(codes) // 2 + i) for i, cells in enumerate(chunk)]
                 ends = [cells[i].strip() for cells in chunk for i in columns[:2] if i is not None]
-            names += map(known.setdefault, ends, ends)
+            codes += map(known.__getitem__, ends)
             if columns.weight is not None:
                 weights += map(itemgetter(columns.weight), chunk)
     except csv.Error as error:
         raise InputError(
             f"line {layout.body.number + reader.line_num}: a quotation mark is out of place ({error})"
         ) from None
-    distinct = as_typed(list(known))
-    if distinct.dtype == object:
-        _warn_of_slips(list(known))
-    labels = np.array(names, dtype=object) if distinct.dtype == object else np.fromiter(map(int, names), np.int64)
-    if columns.weight is None:
-        return labels, None
-    return labels, _numbers.parse(weights, layout.separator, partial(_line_of, layout))
+    numbers = None if columns.weight is None else _numbers.parse(weights, layout.separator, partial(_line_of, layout))
+    return _with_names(Rows(np.array(codes, np.int64), numbers), list(known))
 
 
 def _warn_of_slips(labels: list[str]) -> None:
@@ -269,23 +257,22 @@ def _interpret_unnamed(rows: Rows, layout: Layout, options: Options) -> None:
             warn("the unnamed third column was used as the weight; set weight=2 or weight=None to choose", InputWarning)
     if konect and konect[1].startswith("bip"):  # each side is numbered from 1
         sides = ["left", "right"] * (len(rows.labels) // 2)
-        rows.labels = _labels.as_labels(map("{}{}".format, sides, rows.labels))
-    elif rows.labels.dtype == object and len(rows.labels) > 6:
-        first, rest = rows.labels[:2].tolist(), set(rows.labels[2:].tolist())
-        if rest.isdisjoint(first) and len(rest) < 0.75 * len(rows.labels):
-            warn(f"the first row, {first}, was read as an edge; if it is a header, set source and target", InputWarning)
+        rows.labels, rows.names = _labels.as_labels(map("{}{}".format, sides, rows.flat_labels())), None
+    elif rows.names is not None and 4 < len(rows.names) < 0.75 * len(rows.labels) and rows.labels[2:].min() > 1:
+        first = rows.names[:2].tolist()  # names that occur nowhere else
+        warn(f"the first row, {first}, was read as an edge; if it is a header, set source and target", InputWarning)
 
 
 def _take_size_line(rows: Rows, layout: Layout) -> None:
-    if rows.labels.dtype == object or len(rows.labels) < 2:
+    if rows.names is not None or len(rows.labels) < 2:
         return
-    size, count, where = layout.size_line, len(rows.labels) // 2, rows.where
+    size, n_rows, where = layout.size_line, len(rows.labels) // 2, rows.where
     assert where is not None
     (a, b), largest = rows.labels[:2].tolist(), int(rows.labels[2:].max(initial=0))
-    is_matrix_size = rows.weights is not None and a == b >= largest and rows.weights[0] == count - 1 > 0
-    is_graph_size = rows.weights is None and b == count - 1 > 2 and a - largest in (0, 1)
+    is_matrix_size = rows.weights is not None and a == b >= largest and rows.weights[0] == n_rows - 1 > 0
+    is_graph_size = rows.weights is None and b == n_rows - 1 > 2 and a - largest in (0, 1)
     if size is None and (is_matrix_size or (is_graph_size and b > largest)):
-        size, count = [a, a, count - 1], count - 1
+        size, n_rows = [a, a, n_rows - 1], n_rows - 1
         rows.labels, rows.weights = rows.labels[2:], None if rows.weights is None else rows.weights[1:]
         rows.where = lambda row: where(row + 1)
         if is_graph_size:
@@ -294,7 +281,7 @@ def _take_size_line(rows: Rows, layout: Layout) -> None:
         warn(f"the first row, {a} {b}, was read as an edge, though it may count the vertices and edges", InputWarning)
     if size is not None:
         require_size(size[0], size[2], "the size line")
-        require_count(count, size[2], "entries")
+        require_count(n_rows, size[2], "entries")
         first = int(rows.labels.min() > 0)
         numbered_ends(rows.labels.reshape(-1, 2), size[0], rows.where or where, first)
         rows.vertices = np.arange(first, first + size[0])

@@ -7,47 +7,66 @@ import numpy as np
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels, _multigrid
-from fastbiharm.linalg._blocks import WIDTH, new_block
+from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
 
 MAX_ITERATIONS = 1000
 
+Hierarchy = tuple[_multigrid.Reduction, list[_multigrid.Level]]
+
 
 class BlockSolver:
-    """Solves (L + diag(ground)) x = b on a connected network, from any number of threads at once."""
+    """Solves (L + diag(ground)) x = b on a connected network, from any number of threads at once.
 
-    def __init__(self, core: _multigrid.Core) -> None:
-        self._floating = not core.ground.any()
-        self._hierarchies: dict[Any, Any] = {np.dtype(np.float64): (core.reduction, _multigrid.build(core))}
+    A hierarchy is built for each precision that is used, and only that one is kept.
+    """
 
-    @property
-    def hierarchy(self) -> tuple[_multigrid.Reduction, list[_multigrid.Level]]:
-        return self._hierarchies[np.dtype(np.float64)]
+    def __init__(self, matrix: Csr, ground: np.ndarray | None = None) -> None:
+        self._matrix, self._ground = matrix, ground
+        self._core: _multigrid.Core | None = None
+        self._hierarchies: dict[np.dtype, Hierarchy] = {}
+
+    def core(self) -> _multigrid.Core:
+        """The first reduction, kept until a hierarchy takes it over."""
+        ground = np.zeros(self._matrix.n_rows) if self._ground is None else self._ground
+        self._core = core = self._core or _multigrid.reduce(self._matrix, ground)
+        return core
+
+    def hierarchy(self, dtype: Any = None) -> Hierarchy:
+        """In that precision, or in any."""
+        dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
+        if dtype not in self._hierarchies:
+            core, self._core = self.core(), None
+            self._hierarchies[dtype] = core.reduction.astype(dtype), _multigrid.build(core, dtype)
+        return self._hierarchies[dtype]
 
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1) -> int:
         """Overwrite b with x, to a relative error of about `tolerance` in energy norm; return the iterations.
 
         Without a ground, each column of b must sum to zero, and x is known up to a constant.
         """
-        if b.dtype not in self._hierarchies:
-            top, levels = self.hierarchy
-            self._hierarchies[b.dtype] = top.astype(b.dtype), [level.astype(b.dtype) for level in levels]
-        top, levels = self._hierarchies[b.dtype]
-        if not len(top.gone):
-            return self._iterate(levels, b, tolerance, least)
-        core = new_block(len(top.kept), b.dtype)
-        top.push(b, core)
-        iterations = self._iterate(levels, core, tolerance, least) if levels else 0
-        top.pull(b, core)
+        top, levels = self.hierarchy(b.dtype)
+        residual = new_block(len(top.kept), b.dtype)
+        top.push(b, residual)
+        iterations = self._iterate(levels, residual, b, top.kept, tolerance, least) if levels else 0
+        top.pull(b, residual[:0])
         return iterations
 
-    def _iterate(self, levels: list[_multigrid.Level], r: np.ndarray, tolerance: float, least: int) -> int:
+    def _iterate(
+        self,
+        levels: list[_multigrid.Level],
+        r: np.ndarray,
+        x: np.ndarray,
+        rows: np.ndarray,
+        tolerance: float,
+        least: int,
+    ) -> int:
+        """The solution builds up in x[rows], which starts at zero."""
         fine, cycle = levels[0], _multigrid.Cycle(levels)
-        x, z, p = (new_block(len(r), r.dtype) for _ in range(3))
+        z, p = new_block(len(r), r.dtype), new_block(len(r), r.dtype)
         alpha, drift, curvature = (np.zeros((1, WIDTH), r.dtype) for _ in range(3))
-        drain = self._floating / fine.scale / (1 / fine.scale).sum()
-        x[:] = 0
+        drain = (self._ground is None) / fine.scale / (1 / fine.scale).sum()
         for _ in range(2):  # note the sum that rounding left in r, then drain it
-            _kernels.update_residual(alpha, x, drain, r, drift)
+            _kernels.update_residual(alpha, r, drain, r, drift)
         energy = cycle(r, p)
         target, floor = tolerance**2 * energy, np.finfo(r.dtype).eps ** 2 * energy
         for iteration in range(1, MAX_ITERATIONS + 1):
@@ -56,9 +75,8 @@ class BlockSolver:
             alpha = _ratio(energy, curvature, energy > floor)
             _kernels.update_residual(alpha, z, drain, r, drift)
             previous, energy = energy, cycle(r, z)
-            _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x)
+            _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
             if iteration >= least and (energy <= np.maximum(target, floor)).all():
-                r[:] = x
                 return iteration
             if not np.isfinite(energy).all():
                 break

@@ -64,7 +64,7 @@ def prolong_and_smooth(a: Csr, scale: Array, group: Array, b: Array, x: Array, c
 
 @kernel
 def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) -> None:
-    """Forward substitution: each eliminated vertex hands its current to its neighbours."""
+    """Forward substitution: eliminated vertices hand on their currents, and those of the kept move to `core`."""
     indptr, indices, weights = shares
     for j in range(len(gone)):
         current = load(b, gone[j])
@@ -72,13 +72,14 @@ def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) 
             store(b, indices[p], load(b, indices[p]) + weights[p] * current)
     for i in range(len(kept)):
         store(core, i, load(b, kept[i]))
+        store(b, kept[i], zero(b))
 
 
 @kernel
 def pull_potentials(gone: Array, shares: Csr, scale: Array, kept: Array, b: Array, core: Array) -> None:
-    """Back substitution, which turns the currents in b into potentials."""
+    """Back substitution, which turns the currents in b into potentials. With an empty core, b has those of the kept."""
     indptr, indices, weights = shares
-    for i in range(len(kept)):
+    for i in range(len(core)):
         store(b, kept[i], load(core, i))
     for j in range(len(gone) - 1, -1, -1):
         out = scale[j] * load(b, gone[j])
@@ -88,12 +89,12 @@ def pull_potentials(gone: Array, shares: Csr, scale: Array, kept: Array, b: Arra
 
 
 @kernel
-def advance(alpha: Array, beta: Array, z: Array, p: Array, x: Array) -> None:
-    """x += alpha p, then p = z + beta p."""
+def advance(alpha: Array, beta: Array, z: Array, p: Array, x: Array, rows: Array) -> None:
+    """x[rows] += alpha p, then p = z + beta p."""
     step, carry = load(alpha, 0), load(beta, 0)
-    for i in range(len(x)):
+    for i in range(len(p)):
         direction = load(p, i)
-        store(x, i, load(x, i) + step * direction)
+        store(x, rows[i], load(x, rows[i]) + step * direction)
         store(p, i, load(z, i) + carry * direction)
 
 

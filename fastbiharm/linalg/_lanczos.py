@@ -34,6 +34,7 @@ def block_size(rank: int) -> int:
 def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any, n_jobs: int) -> Modes:
     n, size, solver = network.n, block_size(rank), network.solver
     memory.require(10 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
+    solver.hierarchy(np.float64)
     # Vectors are rows, scaled by √M so that orthogonality is Euclidean.
     root = np.sqrt(mass)
     constant = root / np.linalg.norm(root)

@@ -17,8 +17,10 @@ from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
 _COARSEST = 100  # vertices; a network this small is eliminated whole
 _MAX_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth
 _LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must remove
+_VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
 _MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
+_EXPANDER = 0.75  # share of the edges that outlive the first aggregation in an expander
 _MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
 
 
@@ -56,10 +58,6 @@ class Level:
     group: np.ndarray
     coarse: Reduction
 
-    def astype(self, dtype: Any) -> "Level":
-        ground, scale = (values.astype(dtype, copy=False) for values in (self.ground, self.scale))
-        return Level(self.matrix.astype(dtype), self.middle, ground, scale, self.group, self.coarse.astype(dtype))
-
 
 class Core(NamedTuple):
     """What is left of a network after a reduction."""
@@ -70,16 +68,18 @@ class Core(NamedTuple):
     ground: np.ndarray
 
 
-def build(core: Core) -> list[Level]:
-    levels, budget = [], _MAX_COMPLEXITY * len(core.matrix.indices)
+def build(core: Core, dtype: Any) -> list[Level]:
+    levels: list[Level] = []
+    budget = _MAX_COMPLEXITY * len(core.matrix.indices)
     while len(core.ground):
         checkpoint()
         _, matrix, middle, ground = core
         degree = matrix.row_sums()
         budget -= len(matrix.indices)
-        group, coarse = _coarsening(matrix, degree, budget / 2)
+        group, coarse = _coarsening(matrix, degree, budget / 2, is_first=not levels)
         core = reduce(coarse, np.bincount(group, ground))
-        levels.append(Level(matrix, middle, ground, 1 / (degree + ground), group, core.reduction))
+        ground, scale = ground.astype(dtype), (1 / (degree + ground)).astype(dtype)
+        levels.append(Level(matrix.astype(dtype), middle, ground, scale, group, core.reduction.astype(dtype)))
     return levels
 
 
@@ -93,9 +93,11 @@ def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
     return order
 
 
-def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float) -> tuple[np.ndarray, Csr]:
+def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, is_first: bool) -> tuple[np.ndarray, Csr]:
     """The aggregate of each vertex, and the network of aggregates."""
     group, coarse = _aggregate(matrix, degree)
+    if is_first and len(coarse.indices) > _EXPANDER * len(matrix.indices):
+        most_entries = len(matrix.indices) / 4  # smoothing does nearly all the work there
     # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
     while len(coarse.indices) > max(most_entries, 0):
         further, coarse = _aggregate(coarse, coarse.row_sums())
@@ -129,11 +131,16 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Core:
     """Eliminate vertices of low degree while that pays, and all of a network that is small."""
     names, most_entries = np.arange(len(ground), dtype=np.uint32), _MAX_FILL * len(matrix.indices)
     rounds = [(names[:0], Csr(np.zeros(1, np.uint32), names[:0], ground[:0]), ground[:0])]
+    max_degree = _MAX_DEGREE
     while len(names) > _COARSEST:
-        chosen = _coarsen.independent_set(matrix, _MAX_DEGREE)
+        chosen = _coarsen.independent_set(matrix, max_degree)
         if chosen.mean() < _LEAST_GAIN or len(matrix.indices) > most_entries:
             break
-        matrix, ground, shares, scale = _coarsen.star_mesh(matrix, ground, chosen, names)
+        smaller, smaller_ground, shares, scale = _coarsen.star_mesh(matrix, ground, chosen, names)
+        if len(smaller.indices) - len(matrix.indices) > _VERTEX_COST * len(scale):
+            max_degree -= 2
+            continue
+        matrix, ground = smaller, smaller_ground
         rounds.append((names[chosen], shares, scale))
         names = names[~chosen]
     else:
@@ -160,17 +167,21 @@ class Cycle:
         self._levels = levels
         self._spaces = []
         for level in levels:
-            n_kept = len(level.coarse.kept)
-            self._spaces.append([new_block(n, dtype) for n in (len(level.coarse.gone) + n_kept, n_kept, n_kept)])
+            n_gone, n_kept = len(level.coarse.gone), len(level.coarse.kept)
+            self._spaces.append([new_block(n, dtype) for n in (n_gone + n_kept, n_kept if n_gone else 0, n_kept)])
 
     def __call__(self, b: np.ndarray, x: np.ndarray, depth: int = 0) -> np.ndarray:
         """Set x to about L⁺b, and return the column sums of b·x."""
         level, (coarse, core_b, core_x) = self._levels[depth], self._spaces[depth]
         _kernels.smooth_and_restrict(level.matrix, level.middle, level.scale, level.group, b, x, coarse)
-        level.coarse.push(coarse, core_b)
-        if len(core_b):
-            self(core_b, core_x, depth + 1)
-        level.coarse.pull(coarse, core_x)
+        if len(level.coarse.gone):
+            level.coarse.push(coarse, core_b)
+            if len(core_b):
+                self(core_b, core_x, depth + 1)
+            level.coarse.pull(coarse, core_x)
+        else:
+            self(coarse, core_x, depth + 1)
+            coarse = core_x
         b_dot_x = np.empty((1, WIDTH), b.dtype)
         _kernels.prolong_and_smooth(level.matrix, level.scale, level.group, b, x, coarse, b_dot_x)
         return b_dot_x

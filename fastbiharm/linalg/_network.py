@@ -10,7 +10,7 @@ from fastbiharm.linalg._blocks import Csr
 if TYPE_CHECKING:
     from fastbiharm.linalg._cg import BlockSolver
     from fastbiharm.linalg._elimination import Plan
-    from fastbiharm.linalg._multigrid import Core
+    from fastbiharm.linalg._ordering import Shape
 
 
 class Network:
@@ -33,28 +33,30 @@ class Network:
         return float(self.matrix.weights.max() / self.matrix.weights.min())
 
     @cached_property
-    def core(self) -> "Core":
-        from fastbiharm.linalg import _multigrid
-
-        return _multigrid.reduce(self.matrix, np.zeros(self.n))
-
-    @cached_property
     def solver(self) -> "BlockSolver":
         from fastbiharm.linalg._cg import BlockSolver
 
-        return BlockSolver(self.core)
+        return BlockSolver(self.matrix)
+
+    @cached_property
+    def shape(self) -> "Shape":
+        from fastbiharm.linalg import _ordering
+
+        return _ordering.shape(self.solver.core())
 
     @cached_property
     def locality_order(self) -> np.ndarray:
         from fastbiharm.linalg import _multigrid
 
-        return _multigrid.locality_order(*self.solver.hierarchy)
+        return _multigrid.locality_order(*self.solver.hierarchy())
 
     @cached_property
     def elimination_order(self) -> np.ndarray:
         from fastbiharm.linalg import _ordering
 
-        return _ordering.fill_reducing_order(self.core) if self.connected else np.arange(self.n, dtype=np.uint32)
+        return (
+            _ordering.fill_reducing_order(self.solver.core()) if self.connected else np.arange(self.n, dtype=np.uint32)
+        )
 
     @cached_property
     def plan(self) -> "Plan":

@@ -8,7 +8,7 @@ import numpy as np
 from fastbiharm._support import memory
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg import _kernels, _multigrid
+from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
 from fastbiharm.linalg._cg import BlockSolver
 from fastbiharm.linalg._network import Network
@@ -42,8 +42,13 @@ class Power:
             )
             size = len(shifts) * 60 * len(self.matrix.indices)
             memory.require(size, f"a fractional power, with {len(shifts)} solvers,", "use an integer k")
-            solvers = [BlockSolver(_multigrid.reduce(self.matrix, shift * mass)) for shift in shifts]
+            solvers = [BlockSolver(self.matrix, shift * mass) for shift in shifts]
             self.poles = list(zip(residues, solvers, strict=True))
+
+    def prepare(self, dtype: Any) -> None:
+        """Build the hierarchies now, so that threads and remote workers do not each build their own."""
+        for solver in filter(None, [self.solver, *(solver for _, solver in self.poles)]):
+            solver.hierarchy(dtype)
 
     def __call__(self, block: np.ndarray, precision: Precision) -> Effort:
         """Overwrite the currents in `block` with potentials."""

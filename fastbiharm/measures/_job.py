@@ -115,7 +115,8 @@ class Job:
 
     def report(self, report: Report, relative: np.ndarray) -> Report:
         """Add the estimated error and the time, and warn of values that have lost their digits."""
-        limit = max(1.0, 5 * self.run.rtol) if report.method == "sketch" else self.run.rtol / 10
+        # Sampling alone cannot make a standard error larger than its value; noise from rounding does.
+        limit = 1.5 if report.method == "sketch" else self.run.rtol / 10
         if not self.waived and (n_lost := int((relative >= limit).sum())):
             warn(
                 f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "

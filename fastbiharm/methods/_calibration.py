@@ -1,8 +1,10 @@
 """Choosing the solver's precision and tolerance, by solving one block of probes twice and comparing each value."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,11 @@ class Calibration:
     errors: np.ndarray  # the solver's relative error in each value
     correlation: float  # the mean squared cosine between the potentials of two values
     iterations: int
+    sums: np.ndarray | None  # of the pilot block, where it can serve as a first round
+
+
+def first_dtype(system: System, k: float) -> Any:
+    return np.float32 if system.network.spread / system.mass.min() < _FLOAT32_SPREAD and k <= 6 else np.float64
 
 
 def sample_of(count: int) -> np.ndarray:
@@ -35,23 +42,33 @@ def sample_of(count: int) -> np.ndarray:
 
 
 def calibrate(
-    projection: Projection, system: System, k: float, known: np.ndarray, bridges: np.ndarray, run: Run, workers: Workers
+    projection: Projection,
+    system: System,
+    k: float,
+    known: np.ndarray,
+    bridges: np.ndarray,
+    run: Run,
+    workers: Workers,
+    meanwhile: Callable[[], Any],
 ) -> Calibration:
-    """`known` is the part of each value that needs no solver; for `bridges` that is all of it."""
+    """`known` is a part of each value that needs no solver, and `bridges` need none at all.
+
+    `meanwhile` is other work, for the thread that finishes first.
+    """
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
-    single = system.network.spread / system.mass.min() < _FLOAT32_SPREAD and k <= 6
-    dtype, tolerance = np.float32 if single else np.float64, min(run.rtol, 0.1) * (0.3 if k <= 2 else 0.2 / k**2)
+    dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (0.3 if k <= 2 else 0.2 / k**2)
     iterations, reference, reference_precision = 0, None, Precision(None, 0)
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
         precision = Precision(dtype, tolerance)
+        projection.power.prepare(dtype)
         calls = [partial(projection.solve, pilot, None, 0, precision)]
         if reference_precision.dtype != dtype or reference_precision.tolerance > tolerance / 4:
             reference, reference_precision = None, Precision(dtype, tolerance / _MARGIN)
             calls.append(partial(projection.solve, pilot, None, 0, reference_precision, 1.3))
-        trial, *fresh = workers.here(*calls)
+        trial, *fresh, _ = workers.here(*calls, meanwhile)
         iterations += sum(trial.iterations) + sum(sum(each.iterations) for each in fresh)
         reference = reference or fresh.pop()
         errors = _relative_errors(projection, trial, reference, known)
@@ -71,7 +88,8 @@ def calibrate(
             "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the leading modes alone"
         )
     correlation = _correlation(projection, reference.rows, sample)
-    return Calibration(Precision(dtype, tolerance, least), reference.log_scale, errors, correlation, iterations)
+    sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
+    return Calibration(Precision(dtype, tolerance, least), reference.log_scale, errors, correlation, iterations, sums)
 
 
 def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:

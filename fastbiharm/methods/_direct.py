@@ -41,6 +41,7 @@ class Direct(Method):
         from fastbiharm.linalg._powers import Power
 
         power = Power(system.network, system.mass, (k + is_odd(k)) / 2, EXACT / 4)
+        power.prepare(np.float64)
 
         def measure(block: np.ndarray, log_scale: float) -> tuple[np.ndarray, float]:
             if is_odd(k):
@@ -66,7 +67,7 @@ class Direct(Method):
 
 def solver_seconds(system: System, k: float, n_blocks: float) -> float:
     """The set-up, and loose solves of that many blocks on two threads. Only ratios between methods matter."""
-    core, m = len(system.network.core.matrix.indices), len(system.u)
+    core, m = system.network.shape.entries, len(system.u)
     solves = max((k + is_odd(k)) // 2, 0.2) + (0 if k == int(k) else 6)
     block = 3.5e-8 * core + 7e-8 * system.n + 1e-8 * m + 1e-3
     return 1e-7 * core + n_blocks * solves * block / 2

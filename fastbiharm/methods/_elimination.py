@@ -36,11 +36,8 @@ class Elimination(Method):
             return np.inf
         terms, ordering_seconds = _terms(k, query), 0.0
         if system.network.connected:
-            from fastbiharm.linalg import _ordering
-
-            core = system.network.core
-            shape = _ordering.shape(core)
-            ordering_seconds = 3e-7 * len(core.matrix.indices) + (0 if shape.flat else 3e-8 * shape.width**2)
+            shape = system.network.shape
+            ordering_seconds = 3e-7 * shape.entries + (0 if shape.flat else 3e-8 * shape.width**2)
             if ordering_seconds > (0.5 if shape.flat else 0.1) * rival + 0.02:
                 return np.inf
             if not memory.fits(_guessed_bytes(system, terms)):
@@ -92,9 +89,9 @@ def _may_cancel(system: System, k: float) -> bool:
 
 def _guessed_bytes(system: System, terms: int) -> float:
     """A guess from the width of the core, since ordering a graph without small separators can take hours."""
-    from fastbiharm.linalg import _elimination, _ordering
+    from fastbiharm.linalg import _elimination
 
-    front = _ordering.shape(system.network.core).width / 2 if system.network.connected else 0
+    front = system.network.shape.width / 2 if system.network.connected else 0
     return _elimination.n_bytes(system.n, front**2 / 2, terms)
 
 

@@ -1,6 +1,7 @@
 """The sketch's estimate: rounds of probes, added until the promise holds, and the error bars that they give."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,8 @@ class Estimator:
         self._shortcuts = shortcuts and query.kind == "edges" and k in (1, 2)
         self._deflation: Deflation | None = None
         self._known: Any = np.zeros(())  # what is not random, in the system's units
-        self._bridges = np.arange(0)
-        self._totals = np.zeros((3, len(query)))  # the three sums of `reduce`, over all rounds
+        self._bridges, self._bridge_values = np.arange(0), np.zeros(0)
+        self._coloring: dict[int, np.ndarray] = {}  # the last one, by size
         self._weight = self._inverse_size = 0.0
         self._fixed_blocks: list[np.ndarray] = []
         self._random_blocks: list[np.ndarray] = []
@@ -59,23 +60,37 @@ class Estimator:
 
     def estimate(self, n_probes: int | None, rank: int | None) -> Forms:
         system, k, query, run = self._system, self._k, self._query, self._run
-        relaxed = self._shortcuts and k == 1
-        self._projection, _ = self._workers.here(
-            lambda: Projection(system, k, query, run.rtol / 100, relaxed), self._take_shortcuts
-        )
+        self._projection, _ = self._workers.here(self._set_up, self._take_shortcuts)
         if len(self._bridges) == len(query):
-            return Forms(self._known, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
-        self._calibration = _calibration.calibrate(
-            self._projection, system, k, self._known, self._bridges, run, self._workers
+            return Forms(self._bridge_values, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
+        if len(system.u) > 300_000:
+            memory.release()
+        # The first round is most likely this one, and its colors can be found while the solver is calibrated.
+        likely = min(n_probes or self._first_size(rank or 0), _probes.MOST_COLORED)
+        pilot_may_do = self._known.ndim > 0 and n_probes is None and not rank
+
+        def color_ahead() -> None:
+            if likely < self._n_items and not (pilot_may_do and run.rtol > 0.1):
+                self._colors(likely)
+
+        self._calibration = pilot = _calibration.calibrate(
+            self._projection, system, k, self._known, self._bridges, run, self._workers, color_ahead
         )
-        self._iterations = self._calibration.iterations
+        self._iterations, self._sample = pilot.iterations, _calibration.sample_of(len(query))
         if self._shortcuts:
-            self._known *= math.exp(-2 * self._calibration.log_unit)
-        self._sample = _calibration.sample_of(len(query))
+            self._known *= math.exp(-2 * pilot.log_unit)
+            self._bridge_values *= math.exp(-2 * pilot.log_unit)
+        self._totals = np.zeros((3, len(query)), pilot.precision.dtype)  # the sums of `reduce`, over all rounds
 
         if rank is None:
             rank = 0 if n_probes else self._worthwhile_rank()
         size = n_probes or self._first_size(rank)
+        if pilot_may_do and size < self._n_items:
+            _probe_kernels.accumulate(pilot.sums, self._count_round(WIDTH, WIDTH, 1 / WIDTH), self._totals)
+            self._totals[:, self._bridges] = 0
+            size = self._next_size() and size
+        self._calibration = replace(pilot, sums=None)
+        del pilot
         may_be_exact = self._probes == "colored"
         if rank and query.kind != "slack" and not (may_be_exact and size >= self._n_items):
             self._deflate(min(rank, system.n - 1))
@@ -95,11 +110,22 @@ class Estimator:
             block /= math.sqrt(self._weight)
         return np.hstack(self._fixed_blocks + self._random_blocks)
 
+    def _set_up(self) -> Projection:
+        system, k = self._system, self._k
+        projection = Projection(system, k, self._query, self._run.rtol / 100, relaxed=self._shortcuts and k == 1)
+        projection.power.prepare(_calibration.first_dtype(system, k))
+        return projection
+
     def _take_shortcuts(self) -> None:
         if self._shortcuts:
-            self._known = _local.resistance(self._system, DAMPING) if self._k == 1 else np.zeros(len(self._query))
-            self._bridges, values = _local.bridges(self._system, self._k)
-            self._known[self._bridges] = values
+            self._bridges, self._bridge_values = _local.bridges(self._system, self._k)
+        if self._shortcuts and self._k == 1:
+            self._known = _local.resistance(self._system, DAMPING)
+
+    def _colors(self, size: int) -> np.ndarray | None:
+        if self._probes == "colored" and size not in self._coloring:
+            self._coloring = {size: _probes.colors(self._system, is_odd(self._k), (size + 1) // 2)}
+        return self._coloring.get(size)
 
     def _worthwhile_rank(self) -> int:
         if self._calibration.correlation < _CORRELATED or self._k <= 1 or len(self._query) < 20:
@@ -115,7 +141,7 @@ class Estimator:
     def _next_size(self) -> int:
         """Probes for another round, or 0 if few enough values are expected to miss."""
         values = self._values(self._sample)
-        variance = self._totals[1, self._sample] / self._weight**2 / values**2
+        variance = self._totals[1, self._sample] / (self._weight * values) ** 2
         solver = self._solver_errors(self._sample) ** 2 / 4  # 16 probes overstate what averages out over more
 
         def missed(shrink: float) -> float:
@@ -143,16 +169,18 @@ class Estimator:
 
     def _add_round(self, size: int) -> None:
         entropy = (*self._run.entropy, 2, self._n_probes + 1)
-        probes = _probes.new_round(self._system, is_odd(self._k), self._probes, size, entropy)
-        weight = size**self._exponent
-        factor = weight * probes.normalization
-        # The third sum becomes the energy τ of a probe's background, which one large entry does not inflate.
-        factors = np.array([factor, factor**2, weight * factor / (_LESSER_OF_TWO * size)])
+        probes = Round(self._probes, size, self._n_items, entropy, self._colors(size))
+        factors = self._count_round(size, size**self._exponent, probes.normalization)
         self._sweep(probes, factors, self._totals, self._random_blocks)
         self._totals[:, self._bridges] = 0
+
+    def _count_round(self, size: int, weight: float, normalization: float) -> np.ndarray:
+        """Returns the factors of its three sums. The third becomes the energy of a probe's background."""
         self._weight += weight
         self._inverse_size += weight**2 / size
         self._n_probes += size
+        factor = weight * normalization
+        return np.array([factor, factor**2, weight * factor / (_LESSER_OF_TWO * size)])
 
     def _solve_every_item(self) -> None:
         """As many probes as items give the exact answer, so what was random is dropped."""
@@ -178,7 +206,6 @@ class Estimator:
         deflation = Deflation(basis if is_odd(self._k) else basis.astype(precision.dtype))
         exact = np.zeros((1, len(self._query)))
         self._sweep(deflation, np.ones(1), exact, self._fixed_blocks)
-        exact[0, self._bridges] = 0
         self._known, self._deflation = self._known + exact[0], deflation
 
     def _orthonormal(self, basis: np.ndarray) -> np.ndarray:
@@ -215,8 +242,9 @@ class Estimator:
             self._run.progress.advance()
 
     def _values(self, chosen: Any) -> np.ndarray:
-        known = self._known[chosen] if self._known.ndim else 0
-        return np.maximum(known + self._totals[0, chosen] / self._weight, 1e-150)
+        """Of all but the bridges, whose variance is zero anyway."""
+        values = self._totals[0, chosen] / np.float64(self._weight) + (self._known[chosen] if self._known.ndim else 0)
+        return np.maximum(values, 1e-150)
 
     def _solver_errors(self, chosen: Any) -> np.ndarray:
         return self._calibration.errors[chosen].astype(np.float64) + 2 * self._projection.power.approximation_error
@@ -233,6 +261,7 @@ class Estimator:
             variance = np.maximum(variance, 4 * background * random - 2 * size * background**2)
             values[part] = self._values(part)
             errors[part] = np.sqrt(variance + (self._solver_errors(part) * values[part]) ** 2)
+        values[self._bridges], errors[self._bridges] = self._bridge_values, 0
         report = Report(
             method="sketch",
             n_probes=self._n_probes,

@@ -67,13 +67,8 @@ class Round:
             yield chunk, values
 
 
-def new_round(system: System, on_edges: bool, kind: str, size: int, entropy: tuple[int, ...]) -> Round:
-    n_items = len(system.u) if on_edges else system.n
-    colors = _colors(system, on_edges, (size + 1) // 2) if kind == "colored" else None
-    return Round(kind, size, n_items, entropy, colors)
-
-
-def _colors(system: System, on_edges: bool, n_colors: int) -> np.ndarray:
+def colors(system: System, on_edges: bool, n_colors: int) -> np.ndarray:
+    """A color for each item, which differs from those of the items near it."""
     matrix, order = system.network.matrix, system.network.locality_order
     if not on_edges:
         return _probe_kernels.color_apart(matrix.indptr, matrix.indices, order, system.n, n_colors, True)

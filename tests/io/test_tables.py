@@ -2,14 +2,20 @@ import bz2
 import gzip
 import io
 import lzma
+import warnings
 import zipfile
+from unittest import mock
 
 import networkx as nx
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fastbiharm as fb
+from fastbiharm.io import _table
 
 pytestmark = pytest.mark.filterwarnings("error::fastbiharm.errors.InputWarning")
+LABELS = ["1", "01", "a", "é", "a#b", "#c", '"q r"', '"1"', "long-label-1", "long-label-2", "source", " z"]
 CLEAN = "source,target,weight\nZoë,b c,1.5\nb c,007,0.25\n007,NA,1200\n"
 EXPECTED = [["Zoë", "b c", 1.5], ["b c", "007", 0.25], ["007", "NA", 1200]]
 
@@ -129,6 +135,30 @@ def test_networkx_edge_lists():
 def test_what_cannot_be_read_is_named(content, message):
     with pytest.raises(fb.InputError, match=message):
         rows(content)
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@given(st.data())
+def test_the_fast_way_agrees_with_the_slow_one(separator, data):
+    labels = st.sampled_from(data.draw(st.sampled_from([["1", "20", "0", "3"], ["1", "-2", "3"], LABELS])))
+    weights = st.sampled_from(["1", "0.1", ".5", "7.", "1e-3", "0.30000000000000004", "123456.789012", "x", "1_0"])
+    extras = st.sampled_from(["", "", "", "", " ", "\n", "\n# note", separator, f"{separator}9"])
+    lines = data.draw(st.lists(st.tuples(labels, labels, weights, extras), min_size=1, max_size=6))
+    text = "\n".join(separator.join(line[:3]) + line[3] for line in [("source", "target", "weight", ""), *lines])
+
+    def outcome(large):
+        with mock.patch.object(_table, "_LARGE", large), warnings.catch_warnings(action="ignore"):
+            try:
+                return rows(text, duplicates="keep")
+            except fb.InputError as error:
+                return str(error)
+
+    assert outcome(0) == outcome(10**9)
+
+
+def test_many_text_labels():
+    pairs = [[f"v{i}", f"a longer name {i // 3}"] for i in range(100_000)]
+    assert [row[:2] for row in rows("from,to\n" + "\n".join(map(",".join, pairs)))] == pairs
 
 
 def test_a_late_surprise_is_seen():
