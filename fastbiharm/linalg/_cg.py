@@ -64,16 +64,16 @@ class BlockSolver:
         fine, cycle = levels[0], _multigrid.Cycle(levels)
         z, p = new_block(len(r), r.dtype), new_block(len(r), r.dtype)
         alpha, drift, curvature = (np.zeros((1, WIDTH), r.dtype) for _ in range(3))
-        drain = (self._ground is None) / fine.scale / (1 / fine.scale).sum()
+        drain = (self._ground is None) / (1 / fine.scale).sum(dtype=np.float64)
         for _ in range(2):  # note the sum that rounding left in r, then drain it
-            _kernels.update_residual(alpha, r, drain, r, drift)
+            _kernels.update_residual(alpha, r, drain, fine.scale, r, drift)
         energy = cycle(r, p)
         target, floor = tolerance**2 * energy, np.finfo(r.dtype).eps ** 2 * energy
         for iteration in range(1, MAX_ITERATIONS + 1):
             checkpoint()
             _kernels.multiply(fine.matrix, fine.ground, p, z, curvature)
             alpha = _ratio(energy, curvature, energy > floor)
-            _kernels.update_residual(alpha, z, drain, r, drift)
+            _kernels.update_residual(alpha, z, drain, fine.scale, r, drift)
             previous, energy = energy, cycle(r, z)
             _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
             if iteration >= least and (energy <= np.maximum(target, floor)).all():

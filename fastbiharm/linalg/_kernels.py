@@ -4,20 +4,33 @@ A matrix is diag(ground + row sums of A) - A. Row i of A lists its neighbours be
 A scalar for each column travels as a block of one row.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import kernel, lean_kernel
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._lanes import load, magnitude, store, total, zero
+from fastbiharm.linalg._lanes import load, magnitude, prefetch, store, total, zero
+
+_CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching pays only beyond that
+_AHEAD = 6  # rows
 
 
-@kernel
+@partial(lean_kernel, forceinline=True)
+def _fetch(x: Array, indices: Array, starts: Array, stops: Array, row: int) -> None:
+    if len(x) > _CACHED and 0 <= row < len(x):
+        for p in range(starts[row], stops[row]):
+            prefetch(x, indices[p])
+
+
+@lean_kernel
 def multiply(a: Csr, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
     """y = Lx, as a sum of differences, which stays accurate where potentials are large."""
     indptr, indices, weights = a
     dot = zero(x)
     for i in range(len(x)):
+        _fetch(x, indices, indptr, indptr[1:], i + _AHEAD)
         here = load(x, i)
         out = ground[i] * here
         for p in range(indptr[i], indptr[i + 1]):
@@ -27,11 +40,12 @@ def multiply(a: Csr, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
     store(x_dot_y, 0, dot)
 
 
-@kernel
+@lean_kernel
 def smooth_and_restrict(a: Csr, middle: Array, scale: Array, group: Array, b: Array, x: Array, coarse: Array) -> None:
     """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper."""
     indptr, indices, weights = a
     for i in range(len(x)):
+        _fetch(x, indices, indptr, middle, i + _AHEAD)
         out = load(b, i)
         for p in range(indptr[i], middle[i]):
             out += weights[p] * load(x, indices[p])
@@ -39,13 +53,14 @@ def smooth_and_restrict(a: Csr, middle: Array, scale: Array, group: Array, b: Ar
     for i in range(len(coarse)):
         store(coarse, i, zero(x))
     for i in range(len(x)):
+        _fetch(x, indices, middle, indptr[1:], i + _AHEAD)
         out = zero(x)
         for p in range(middle[i], indptr[i + 1]):
             out += weights[p] * load(x, indices[p])
         store(coarse, group[i], load(coarse, group[i]) + out)
 
 
-@kernel
+@lean_kernel
 def prolong_and_smooth(a: Csr, scale: Array, group: Array, b: Array, x: Array, coarse: Array, b_dot_x: Array) -> None:
     """Add the coarse correction, then run backward Gauss-Seidel."""
     indptr, indices, weights = a
@@ -53,6 +68,7 @@ def prolong_and_smooth(a: Csr, scale: Array, group: Array, b: Array, x: Array, c
         store(x, i, load(x, i) + load(coarse, group[i]))
     dot = zero(x)
     for i in range(len(x) - 1, -1, -1):
+        _fetch(x, indices, indptr, indptr[1:], i - _AHEAD)
         out = load(b, i)
         for p in range(indptr[i], indptr[i + 1]):
             out += weights[p] * load(x, indices[p])
@@ -99,11 +115,11 @@ def advance(alpha: Array, beta: Array, z: Array, p: Array, x: Array, rows: Array
 
 
 @kernel
-def update_residual(alpha: Array, q: Array, drain: Array, r: Array, drift: Array) -> None:
-    """r -= alpha q. The sum that rounding left in r last time leaves through `drain`, and the new one is noted."""
+def update_residual(alpha: Array, q: Array, drain: float, scale: Array, r: Array, drift: Array) -> None:
+    """r -= alpha q. The sum that rounding left in r last time is drained by degree, and the new one is noted."""
     step, excess, left = load(alpha, 0), load(drift, 0), zero(r)
     for i in range(len(r)):
-        out = load(r, i) - step * load(q, i) - drain[i] * excess
+        out = load(r, i) - step * load(q, i) - (drain / scale[i]) * excess
         store(r, i, out)
         left += out
     store(drift, 0, left)

@@ -52,20 +52,20 @@ class Power:
 
     def __call__(self, block: np.ndarray, precision: Precision) -> Effort:
         """Overwrite the currents in `block` with potentials."""
-        log_scale, iterations, inverse_mass = 0.0, [], 1 / self.mass
+        log_scale, iterations = 0.0, []
         for _ in range(-self.whole):
             checkpoint()
-            log_scale += self._rescale(block, inverse_mass)
+            log_scale += self._rescale(block, 1 / self.mass)
             block[:] = multiply(self.matrix, block)
         if self.poles:
             currents, scratch = as_block(block, block.dtype), new_block(len(block), block.dtype)
-            scale_rows(block, self.constant * inverse_mass)
+            scale_rows(block, self.constant / self.mass)
             for residue, solver in self.poles:
                 scratch[:] = currents
                 iterations.append(solver.solve(scratch, precision.tolerance, precision.least_iterations))
                 _kernels.add_scaled(residue, scratch, block)
         elif self.whole <= 0:
-            scale_rows(block, inverse_mass)
+            scale_rows(block, 1 / self.mass)
         for step in range(self.whole):
             assert self.solver is not None
             checkpoint()
@@ -76,8 +76,7 @@ class Power:
 
     def _rescale(self, block: np.ndarray, rows: np.ndarray, center: bool = False) -> float:
         """Multiply the rows, and divide by a power of two that keeps values near 1; return its logarithm."""
-        share = self.mass / self.mass.sum()
-        mean = _kernels.weighted_sums(share, block, False) if center else np.zeros(WIDTH)
+        mean = _kernels.weighted_sums(self.mass, block, False) / self.mass.sum() if center else np.zeros(WIDTH)
         largest = _kernels.largest_entry(block)
         if not (math.isfinite(largest) and np.isfinite(mean).all()):
             raise ConvergenceError("potentials overflowed; the weights or masses span too wide a range, so clip them")
