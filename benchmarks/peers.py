@@ -163,7 +163,7 @@ def eigenpairs(setup: Setup) -> Iterator[Row]:
 
     for name, matrix in setup.graphs("road-ny"):
         matrix = fb.as_graph(matrix).largest_component().adjacency
-        found, ours = timed(fb.lowest_eigenpairs, matrix, 32, rng=0, repeat=1)
+        found, ours = timed(fb.lowest_eigenpairs, matrix, 32, residual_tol=1e-4, rng=0, repeat=1)
         operator = sp.csr_matrix(laplacian(matrix))
         reached = residual(operator, found.values, found.vectors)
         pairs, theirs = timed(by_lobpcg, operator, reached, repeat=1)

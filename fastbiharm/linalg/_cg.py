@@ -77,6 +77,8 @@ class BlockSolver:
             previous, energy = energy, cycle(r, z)
             _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
             if iteration >= least and (energy <= np.maximum(target, floor)).all():
+                # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
+                _kernels.advance(np.minimum(alpha, 1) * (energy > floor), alpha, z, p, x, rows)
                 return iteration
             if not np.isfinite(energy).all():
                 break

@@ -12,7 +12,7 @@ import numpy as np
 from fastbiharm._support import memory
 from fastbiharm._support.workers import Workers
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg import _powers
+from fastbiharm.linalg import _kernels, _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._network import Network
 
@@ -33,52 +33,65 @@ def block_size(rank: int) -> int:
 
 def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any, n_jobs: int) -> Modes:
     n, size, solver = network.n, block_size(rank), network.solver
-    memory.require(10 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
+    memory.require(7 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
     solver.hierarchy(np.float64)
-    # Vectors are rows, scaled by √M so that orthogonality is Euclidean.
+    # Vectors are scaled by √M, so that orthogonality is Euclidean. The basis holds the constant vector, the Ritz
+    # vectors, their last change, and the new ones.
     root = np.sqrt(mass)
-    constant = root / np.linalg.norm(root)
-    basis, images = np.empty((3 * size, n)), np.empty((3 * size, n))  # Ritz vectors, their last change, new ones
-    count = 0
-    solves: list[int] = []
+    basis, fresh = np.empty((n, 1 + 3 * size)), np.empty((n, size))
+    basis[:, 0] = root / np.linalg.norm(root)
+    projected, values, iterations = np.empty((0, 0)), np.empty(0), []
 
-    def solve(rows: np.ndarray) -> None:
-        rows -= np.outer(rows @ constant, constant)
-        block = as_block((rows * root).T, np.float64)
-        solves.append(solver.solve(block, _SOLVER_TOLERANCE))
-        rows[:] = block[:, : len(rows)].T * root
+    def block_of(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        block = as_block(columns, np.float64)
+        _powers.scale_rows(block, rows)
+        return block
 
-    def multiply(start: int, stop: int) -> None:
-        product = _powers.multiply(network.matrix, as_block((basis[start:stop] / root).T, np.float64))
-        images[start:stop] = product[:, : stop - start].T / root
+    def multiply(source: np.ndarray, start: int) -> None:
+        """Write L times 16 columns into `fresh`."""
+        part = slice(start, min(start + WIDTH, source.shape[1]))
+        product = _powers.multiply(network.matrix, block_of(source[:, part], 1 / root))
+        _powers.scale_rows(product, 1 / root)
+        fresh[:, part] = product[:, : part.stop - start]
 
+    def correct(start: int) -> np.ndarray:
+        """Write L⁺ times the residuals of 16 Ritz vectors into `fresh`, and return their sizes."""
+        part = slice(start, min(start + WIDTH, len(values)))
+        vectors = block_of(basis[:, 1:][:, part], 1 / root)
+        residuals = _powers.multiply(network.matrix, vectors)
+        _powers.scale_rows(vectors, mass)
+        vectors *= np.resize(values[part], WIDTH)
+        residuals -= vectors
+        vectors[:] = residuals
+        iterations.append(solver.solve(vectors, _SOLVER_TOLERANCE))
+        vectors -= _kernels.weighted_sums(mass, vectors, False) / mass.sum()
+        energies = np.einsum("ij,ij->j", residuals, vectors)[: part.stop - start]
+        _powers.scale_rows(vectors, root)
+        fresh[:, part] = vectors[:, : part.stop - start]
+        return np.sqrt(np.abs(energies / values[part]))
+
+    np.random.default_rng(seed).standard_normal(out=fresh)
+    wanted, best, stalled = np.ones(size, bool), np.inf, 0
     with Workers(n_jobs, 6 * 8 * WIDTH * n) as workers:
-
-        def solve_all(rows: np.ndarray) -> np.ndarray:
-            list(workers.map(solve, (), (rows[i : i + WIDTH] for i in range(0, len(rows), WIDTH)), remote=False))
-            return rows
-
-        fresh = solve_all(np.random.default_rng(seed).standard_normal((size, n)))
-        best, stalled = np.inf, 0
         for _ in range(_MAX_STEPS):
-            fresh = _orthonormalize(fresh, basis[:count], constant)
-            old, count = count, count + len(fresh)
-            basis[old:count] = fresh
-            starts = range(old, count, WIDTH)
-            list(workers.map(lambda i, stop=count: multiply(i, min(i + WIDTH, stop)), (), starts, remote=False))
-            values, rotation = _ritz(basis[:count] @ images[:count].T, size, min(old, size))
-            for array in (basis, images):
-                _rotate(array, rotation)
-            count = rotation.shape[1]
+            old = len(projected)
+            added = _orthonormalize(fresh if wanted.all() else fresh[:, np.flatnonzero(wanted)], basis[:, : 1 + old])
+            count = old + added.shape[1]
+            basis[:, 1 + old : 1 + count] = added
+            list(workers.map(multiply, (added,), range(0, count - old, WIDTH), remote=False))
+            border = basis[:, 1 : 1 + count].T @ fresh[:, : count - old]
+            projected = np.block([[projected, border[:old]], [border.T]])
+            values, rotation = _ritz(projected, size, min(old, size))
+            projected = rotation.T @ projected @ rotation
+            for start in range(0, n, 4096):  # in strips, to need no second basis
+                strip = basis[start : start + 4096, 1:]
+                strip[:, : rotation.shape[1]] = strip[:, :count] @ rotation
 
-            residuals = images[: len(values)] - values[:, None] * basis[: len(values)]
-            fresh = solve_all(residuals.copy())
-            errors = np.sqrt(np.abs(np.einsum("ij,ij->i", residuals, fresh) / values))
-            worst = errors[:rank].max() if len(values) >= rank else np.inf
+            errors = np.concatenate(list(workers.map(correct, (), range(0, len(values), WIDTH), remote=False)))
+            worst, wanted = errors[:rank].max(), errors > tolerance / 10
             best, stalled = (worst, 0) if worst < 0.9 * best else (best, stalled + 1)
             if worst <= tolerance or (stalled >= 5 and worst <= 1e-4):  # rounding may set a floor above the tolerance
-                return Modes(values[:rank], (basis[:rank] / root).T.copy(), float(worst), sum(solves))
-            fresh = fresh[errors > tolerance / 10]
+                return Modes(values[:rank], basis[:, 1 : 1 + rank] / root[:, None], float(worst), sum(iterations))
             if stalled >= 50:
                 break
     raise ConvergenceError(
@@ -87,19 +100,20 @@ def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float
     )
 
 
-def _orthonormalize(rows: np.ndarray, basis: np.ndarray, constant: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of what the rows add to `basis` and the constant vector."""
+def _orthonormalize(columns: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """A new array with an orthonormal basis of what the columns add to `basis`."""
     for _ in range(3):
-        rows -= np.outer(rows @ constant, constant)
-        rows -= (rows @ basis.T) @ basis
-        gram = rows @ rows.T
+        along = basis.T @ columns
+        for start in range(0, len(columns), 4096):
+            columns[start : start + 4096] -= basis[start : start + 4096] @ along
+        gram = columns.T @ columns
         scale = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-300))
         weights, directions = np.linalg.eigh(gram * np.outer(scale, scale))
         kept = weights > 1e-14
-        rows = (directions[:, kept].T / np.sqrt(weights[kept])[:, None] * scale) @ rows
-        if np.abs(scale - 1).max(initial=0) < 0.5 and weights.min(initial=1) > 0.25:
+        columns = columns @ (scale[:, None] * directions[:, kept] / np.sqrt(weights[kept]))
+        if np.abs(along * scale).max(initial=0) < 10 and weights.min(initial=1) > 1e-3:  # little was cancelled
             break
-    return rows
+    return columns
 
 
 def _ritz(projected: np.ndarray, size: int, n_previous: int) -> tuple[np.ndarray, np.ndarray]:
@@ -108,10 +122,3 @@ def _ritz(projected: np.ndarray, size: int, n_previous: int) -> tuple[np.ndarray
     rest = vectors[:, size:]
     change = rest @ np.linalg.qr(rest[:n_previous].T)[0] if n_previous and rest.size else rest[:, :0]
     return values[:size], np.hstack([vectors[:, :size], change])
-
-
-def _rotate(rows: np.ndarray, rotation: np.ndarray) -> None:
-    """rows = rotationᵀ rows, in strips, to need no second copy."""
-    for start in range(0, rows.shape[1], 8192):
-        strip = rows[:, start : start + 8192]
-        strip[: rotation.shape[1]] = rotation.T @ strip[: len(rotation)]

@@ -17,7 +17,7 @@ from fastbiharm.linalg._network import Network
 class Precision(NamedTuple):
     dtype: Any
     tolerance: float
-    least_iterations: int = 1
+    least_iterations: tuple[int, ...] = ()  # for each solve
 
 
 class Effort(NamedTuple):
@@ -52,7 +52,14 @@ class Power:
 
     def __call__(self, block: np.ndarray, precision: Precision) -> Effort:
         """Overwrite the currents in `block` with potentials."""
-        log_scale, iterations = 0.0, []
+        log_scale = 0.0
+        iterations: list[int] = []
+
+        def solve(solver: BlockSolver, currents: np.ndarray, is_last: bool) -> None:
+            # A later solve smooths away most of an earlier one's error.
+            least = precision.least_iterations[len(iterations)] if precision.least_iterations else 1
+            iterations.append(solver.solve(currents, precision.tolerance * (1 if is_last else 4), least))
+
         for _ in range(-self.whole):
             checkpoint()
             log_scale += self._rescale(block, 1 / self.mass)
@@ -62,7 +69,7 @@ class Power:
             scale_rows(block, self.constant / self.mass)
             for residue, solver in self.poles:
                 scratch[:] = currents
-                iterations.append(solver.solve(scratch, precision.tolerance, precision.least_iterations))
+                solve(solver, scratch, self.whole <= 0)
                 _kernels.add_scaled(residue, scratch, block)
         elif self.whole <= 0:
             scale_rows(block, 1 / self.mass)
@@ -71,7 +78,7 @@ class Power:
             checkpoint()
             if step or self.poles:
                 log_scale += self._rescale(block, self.mass, center=True)
-            iterations.append(self.solver.solve(block, precision.tolerance, precision.least_iterations))
+            solve(self.solver, block, step == self.whole - 1)
         return Effort(log_scale + self._rescale(block, np.ones(len(block)), center=True), iterations)
 
     def _rescale(self, block: np.ndarray, rows: np.ndarray, center: bool = False) -> float:

@@ -57,7 +57,7 @@ def calibrate(
     """
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
-    dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (0.3 if k <= 2 else 0.2 / k**2)
+    dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (0.3 if k <= 2 else 1.6 / k**2)
     iterations, reference, reference_precision = 0, None, Precision(None, 0)
     while True:
         if tolerance < _TIGHTEST[dtype]:
@@ -73,7 +73,7 @@ def calibrate(
         reference = reference or fresh.pop()
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
-        least = min(trial.iterations, default=1)
+        least = tuple(trial.iterations)
         del trial
 
         # Most values must be well inside the tolerance, and nearly all inside it.
@@ -87,9 +87,13 @@ def calibrate(
             f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
             "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the leading modes alone"
         )
+    # One comparison can agree by chance, so no value is taken to be much better than the others.
+    np.maximum(errors, np.quantile(errors[sample], 0.7, method="lower"), out=errors)
+    errors[bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
     sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
-    return Calibration(Precision(dtype, tolerance, least), reference.log_scale, errors, correlation, iterations, sums)
+    # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
+    return Calibration(Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums)
 
 
 def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:

@@ -135,7 +135,7 @@ class Estimator:
 
     def _first_size(self, rank: int) -> int:
         """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-        usual = 32 if self._k == 1 and self._shortcuts else 96 if rank else 192 if self._k <= 2 else 384
+        usual = 32 if self._k == 1 and self._shortcuts else 96 if rank else 192 if self._k <= 2 else 512
         return min(_STEP * math.ceil(usual * 0.1 / self._run.rtol / _STEP), _probes.MOST_COLORED)
 
     def _next_size(self) -> int:
