@@ -21,9 +21,9 @@ def kmeans(setup: Setup) -> Iterator[Row]:
         ours, theirs, best = timed(fb.KHarmonicKMeans(**options).fit, matrix)[1], float("nan"), ""
         if matrix.shape[0] <= 50_000:
             with warnings.catch_warnings(action="ignore"):
-                models = [SpectralClustering(eigen_solver=each, **options) for each in ("lobpcg", "amg")]
+                models = [SpectralClustering(eigen_solver=each, **options) for each in ("lobpcg", "amg", "arpack")]
                 theirs, best = min(
-                    (timed(each.fit, sp.csr_matrix(matrix), repeat=2)[1], each.eigen_solver) for each in models
+                    (timed(each.fit, sp.csr_matrix(matrix), repeat=1)[1], each.eigen_solver) for each in models
                 )
         with tempfile.TemporaryDirectory() as folder:
             sp.save_npz(file := f"{folder}/graph.npz", matrix)

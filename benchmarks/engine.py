@@ -46,7 +46,7 @@ def powers(setup: Setup) -> Iterator[Row]:
 def threads(setup: Setup) -> Iterator[Row]:
     """Two threads beside one."""
     for name, matrix in setup.graphs("com-dblp"):
-        one, two = race(*(partial(fb.edge_centrality, matrix, rng=0, n_jobs=count) for count in (1, 2)), repeat=9)
+        one, two = race(*(partial(fb.edge_centrality, matrix, rng=0, n_jobs=count) for count in (1, 2)), repeat=7)
         yield {"graph": name, "one thread": one, "two threads": two, "ratio": one / two}
 
 

@@ -36,18 +36,24 @@ class BlockSolver:
         dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
         if dtype not in self._hierarchies:
             core, self._core = self.core(), None
-            self._hierarchies[dtype] = core.reduction.astype(dtype), _multigrid.build(core, dtype)
+            self._hierarchies[dtype] = (
+                core.reduction.astype(dtype),
+                _multigrid.build(core, dtype, self._matrix.spread()),
+            )
         return self._hierarchies[dtype]
 
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1) -> int:
+    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
         """Overwrite b with x, to a relative error of about `tolerance` in energy norm; return the iterations.
+
+        It takes at least `least` iterations, and `extra` more than the tolerance asks for. One dominant mode can meet
+        a tolerance alone, so a solve that checks another must go on for longer.
 
         Without a ground, each column of b must sum to zero, and x is known up to a constant.
         """
         top, levels = self.hierarchy(b.dtype)
         residual = new_block(len(top.kept), b.dtype)
         top.push(b, residual)
-        iterations = self._iterate(levels, residual, b, top.kept, tolerance, least) if levels else 0
+        iterations = self._iterate(levels, residual, b, top.kept, tolerance, least, extra) if levels else 0
         top.pull(b, residual[:0])
         return iterations
 
@@ -59,6 +65,7 @@ class BlockSolver:
         rows: np.ndarray,
         tolerance: float,
         least: int,
+        extra: int,
     ) -> int:
         """The solution builds up in x[rows], which starts at zero."""
         fine, cycle = levels[0], _multigrid.Cycle(levels)
@@ -76,7 +83,8 @@ class BlockSolver:
             _kernels.update_residual(alpha, z, drain, fine.scale, r, drift)
             previous, energy = energy, cycle(r, z)
             _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
-            if iteration >= least and (energy <= np.maximum(target, floor)).all():
+            extra -= (energy <= np.maximum(target, floor)).all()
+            if iteration >= least and extra < 0:
                 # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
                 _kernels.advance(np.minimum(alpha, 1) * (energy > floor), alpha, z, p, x, rows)
                 return iteration

@@ -20,6 +20,8 @@ _LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must rem
 _VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
 _MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
+_MAX_UNEVEN_COMPLEXITY = 12.0
+_EVEN_SPREAD = 100
 _EXPANDER = 0.75  # share of the edges that outlive the first aggregation in an expander
 _MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
 
@@ -68,15 +70,17 @@ class Core(NamedTuple):
     ground: np.ndarray
 
 
-def build(core: Core, dtype: Any) -> list[Level]:
+def build(core: Core, dtype: Any, spread: float) -> list[Level]:
+    """Each level resolves only a narrow range of weights, so a wide `spread` of them gets more levels."""
+    is_even = spread <= _EVEN_SPREAD
     levels: list[Level] = []
-    budget = _MAX_COMPLEXITY * len(core.matrix.indices)
+    budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * len(core.matrix.indices)
     while len(core.ground):
         checkpoint()
         _, matrix, middle, ground = core
         degree = matrix.row_sums()
         budget -= len(matrix.indices)
-        group, coarse = _coarsening(matrix, degree, budget / 2, is_first=not levels)
+        group, coarse = _coarsening(matrix, degree, budget / 2, may_skip=is_even and not levels)
         core = reduce(coarse, np.bincount(group, ground))
         ground, scale = ground.astype(dtype), (1 / (degree + ground)).astype(dtype)
         levels.append(Level(matrix.astype(dtype), middle, ground, scale, group, core.reduction.astype(dtype)))
@@ -93,10 +97,10 @@ def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
     return order
 
 
-def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, is_first: bool) -> tuple[np.ndarray, Csr]:
+def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, may_skip: bool) -> tuple[np.ndarray, Csr]:
     """The aggregate of each vertex, and the network of aggregates."""
     group, coarse = _aggregate(matrix, degree)
-    if is_first and len(coarse.indices) > _EXPANDER * len(matrix.indices):
+    if may_skip and len(coarse.indices) > _EXPANDER * len(matrix.indices):
         most_entries = len(matrix.indices) / 4  # smoothing does nearly all the work there
     # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
     while len(coarse.indices) > max(most_entries, 0):

@@ -29,8 +29,7 @@ class Network:
 
     @cached_property
     def spread(self) -> float:
-        """The largest weight over the smallest."""
-        return float(self.matrix.weights.max() / self.matrix.weights.min())
+        return self.matrix.spread()
 
     @cached_property
     def solver(self) -> "BlockSolver":

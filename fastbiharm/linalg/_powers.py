@@ -18,6 +18,7 @@ class Precision(NamedTuple):
     dtype: Any
     tolerance: float
     least_iterations: tuple[int, ...] = ()  # for each solve
+    extra_iterations: int = 0
 
 
 class Effort(NamedTuple):
@@ -58,7 +59,8 @@ class Power:
         def solve(solver: BlockSolver, currents: np.ndarray, is_last: bool) -> None:
             # A later solve smooths away most of an earlier one's error.
             least = precision.least_iterations[len(iterations)] if precision.least_iterations else 1
-            iterations.append(solver.solve(currents, precision.tolerance * (1 if is_last else 4), least))
+            tolerance = precision.tolerance * (1 if is_last else 4)
+            iterations.append(solver.solve(currents, tolerance, least, precision.extra_iterations))
 
         for _ in range(-self.whole):
             checkpoint()

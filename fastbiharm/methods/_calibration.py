@@ -18,7 +18,6 @@ from fastbiharm.methods._projection import Projection, Solved
 from fastbiharm.methods._seam import Run, System
 
 SAMPLE = 40_000  # values that statistics are taken over
-_MARGIN = 20  # a reference solve is this much tighter than the one that it judges
 _TIGHTEST = {np.float32: 2e-5, np.float64: 1e-14}
 _FLOAT32_SPREAD = 1e7
 
@@ -58,22 +57,19 @@ def calibrate(
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
     dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (0.3 if k <= 2 else 1.6 / k**2)
-    iterations, reference, reference_precision = 0, None, Precision(None, 0)
+    iterations = 0
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
-        precision = Precision(dtype, tolerance)
         projection.power.prepare(dtype)
-        calls = [partial(projection.solve, pilot, None, 0, precision)]
-        if reference_precision.dtype != dtype or reference_precision.tolerance > tolerance / 4:
-            reference, reference_precision = None, Precision(dtype, tolerance / _MARGIN)
-            calls.append(partial(projection.solve, pilot, None, 0, reference_precision, 1.3))
-        trial, *fresh, _ = workers.here(*calls, meanwhile)
-        iterations += sum(trial.iterations) + sum(sum(each.iterations) for each in fresh)
-        reference = reference or fresh.pop()
+        solve = partial(projection.solve, pilot, None, 0)
+        tight = partial(solve, Precision(dtype, tolerance / 4, extra_iterations=2), 1.3)
+        reference, trial, _ = workers.here(tight, partial(solve, Precision(dtype, tolerance)), meanwhile)
+        iterations += sum(trial.iterations) + sum(reference.iterations)
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
-        least = tuple(trial.iterations)
+        # Where potentials span a range that needs float64, other probes are less like the pilot's.
+        least = tuple(count + (dtype == np.float64) for count in trial.iterations)
         del trial
 
         # Most values must be well inside the tolerance, and nearly all inside it.
@@ -81,6 +77,7 @@ def calibrate(
         excess = max(p95 / allowed, p99 / run.rtol, p999 / 0.5)
         if excess <= 1 or tolerance <= _TIGHTEST[np.float64]:
             break
+        del reference
         tolerance *= min(max(0.5 / excess, 1e-3), 0.3) if dtype == np.float32 or excess < 10 else 1e-3
     if (lost := np.mean(errors[sample] > run.rtol / 2)) > 0.02:
         raise ConvergenceError(
@@ -93,7 +90,9 @@ def calibrate(
     correlation = _correlation(projection, reference.rows, sample)
     sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
-    return Calibration(Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums)
+    return Calibration(
+        Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums
+    )
 
 
 def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fastbiharm.linalg._powers import Power
 
 MOST_VALUES = 4096  # past this many, solving for each is never chosen
-_TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)
+_TOLERANCES = (1e-7, 1e-8, 1e-11, 1e-14, 1e-14)
 
 
 class Settled(NamedTuple):
@@ -109,7 +109,7 @@ def _settle(
         factor = 1 + attempt / 7  # changes every rounding, so that noise cannot agree with itself
         block = as_block(currents, np.float64)
         block *= factor
-        effort = power(block, Precision(np.float64, tolerance))
+        effort = power(block, Precision(np.float64, tolerance, extra_iterations=2 * attempt))
         values, log_scale = measure(block, effort.log_scale)
         values, iterations = values / factor**degree, iterations + sum(effort.iterations)
         if previous is not None:

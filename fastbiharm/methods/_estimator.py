@@ -148,8 +148,9 @@ class Estimator:
             return float(erfc(self._run.rtol / np.sqrt(2 * (shrink * variance + solver) + 1e-300)).mean())
 
         # Under 5% must miss in 19 runs of 20, so aim lower if values are few, or miss together.
-        allowed = 0.003 * math.sqrt(max(len(self._query) / 20, 1))
-        allowed = min(allowed, 0.035 if self._calibration.correlation < _CORRELATED else 0.02)
+        by_count = np.interp(np.log10(len(self._query) / 2), [1, 2, 3, 4, 5], [0.003, 0.009, 0.02, 0.03, 0.035])
+        by_correlation = np.interp(self._calibration.correlation, [0.002, 0.008, 0.05], [0.035, 0.02, 0.006])
+        allowed = float(min(by_count, by_correlation))
         allowed = min(allowed + missed(0), 0.035)
         if missed(1) <= allowed:
             return 0
@@ -159,7 +160,7 @@ class Estimator:
             raise ConvergenceError(
                 f"rtol={self._run.rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'"
             )
-        if self._probes == "colored" and self._n_probes + wanted >= self._n_items:
+        if self._probes == "colored" and 2 * (self._n_probes + wanted) >= self._n_items:
             return self._n_items
         return _STEP * math.ceil(min(wanted, 8 * self._n_probes) / _STEP)
 

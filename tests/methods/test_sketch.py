@@ -109,6 +109,24 @@ def test_hard_graphs(family, method):
         assert share_within(fb.edge_centrality(graph, k, method=method, rng=0), exact) >= 0.95
 
 
+@pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
+def test_wild_weights_on_an_expander_need_no_fallback():
+    graph, wanted = by_elimination(weighted(random_graph(2000, 5000), 6))
+    scores = fb.edge_centrality(graph, method="sketch", rng=0)
+    assert scores.report.method == "sketch"
+    assert share_within(scores, wanted[2]) >= 0.95
+
+
+@pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_one_dominant_mode_does_not_pass_for_convergence(seed):
+    """Two cliques joined by faint edges: one step removes nearly all the energy, and leaves the cliques unsolved."""
+    inside = clique_edges(300)
+    weights = np.r_[np.ones(2 * len(inside)), 1e-9, 1e-9]
+    graph = fb.Graph.from_edges([*inside, *(inside + 300), (0, 300), (1, 301)], weights)
+    assert share_within(fb.edge_centrality(graph, method="sketch", rng=seed), 2 / 300**2) >= 0.95
+
+
 @pytest.mark.parametrize("method", ["sketch", "dense", "elimination"])
 def test_a_k_beyond_float64_is_refused(method):
     barbell = fb.Graph.from_edges([*clique_edges(30), *(29 + path(200).edges), *clique_edges(30, 228)])
