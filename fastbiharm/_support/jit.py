@@ -14,8 +14,8 @@ _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster tha
 _lock = threading.Lock()
 
 
-def kernel(function: Callable[..., Any], **extra: Any) -> Any:
-    """Compile a serial function that releases the GIL, cached on disk where a folder is writable."""
+def _compile(function: Callable[..., Any], **extra: Any) -> Any:
+    """A serial function that releases the GIL, cached on disk where a folder is writable."""
     import numba
 
     function.__qualname__ += _prepare()
@@ -26,9 +26,28 @@ def kernel(function: Callable[..., Any], **extra: Any) -> Any:
         return numba.njit(**options)(function)
 
 
+def kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that Python calls, and that may return arrays."""
+    compiled = _compile(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:  # what numba makes of a Ctrl-C that arrives as it hands back an array
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
+
+    return call
+
+
 def lean_kernel(function: Callable[..., Any], **extra: Any) -> Any:
-    """A kernel that allocates nothing, so it can skip the reference counts that make slices and calls slow."""
-    return kernel(function, _nrt=False, **extra)
+    """A kernel that others may call. It allocates nothing, so it skips the reference counts that make slices slow."""
+    return _compile(function, _nrt=False, **extra)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:

@@ -39,13 +39,6 @@ def _run(arguments: Sequence[str]) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except (ValueError, MemoryError, ConvergenceError, MissingExtraError) as error:
         return _fail(str(error) or "out of memory")
-    except SystemError as error:  # how Ctrl-C comes out of a kernel that is returning an array
-        cause = error.__cause__
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if not isinstance(cause, KeyboardInterrupt):
-            raise
-        return _fail("interrupted", _INTERRUPTED)
     return 0
 
 

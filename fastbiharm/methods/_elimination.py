@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastbiharm._support import memory
-from fastbiharm.errors import ConvergenceError, InputError
+from fastbiharm.errors import ConvergenceError, InputError, TooLargeError
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.methods import _direct
 from fastbiharm.methods._seam import EPSILON, Forms, Method, Query, Run, System, is_natural
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fastbiharm.linalg._elimination import Plan
 
 MAX_POWER = 16
+MAX_WORK = 5e11  # the sum of the squared column counts; some ten minutes at k = 2
 _REMEDY = "this graph has no small separators, so use method='sketch'"
 
 
@@ -25,7 +26,7 @@ class Elimination(Method):
     """Exact values for integer k from 1 to 16, by differentiating a sparse elimination.
 
     Fast on graphs with small separators, such as roads, power grids and surface meshes. It predicts its memory
-    first, and refuses what will not fit. Where cancellation may cost digits (k > 2, or weights of very wide spread)
+    and work first, and refuses what will not fit. Where cancellation may cost digits (k > 2, or weights of very wide spread)
     it runs twice with different rounding, and reports the difference as ``stderr``.
     """
 
@@ -40,11 +41,11 @@ class Elimination(Method):
             ordering_seconds = 3e-7 * shape.entries + (0 if shape.flat else 3e-8 * shape.width**2)
             if ordering_seconds > (0.5 if shape.flat else 0.1) * rival + 0.02:
                 return np.inf
-            if not memory.fits(_guessed_bytes(system, terms)):
+            if not _fits(*_guess(system, terms)):
                 return np.inf
         plan = _plan(system, query)
         products = terms**2 * (2e-10 * plan.work + 2e-8 * plan.fill + 1e-7 * system.n) + 2e-7 * system.n
-        return products * (1 + _may_cancel(system, k)) if memory.fits(plan.n_bytes(terms)) else np.inf
+        return products * (1 + _may_cancel(system, k)) if _fits(plan.n_bytes(terms), plan.work) else np.inf
 
     def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
         if not is_natural(k) or k > MAX_POWER:
@@ -54,10 +55,9 @@ class Elimination(Method):
         from fastbiharm.linalg import _elimination
 
         terms, order = _terms(k, query), int(k)
-        memory.require(_guessed_bytes(system, terms), "elimination, by a first estimate,", _REMEDY)
+        _require(*_guess(system, terms), "elimination, by a first estimate,")
         plan = _plan(system, query)
-        what = f"elimination, with a fill of {plan.fill:,} entries and {plan.work:.1e} operations,"
-        memory.require(plan.n_bytes(terms), what, _REMEDY)
+        _require(plan.n_bytes(terms), plan.work, f"elimination, with a fill of {plan.fill:,} entries,")
         edges = plan.entries(system.u, system.v)
         wanted = edges if query.kind == "edges" or query.second is None else plan.entries(query.first, query.second)
 
@@ -87,12 +87,25 @@ def _may_cancel(system: System, k: float) -> bool:
     return k > 2 or (k == 2 and EPSILON * system.size * system.network.spread / system.mass.min() > 1e-4)
 
 
-def _guessed_bytes(system: System, terms: int) -> float:
-    """A guess from the width of the core, since ordering a graph without small separators can take hours."""
+def _guess(system: System, terms: int) -> tuple[float, float]:
+    """Bytes and work from the width of the core, since ordering a graph without small separators can take hours."""
     from fastbiharm.linalg import _elimination
 
-    front = system.network.shape.width / 2 if system.network.connected else 0
-    return _elimination.n_bytes(system.n, front**2 / 2, terms)
+    is_wide = system.network.connected and not system.network.shape.flat
+    front = system.network.shape.width / 2 if is_wide else 0
+    return _elimination.n_bytes(system.n, front**2 / 2, terms), front**3 / 3
+
+
+def _fits(n_bytes: float, work: float) -> bool:
+    return work <= MAX_WORK and memory.fits(n_bytes)
+
+
+def _require(n_bytes: float, work: float, what: str) -> None:
+    memory.require(n_bytes, what, _REMEDY)
+    if work > MAX_WORK:
+        raise TooLargeError(
+            f"{what} needs {memory.describe(n_bytes)} and {work:.0e} operations, past the limit of {MAX_WORK:.0e}; {_REMEDY}"
+        )
 
 
 def _plan(system: System, query: Query) -> "Plan":

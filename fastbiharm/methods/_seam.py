@@ -124,12 +124,6 @@ class Run:
         """A run with independent random numbers."""
         return replace(self, entropy=(*self.entropy, number + 1), rtol=self.rtol / tighter)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.progress.close()
-
 
 def checked_power(k: float) -> float:
     if abs(real_number("k", k)) > MAX_POWER:

@@ -72,6 +72,12 @@ def test_what_will_not_fit_is_refused_with_its_size(job, monkeypatch):
         job(fb.datasets.power_law(200_000, mean_degree=20, rng=0))
 
 
+def test_elimination_refuses_hours_of_work(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1e15)
+    with pytest.raises(fb.TooLargeError, match="operations, past the limit"):
+        fb.edge_centrality(fb.datasets.power_law(400_000, rng=0), method="elimination")
+
+
 def test_a_container_limit_counts(tmp_path, monkeypatch):
     (tmp_path / "job").mkdir()
     files = {"own": "0::/job", "job/memory.max": "max", "memory.max": "900", "memory.current": "500"}
