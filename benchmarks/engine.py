@@ -23,7 +23,7 @@ def choice(setup: Setup) -> Iterator[Row]:
             "dense": network.n < 3000,
         }
         calls = {each: partial(fb.edge_centrality, matrix, method=each, rng=0) for each in feasible if feasible[each]}
-        times = dict.fromkeys(feasible, np.nan) | dict(zip(calls, race(*calls.values(), repeat=3), strict=True))
+        times = dict.fromkeys(feasible, np.nan) | dict(zip(calls, race(*calls.values(), repeat=2), strict=True))
         best = np.nanmin(list(times.values())[1:])
         yield {"graph": name, "picked": calls["auto"]().report.method, **times, "auto over best": times["auto"] / best}
 
@@ -32,7 +32,7 @@ def powers(setup: Setup) -> Iterator[Row]:
     """The cost of each k beside k = 2."""
     for name, matrix in setup.graphs("com-dblp"):
         calls = {k: partial(fb.edge_centrality, matrix, k, rng=0) for k in (1, 2, 3, 4, 0.5)}
-        times = dict(zip(calls, race(*calls.values(), repeat=3), strict=True))
+        times = dict(zip(calls, race(*calls.values(), repeat=2), strict=True))
         for k, call in calls.items():
             yield {
                 "graph": name,

@@ -17,7 +17,7 @@ from benchmarks.paper import neighbor_graphs
 
 _POWERS = (0.5, 1, 2, 5, 10, 20)
 _TRIALS = 10
-_MOST_EDGES = 12_000  # for the two kinds of Girvan-Newman that start afresh after every edge
+_MOST_EDGES = 7000  # for the two kinds of Girvan-Newman that start afresh after every edge
 
 
 def purity(setup: Setup) -> Iterator[Row]:

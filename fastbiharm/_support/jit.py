@@ -50,9 +50,14 @@ def lean_kernel(function: Callable[..., Any], **extra: Any) -> Any:
     return _compile(function, _nrt=False, **extra)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """A lean kernel so short that a call would cost more than its work."""
+    return lean_kernel(function, forceinline=True)
+
+
 def summing_kernel(function: Callable[..., Any]) -> Any:
-    """A lean kernel whose sums may be reordered, so that they vectorize."""
-    return lean_kernel(function, fastmath={"contract", "reassoc"})
+    """An inlined kernel whose sums may be reordered, so that they vectorize."""
+    return lean_kernel(function, fastmath={"contract", "reassoc"}, forceinline=True)
 
 
 def portable(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from fastbiharm._support.checks import one_of, real_array
 from fastbiharm.errors import InputError
-from fastbiharm.graph import _cleaning, _columns, _labels
+from fastbiharm.graph import _cleaning, _columns, _labels, _traversal
 from fastbiharm.graph._graph import Graph, from_labels, require_size
 
 _ASK_TO_SYMMETRIZE = "pass it through as_graph with symmetrize='max', 'sum' or 'mean'"
@@ -110,29 +110,31 @@ def with_adjacency(obj: Any) -> tuple[Graph, sp.csr_array]:
 
 def _from_matrix(obj: Any, weight: Any, weight_is: str, symmetrize: str | None) -> Graph:
     matrix = canonical_matrix(obj)
-    n, columns = matrix.shape[0], matrix.indices
-    rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(matrix.indptr))
-    is_loop = rows == columns
+    n, columns, values = matrix.shape[0], matrix.indices, matrix.data
+
+    def rows() -> np.ndarray:
+        return np.repeat(np.arange(n, dtype=np.int32), np.diff(matrix.indptr))
 
     def where(entry: int) -> str:
-        return f"entry ({rows[entry]}, {columns[entry]})"
+        return f"entry ({rows()[entry]}, {columns[entry]})"
 
     if symmetrize is not None:
-        ends, weights = np.stack([rows, columns], axis=1), None if weight is None else matrix.data.copy()
+        ends, weights = np.stack([rows(), columns], axis=1), None if weight is None else values.copy()
         edges = _cleaning.clean(ends, weights, weight_is, _arc_rule(symmetrize), where)
         return Graph(np.arange(n), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
-    values = np.ones(matrix.nnz) if weight is None else _cleaning.conductances(matrix.data, weight_is, is_loop, where)
-    _require_symmetric(sp.csr_array((values, columns, matrix.indptr), shape=(n, n)))
-    upper = np.flatnonzero(rows < columns)
-    ends = np.stack([rows[upper], columns[upper]], axis=1)
-    weights = _cleaning.unit_weights(len(ends)) if (values == 1).all() else values[upper]
-    return Graph(np.arange(n), _cleaning.Edges(ends, weights, self_loops=int(is_loop.sum())))
+    if weight is None:
+        values = np.ones(matrix.nnz)
+    elif weight_is != "auto" or not 0 < values.min(initial=1) <= values.max(initial=1) < np.inf:
+        values = _cleaning.conductances(values, weight_is, rows() == columns, where)
+    ends, weights, mirrored = _traversal.upper_triangle(matrix.indptr, columns, values)
+    if not mirrored:
+        _require_symmetric(sp.csr_array((values, columns, matrix.indptr), shape=(n, n)))
+    weights = _cleaning.unit_weights(len(ends)) if (weights == 1).all() else weights.copy()
+    return Graph(np.arange(n), _cleaning.Edges(ends, weights, self_loops=matrix.nnz - 2 * len(ends)))
 
 
 def _require_symmetric(matrix: sp.csr_array) -> None:
     mirror = matrix.T.tocsr()
-    if all(np.array_equal(getattr(matrix, part), getattr(mirror, part)) for part in ("indptr", "indices", "data")):
-        return
     # Kernels and distances computed in floating point are often symmetric only up to rounding.
     rows, columns = (abs(matrix - mirror) > 1e-10 * matrix.maximum(mirror)).nonzero()
     if len(rows):

@@ -75,3 +75,24 @@ def renumber(indptr: Array, indices: Array, data: Array, members: Array, positio
             columns[q], values[q] = position[indices[p]], data[p]
             q += 1
     return starts, columns, values
+
+
+@portable
+def upper_triangle(indptr: Array, indices: Array, data: Array) -> tuple[Array, Array, bool]:
+    """The ends and values above the diagonal of sorted rows, and whether the lower triangle mirrors them exactly."""
+    ends, values = np.empty((len(indices), 2), np.int32), np.empty(len(indices))
+    cursor, count, mirrored = indptr[:-1].copy(), 0, True
+    for i in range(len(cursor)):
+        # The rows above have passed every entry below the diagonal that mirrors one of theirs.
+        for p in range(cursor[i], indptr[i + 1]):
+            j = indices[p]
+            if j > i:
+                ends[count, 0], ends[count, 1], values[count] = i, j, data[p]
+                count += 1
+                if cursor[j] < indptr[j + 1] and indices[cursor[j]] == i and data[cursor[j]] == data[p]:
+                    cursor[j] += 1
+                else:
+                    mirrored = False
+            elif j < i:
+                mirrored = False
+    return ends[:count].copy(), values[:count], mirrored

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel, lean_kernel, summing_kernel
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, summing_kernel
 
 
 class Factor(NamedTuple):
@@ -21,7 +21,7 @@ class Factor(NamedTuple):
     panel_of: Array
 
 
-@lean_kernel
+@inlined_kernel
 def _add(out: Array, i: int, factor: float, x: Array, j: int, count: int) -> None:
     at, of = np.uint64(i), np.uint64(j)
     for step in range(np.uint64(count)):
@@ -36,7 +36,7 @@ def _dot(x: Array, i: int, y: Array, j: int, count: int) -> float:
     return out
 
 
-@lean_kernel
+@inlined_kernel
 def _search(rows: Array, low: int, high: int, wanted: int) -> int:
     """The place of `wanted`, which is in rows[low:high] and most often at its start."""
     if rows[low] == wanted:
@@ -60,7 +60,7 @@ def locate(f: Factor, first: Array, second: Array) -> Array:
     return slots
 
 
-@lean_kernel
+@inlined_kernel
 def _aim(f: Factor, tail: int, size: int, a: int, restart: bool, places: Array) -> int:
     """Make base + places[b] the entry of rows a < b of the tail at f.rows[tail:], and return the base.
 
@@ -146,7 +146,7 @@ def exchange(
                     sparse[np.uint64(base + places[np.uint64(top) + b])] += dense[b]
 
 
-@lean_kernel
+@inlined_kernel
 def _absorb(
     sums: Array, i: int, shares: Array, p: int, line: Array, at: int, count: int, terms: int, sign: float
 ) -> None:

@@ -4,12 +4,12 @@ A matrix is diag(ground + row sums of A) - A. Row i of A lists its neighbours be
 A scalar for each column travels as a block of one row.
 """
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._lanes import load, magnitude, prefetch, store, total, zero
 
@@ -17,11 +17,24 @@ _CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching 
 _AHEAD = 6  # rows
 
 
-@partial(lean_kernel, forceinline=True)
+@inlined_kernel
 def _fetch(x: Array, indices: Array, starts: Array, stops: Array, row: int) -> None:
     if len(x) > _CACHED and 0 <= row < len(x):
         for p in range(starts[row], stops[row]):
             prefetch(x, indices[p])
+
+
+@inlined_kernel
+def _gather(out: Any, indices: Array, weights: Array, start: int, stop: int, x: Array) -> Any:
+    """out + Σ weights[p] x[indices[p]], in two chains, so that one's latency hides behind the other's."""
+    other, p, end, one = zero(x), np.uint64(start), np.uint64(stop), np.uint64(1)
+    while p + one < end:
+        out += weights[p] * load(x, indices[p])
+        other += weights[p + one] * load(x, indices[p + one])
+        p += one + one
+    if p < end:
+        out += weights[p] * load(x, indices[p])
+    return out + other
 
 
 @lean_kernel
@@ -46,17 +59,13 @@ def smooth_and_restrict(a: Csr, middle: Array, scale: Array, group: Array, b: Ar
     indptr, indices, weights = a
     for i in range(len(x)):
         _fetch(x, indices, indptr, middle, i + _AHEAD)
-        out = load(b, i)
-        for p in range(indptr[i], middle[i]):
-            out += weights[p] * load(x, indices[p])
+        out = _gather(load(b, i), indices, weights, indptr[i], middle[i], x)
         store(x, i, scale[i] * out)
     for i in range(len(coarse)):
         store(coarse, i, zero(x))
     for i in range(len(x)):
         _fetch(x, indices, middle, indptr[1:], i + _AHEAD)
-        out = zero(x)
-        for p in range(middle[i], indptr[i + 1]):
-            out += weights[p] * load(x, indices[p])
+        out = _gather(zero(x), indices, weights, middle[i], indptr[i + 1], x)
         store(coarse, group[i], load(coarse, group[i]) + out)
 
 
@@ -69,10 +78,7 @@ def prolong_and_smooth(a: Csr, scale: Array, group: Array, b: Array, x: Array, c
     dot = zero(x)
     for i in range(len(x) - 1, -1, -1):
         _fetch(x, indices, indptr, indptr[1:], i - _AHEAD)
-        out = load(b, i)
-        for p in range(indptr[i], indptr[i + 1]):
-            out += weights[p] * load(x, indices[p])
-        out *= scale[i]
+        out = scale[i] * _gather(load(b, i), indices, weights, indptr[i], indptr[i + 1], x)
         store(x, i, out)
         dot += out * load(b, i)
     store(b_dot_x, 0, dot)

@@ -103,21 +103,24 @@ class Job:
         with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
             if log:
                 return np.log(forms.values) + forms.log_scale, relative, report
-            half = np.exp(forms.log_scale / 2)
-            values = forms.values * half * half
-            proper = (forms.values > 0) & (forms.values < np.inf)
-            if not ((values >= np.finfo(float).tiny) & (values < np.inf))[proper].all():
-                raise ConvergenceError(
-                    f"at k={self.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
-                    "(edge_centrality and top_edges take it), or rescale the weights"
-                )
-            return np.where(proper, values, forms.values), np.where(relative > 0, forms.errors * half * half, 0), report
+            half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
+            values, errors = forms.values * half, forms.errors * half
+            values *= half
+            errors *= half
+        outside = np.flatnonzero(~((values >= np.finfo(float).tiny) & (values < np.inf)))
+        if ((forms.values[outside] > 0) & (forms.values[outside] < np.inf)).any():
+            raise ConvergenceError(
+                f"at k={self.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
+                "(edge_centrality and top_edges take it), or rescale the weights"
+            )
+        values[outside], errors[relative == 0] = forms.values[outside], 0
+        return values, errors, report
 
     def report(self, report: Report, relative: np.ndarray) -> Report:
         """Add the estimated error and the time, and warn of values that have lost their digits."""
         # Sampling alone cannot make a standard error larger than its value; noise from rounding does.
-        limit = 1.5 if report.method == "sketch" else self.run.rtol / 10
-        if not self.waived and (n_lost := int((relative >= limit).sum())):
+        limit, usual = (1.5, len(relative) // 5000) if report.method == "sketch" else (self.run.rtol / 10, 0)
+        if not self.waived and (n_lost := int((relative >= limit).sum())) > usual:
             warn(
                 f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
                 f"{limit:.1%} or more; stderr shows which",

@@ -56,15 +56,17 @@ def calibrate(
     """
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
-    dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (0.3 if k <= 2 else 1.6 / k**2)
+    dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (1.2 if k <= 2 else 1.6 / k**2)
     iterations = 0
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
         projection.power.prepare(dtype)
         solve = partial(projection.solve, pilot, None, 0)
-        tight = partial(solve, Precision(dtype, tolerance / 4, extra_iterations=2), 1.3)
-        reference, trial, _ = workers.here(tight, partial(solve, Precision(dtype, tolerance)), meanwhile)
+        # At k = 2 one iteration seldom does, and a second calibration would cost more than a second iteration.
+        least: tuple[int, ...] = (2, 4) if k == 2 else ()
+        loose, tight = Precision(dtype, tolerance, least[:1]), Precision(dtype, tolerance / 2, least[1:], 2)
+        reference, trial, _ = workers.here(partial(solve, tight, 1.3), partial(solve, loose), meanwhile)
         iterations += sum(trial.iterations) + sum(reference.iterations)
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
@@ -74,7 +76,7 @@ def calibrate(
 
         # Most values must be well inside the tolerance, and nearly all inside it.
         p95, p99, p999 = np.quantile(errors[sample], [0.95, 0.99, 0.999], method="higher")
-        excess = max(p95 / allowed, p99 / run.rtol, p999 / 0.5)
+        excess = max(p95 / allowed, p99 / (run.rtol / 2), p999 / 0.5)
         if excess <= 1 or tolerance <= _TIGHTEST[np.float64]:
             break
         del reference

@@ -135,8 +135,14 @@ class Estimator:
 
     def _first_size(self, rank: int) -> int:
         """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-        usual = 32 if self._k == 1 and self._shortcuts else 96 if rank else 192 if self._k <= 2 else 512
-        return min(_STEP * math.ceil(usual * 0.1 / self._run.rtol / _STEP), _probes.MOST_COLORED)
+        degrees = np.diff(self._system.network.matrix.indptr)
+        if self._k == 1 and self._shortcuts:
+            usual = 32
+        elif rank or self._k > 2:
+            usual = 96 if rank else 512
+        else:  # potentials reach further in a mesh than among hubs
+            usual = 256 if degrees.max() < 10 * degrees.mean() else 192
+        return min(_STEP * math.ceil(usual * 0.099 / self._run.rtol / _STEP), _probes.MOST_COLORED)
 
     def _next_size(self) -> int:
         """Probes for another round, or 0 if few enough values are expected to miss."""

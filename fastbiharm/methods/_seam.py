@@ -87,8 +87,10 @@ class Forms:
     def relative_errors(self) -> np.ndarray:
         """Zero where the error is, and infinite where nothing is known."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratio = np.where(self.errors == 0, 0.0, self.errors / self.values)
-        return np.where(ratio >= 0, ratio, np.inf)
+            ratio = self.errors / self.values
+        odd = np.flatnonzero(~(ratio >= 0))
+        ratio[odd] = np.where(self.errors[odd] == 0, 0, np.inf)
+        return ratio
 
 
 @dataclass(frozen=True, eq=False)
