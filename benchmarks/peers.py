@@ -97,36 +97,49 @@ def _projected(make: Callable[[Any], Any], graph: fb.Graph, probes: int) -> floa
 def networkit(setup: Setup) -> Iterator[Row]:
     """k = 1 beside NetworKit's approximate spanning edge centrality, at equal measured error.
 
-    NetworKit runs at its default epsilon of 0.1. Our rtol is lowered until our 95th-percentile relative error on 512
-    edges is no larger than its.
+    Errors are 95th percentiles of the relative error on 512 edges. NetworKit runs at its default epsilon of 0.1, and
+    again at the epsilon that brings its error down to ours, or to 5% if ours is lower. Its time grows as 1/epsilon²,
+    so a second run that would take over half a minute is projected.
     """
-    import networkit as nk
-
     for name, matrix in setup.graphs("pgp", "facebook-pages", "mesh-4elt", "ego-twitter", "com-dblp"):
-        graph = fb.as_graph(matrix, weight=None).largest_component()
-        matrix, ends = graph.adjacency, np.searchsorted(graph.vertices, graph.edges)
+        graph = fb.as_graph(fb.as_graph(matrix, weight=None).largest_component().adjacency)
         sample = np.random.default_rng(0).choice(graph.n_edges, min(512, graph.n_edges), replace=False)
-        exact = fb.distances(matrix, ends[sample], 1, squared=True, method="exact")
+        exact = fb.distances(graph, graph.edges[sample], 1, squared=True, method="exact")
+        scores, ours = timed(fb.edge_centrality, graph.adjacency, 1, rng=0)
+        error = _p95(scores.values[sample], exact)
 
-        peer = nk.Graph(graph.n_vertices)
-        peer.addEdges(tuple(np.ascontiguousarray(ends.T, np.uint64)))
-        peer.indexEdges()
-        algorithm = nk.centrality.ApproxSpanningEdge(peer, 0.1)
-        theirs = timed(algorithm.run, repeat=1)[1]
-        estimates = np.array(algorithm.scores())[[peer.edgeId(*pair) for pair in ends[sample].tolist()]]
-        their_error, error, rtol = np.quantile(np.abs(estimates / exact - 1), 0.95), np.inf, 0.2
-        while error > their_error:
-            scores, ours = timed(fb.edge_centrality, matrix, 1, rtol=rtol, rng=0)
-            error, rtol = np.quantile(np.abs(scores.values[sample] / exact - 1), 0.95), rtol / 1.4
+        estimates, default_seconds = _spanning_edges(graph, sample, 0.1)
+        default_error = _p95(estimates, exact)
+        shrink = min(max(error, 0.05) / default_error, 1)
+        theirs, their_error = default_seconds / shrink**2, "projected"
+        if theirs < 30:
+            estimates, theirs = _spanning_edges(graph, sample, 0.1 * shrink)
+            their_error = f"{_p95(estimates, exact):.3f}"
         yield {
             "graph": name,
-            "method": scores.report.method,
-            "p95 error": error,
+            "error": error,
             "seconds": ours,
-            "NetworKit's p95 error": their_error,
-            "its seconds": theirs,
+            "NetworKit's default error": default_error,
+            "its seconds": default_seconds,
+            "its matched error": their_error,
+            "its seconds then": theirs,
             "ratio": theirs / ours,
         }
+
+
+def _p95(estimates: np.ndarray, exact: np.ndarray) -> float:
+    return float(np.quantile(np.abs(estimates / exact - 1), 0.95))
+
+
+def _spanning_edges(graph: fb.Graph, sample: np.ndarray, epsilon: float) -> tuple[np.ndarray, float]:
+    import networkit as nk
+
+    peer = nk.Graph(graph.n_vertices)
+    peer.addEdges(tuple(np.ascontiguousarray(graph.edges.T, np.uint64)))
+    peer.indexEdges()
+    algorithm = nk.centrality.ApproxSpanningEdge(peer, epsilon)
+    seconds = timed(algorithm.run, repeat=1)[1]
+    return np.array(algorithm.scores())[[peer.edgeId(*pair) for pair in graph.edges[sample].tolist()]], seconds
 
 
 def dense(setup: Setup) -> Iterator[Row]:

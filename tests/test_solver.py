@@ -49,6 +49,7 @@ def test_bad_right_hand_sides(b, message):
 
 def test_a_solver_stands_in_for_its_graph():
     solver = fb.LaplacianSolver(graph := fb.datasets.grid(30, 30))
+    solver.solve(np.arange(900))
     for k, mass in ((2, None), (1, None), (2, "degree")):
         found, fresh = (fb.edge_centrality(each, k, mass=mass, method="sketch", rng=0) for each in (solver, graph))
         np.testing.assert_array_equal(found.values, fresh.values)

@@ -167,8 +167,9 @@ def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds
         best, strongest = j, -1.0
         if j < len(gone) - n_seeds:
             for p in range(shares.indptr[j], shares.indptr[j + 1]):
-                if shares.weights[p] > strongest:
-                    best, strongest = int(key[shares.indices[p]]), shares.weights[p]
+                share = float(np.float32(shares.weights[p]))  # so that hierarchies of both precisions agree
+                if share > strongest:
+                    best, strongest = int(key[shares.indices[p]]), share
         key[gone[j]] = best
     return key
 
