@@ -151,7 +151,7 @@ def dense(setup: Setup) -> Iterator[Row]:
         square = inverse @ inverse
         return square[u, u] + square[v, v] - 2 * square[u, v]
 
-    for n_edges in (2500, 10_000, 25_000):
+    for n_edges in (2500, 10_000):
         graph = fb.datasets.power_law(n_edges, rng=0)
         yield {
             "vertices": graph.n_vertices,
