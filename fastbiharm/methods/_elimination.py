@@ -26,8 +26,8 @@ class Elimination(Method):
     """Exact values for integer k from 1 to 16, by differentiating a sparse elimination.
 
     Fast on graphs with small separators, such as roads, power grids and surface meshes. It predicts its memory
-    and work first, and refuses what will not fit. Where cancellation may cost digits (k > 2, or weights of very wide spread)
-    it runs twice with different rounding, and reports the difference as ``stderr``.
+    and work first, and refuses what will not fit. Where cancellation may cost digits (k > 2, or weights of very wide
+    spread) it runs twice with different rounding, and reports the difference as ``stderr``.
     """
 
     _name = "elimination"
@@ -104,7 +104,8 @@ def _require(n_bytes: float, work: float, what: str) -> None:
     memory.require(n_bytes, what, _REMEDY)
     if work > MAX_WORK:
         raise TooLargeError(
-            f"{what} needs {memory.describe(n_bytes)} and {work:.0e} operations, past the limit of {MAX_WORK:.0e}; {_REMEDY}"
+            f"{what} needs {memory.describe(n_bytes)} and {work:.0e} operations, "
+            f"past the limit of {MAX_WORK:.0e}; {_REMEDY}"
         )
 
 
