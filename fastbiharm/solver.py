@@ -6,18 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from fastbiharm._support import memory
+from fastbiharm._support import memory, workers
 from fastbiharm._support.checks import one_of, real_array, real_number, warn
-from fastbiharm._support.workers import Workers
 from fastbiharm.errors import AccuracyWarning, ConvergenceError, InputError
-from fastbiharm.graph import _traversal
+from fastbiharm.graph import _matrix, _traversal
 from fastbiharm.graph._cleaning import unit_weights
-from fastbiharm.graph._convert import with_adjacency
+from fastbiharm.graph._convert import as_graph
 from fastbiharm.graph._graph import Graph
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
 from fastbiharm.linalg._network import Network
-from fastbiharm.methods._seam import EPSILON, Run, System
+from fastbiharm.methods._seam import EPSILON, System
 from fastbiharm.methods._spectrum import dense_spectrum
 
 __all__ = ["LaplacianSolver"]
@@ -57,12 +57,10 @@ class LaplacianSolver:
     """
 
     def __init__(self, graph: Any) -> None:
-        graph, adjacency = with_adjacency(graph)
+        graph, matrix, order, self._component = _searched(graph)
         self._graph = graph
-        what = f"ordering {graph.n_vertices:,} vertices and {graph.n_edges:,} edges"
-        memory.require(70 * graph.n_edges + 50 * graph.n_vertices, what, "use a machine with more")
-        matrix = Csr.of(adjacency)
-        order, self._component = _traversal.breadth_first(matrix.indptr, matrix.indices)
+        if (graph.weights == 1).all() and not graph._edges.parallel:
+            matrix = matrix._replace(weights=matrix.weights[:0])
         self._sizes = np.bincount(self._component)
         self._part_of = np.full(graph.n_vertices, -1, np.int32)  # -1 for an isolated vertex
         self._place = np.zeros(graph.n_vertices, np.uint32)  # within its part
@@ -99,7 +97,7 @@ class LaplacianSolver:
             raise InputError(f"b must have shape ({n},) or ({n}, d), not {b.shape}")
         if not np.isfinite(b).all():
             raise InputError("b has an entry that is not finite (NaN or infinite)")
-        tolerance, run = real_number("residual_tol", residual_tol, 0, 1), Run.start(n_jobs=n_jobs)
+        tolerance = real_number("residual_tol", residual_tol, 0, 1)
         columns = b[:, None] if b.ndim == 1 else b
         x = np.zeros_like(columns)
 
@@ -108,12 +106,12 @@ class LaplacianSolver:
             x[part.members, chosen], residual = _refine(part, columns[part.members, chosen], tolerance)
             return residual
 
-        for part in self._parts:
-            if part.system.copies == 1:
-                part.system.network.solver.hierarchy(np.float64)
         tasks = ((part, slice(i, i + WIDTH)) for part in self._parts for i in range(0, x.shape[1], WIDTH))
-        with Workers(run.n_jobs, 8 * 8 * WIDTH * n) as workers:
-            worst = max(workers.map(solve_block, (), tasks, remote=False), default=0.0)
+        with workers.using(n_jobs):
+            for part in self._parts:
+                if part.system.copies == 1:
+                    part.system.network.solver.hierarchy(np.float64)
+            worst = max(workers.each(solve_block, tasks, 8 * 8 * WIDTH * n), default=0.0)
         if worst > tolerance:
             warn(f"the residual is {worst:.0e}, the least that float64 potentials allow here", AccuracyWarning)
         return x.reshape(b.shape)
@@ -149,25 +147,37 @@ class LaplacianSolver:
 
     def _new_part(self, whole: Csr, members: np.ndarray, copies: int, minor: bool, edges: Any) -> _Part:
         matrix = Csr(*_traversal.renumber(*whole, members, self._place))
-        starts = matrix.indptr[:: len(members) // copies].astype(np.intp)
-        unit = np.maximum.reduceat(matrix.weights, starts[:-1])
         ends, weights = self._graph._edges.ends[edges], self._graph.weights[edges]
-        u, v = self._place[ends[:, 0]], self._place[ends[:, 1]]
-        if (unit == 1).all() and weights.min() == 1:
+        u, v = np.empty((2, len(ends)), np.uint32)
+        workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self._place, u, v)
+        starts, unit = matrix.indptr[:: len(members) // copies].astype(np.intp), np.ones(copies)
+        if not len(whole.weights):
             weights = unit_weights(len(u))
-        elif copies == 1:
-            matrix.weights[:] /= unit[0]
-            weights = _scaled(weights, unit[0], "weights")
         else:
-            matrix.weights[:] /= np.repeat(unit, np.diff(starts))
-            weights = _scaled(weights, unit[u // (len(members) // copies)], "weights")
+            unit = np.maximum.reduceat(matrix.weights, starts[:-1])
+            matrix.weights[:] /= unit[0] if copies == 1 else np.repeat(unit, np.diff(starts))
+            weights = _scaled(weights, unit[0 if copies == 1 else u // (len(members) // copies)], "weights")
         network, ones = Network(matrix, copies == 1), np.ones(len(members))
         system = System(network, u, v, weights, ones, unit, np.ones(copies), self._graph._edges.parallel)
         return _Part(system, members, edges, minor)
 
 
-def _as_solver(graph: Any) -> LaplacianSolver:
-    return graph if isinstance(graph, LaplacianSolver) else LaplacianSolver(graph)
+def _searched(obj: Any) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
+    """A graph, its adjacency matrix (perhaps the caller's own), a breadth-first order, and each vertex's component."""
+    if not sp.issparse(obj):
+        graph = as_graph(obj)
+        _require_room(graph.n_vertices, graph.n_edges)
+        matrix = Csr.of(graph.adjacency)
+        return graph, matrix, *_traversal.breadth_first(matrix.indptr, matrix.indices)
+    given = _matrix.canonical_matrix(obj)
+    _require_room(given.shape[0], given.nnz // 2)
+    search = workers.start(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
+    graph, is_exact = _matrix.from_symmetric(given)
+    return graph, Csr.of(given if is_exact else graph.adjacency), *search.result()
+
+
+def _require_room(n: int, m: int) -> None:
+    memory.require(70 * m + 50 * n, f"ordering {n:,} vertices and {m:,} edges", "use a machine with more")
 
 
 def _scaled(values: np.ndarray, unit: Any, name: str) -> np.ndarray:

@@ -54,6 +54,6 @@ def optional_module(name: str, extra: str) -> Any:
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("fastbiharm."):
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(("fastbiharm.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -60,7 +60,7 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Embed the graph of X."""
-        with Job(self._fit_graph(X), self.k, 0.1, self.method, self.mass, self._seed(), self.n_jobs, None) as job:
+        with Job.start(self._fit_graph(X), self.k, 0.1, self.method, self.mass, self._seed(), self.n_jobs, None) as job:
             vectors, log_scale, self.report_ = coordinates(job.but(waived=True), self.n_components, rows_alone)
         self.embedding_ = in_user_units(vectors, log_scale)
         self._n_features_out = vectors.shape[1]

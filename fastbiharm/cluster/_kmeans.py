@@ -82,7 +82,8 @@ class KHarmonicKMeans(GraphClusterer):
         components, method = self._main_components(), self.method
         if method == "auto":
             method = "dense" if len(components[0]) <= _DENSE_UP_TO else Sketch(max(_LEAST_PROBES, 2 * self.n_clusters))
-        with Job(graph, self.k, 0.2, method, "degree" if self.normalize else None, seed, self.n_jobs, None) as job:
+        mass = "degree" if self.normalize else None
+        with Job.start(graph, self.k, 0.2, method, mass, seed, self.n_jobs, None) as job:
             vectors, _, self.report_ = coordinates(job.but(waived=True), None, rows_alone, np.float32)
         labels, taken = np.zeros(len(vectors), np.int64), 0
         for members, count in zip(components, _apportion(self.n_clusters, list(map(len, components))), strict=True):

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastbiharm._support.checks import one_of, real_array
+from fastbiharm._support.checks import one_of
 from fastbiharm.errors import InputError
-from fastbiharm.graph import _cleaning, _columns, _labels, _traversal
-from fastbiharm.graph._graph import Graph, from_labels, require_size
-
-_ASK_TO_SYMMETRIZE = "pass it through as_graph with symmetrize='max', 'sum' or 'mean'"
+from fastbiharm.graph import _cleaning, _columns, _labels, _matrix
+from fastbiharm.graph._graph import Graph, from_labels
 
 
 def as_graph(
@@ -50,10 +48,13 @@ def as_graph(
             raise InputError("this is a Graph already; options apply only when one is first made")
         return graph
     if sp.issparse(obj) or isinstance(obj, np.ndarray | list):
-        return _from_matrix(obj, weight, weight_is, symmetrize)
+        matrix = _matrix.canonical_matrix(obj)
+        if symmetrize is None:
+            return _matrix.from_symmetric(matrix, weight is not None, weight_is)[0]
+        return _matrix.from_arcs(matrix, weight is not None, weight_is, _arc_rule(symmetrize))
     if hasattr(obj, "is_directed"):
         if obj.is_directed() and symmetrize is None:
-            raise InputError(f"the graph is directed; {_ASK_TO_SYMMETRIZE}")
+            raise InputError(f"the graph is directed; {_matrix.ASK_TO_SYMMETRIZE}")
         vertices, labels, attributes = _igraph_parts(obj) if hasattr(obj, "get_edgelist") else _networkx_parts(obj)
         rule = _arc_rule(symmetrize) if obj.is_directed() else duplicates
         return from_labels(labels, pick_weights(attributes, weight, weight_is), vertices, weight_is, rule)
@@ -69,80 +70,6 @@ def as_graph(
 
 def _arc_rule(symmetrize: str | None) -> str:
     return "sum" if symmetrize == "sum" else f"arcs:{symmetrize}"
-
-
-def canonical_matrix(obj: Any) -> sp.csr_array:
-    """Float64 rows with sorted int32 indices and no repeats or zeros, on the input's memory if it is so already."""
-    matrix: Any = obj if sp.issparse(obj) else real_array("the entries of an adjacency matrix", obj)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(
-            f"an adjacency matrix must be square, not of shape {matrix.shape}; for a list of edges use Graph.from_edges"
-        )
-    if matrix.dtype.kind not in "biuf":
-        raise InputError(f"the entries of an adjacency matrix must be real numbers, not {matrix.dtype}")
-    require_size(matrix.shape[0], getattr(matrix, "nnz", 0) // 2, "the matrix")
-    is_pattern = matrix.dtype == bool
-    if sp.issparse(matrix) and matrix.format != "csr":
-        entries = matrix.tocoo()  # converted first, so that repeats cannot overflow a small integer type
-        matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape)
-    matrix = sp.csr_array(matrix)
-    indices, indptr = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
-    matrix = sp.csr_array((matrix.data.astype(np.float64, copy=False), indices, indptr), shape=matrix.shape)
-    if not (matrix.has_canonical_format and matrix.data.all()):
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-    if is_pattern:
-        matrix.data[:] = 1
-    return matrix
-
-
-def with_adjacency(obj: Any) -> tuple[Graph, sp.csr_array]:
-    """A graph and its adjacency matrix, which must not be changed, since it may be `obj` itself."""
-    matrix = canonical_matrix(obj) if sp.issparse(obj) else None
-    graph = as_graph(obj if matrix is None else matrix)
-    # Weights may be symmetric only up to rounding, and numba would compile anew for read-only arrays.
-    if matrix is None or matrix.nnz != 2 * graph.n_edges or not (matrix.data == 1).all():
-        return graph, graph.adjacency
-    is_writable = all(part.flags.writeable for part in (matrix.data, matrix.indices, matrix.indptr))
-    return graph, matrix if is_writable else matrix.copy()
-
-
-def _from_matrix(obj: Any, weight: Any, weight_is: str, symmetrize: str | None) -> Graph:
-    matrix = canonical_matrix(obj)
-    n, columns, values = matrix.shape[0], matrix.indices, matrix.data
-
-    def rows() -> np.ndarray:
-        return np.repeat(np.arange(n, dtype=np.int32), np.diff(matrix.indptr))
-
-    def where(entry: int) -> str:
-        return f"entry ({rows()[entry]}, {columns[entry]})"
-
-    if symmetrize is not None:
-        ends, weights = np.stack([rows(), columns], axis=1), None if weight is None else values.copy()
-        edges = _cleaning.clean(ends, weights, weight_is, _arc_rule(symmetrize), where)
-        return Graph(np.arange(n), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
-    if weight is None:
-        values = np.ones(matrix.nnz)
-    elif weight_is != "auto" or not 0 < values.min(initial=1) <= values.max(initial=1) < np.inf:
-        values = _cleaning.conductances(values, weight_is, rows() == columns, where)
-    ends, weights, mirrored = _traversal.upper_triangle(matrix.indptr, columns, values)
-    if not mirrored:
-        _require_symmetric(sp.csr_array((values, columns, matrix.indptr), shape=(n, n)))
-    weights = _cleaning.unit_weights(len(ends)) if (weights == 1).all() else weights.copy()
-    return Graph(np.arange(n), _cleaning.Edges(ends, weights, self_loops=matrix.nnz - 2 * len(ends)))
-
-
-def _require_symmetric(matrix: sp.csr_array) -> None:
-    mirror = matrix.T.tocsr()
-    # Kernels and distances computed in floating point are often symmetric only up to rounding.
-    rows, columns = (abs(matrix - mirror) > 1e-10 * matrix.maximum(mirror)).nonzero()
-    if len(rows):
-        i, j = rows[0], columns[0]
-        raise InputError(
-            f"the matrix is not symmetric: entry ({i}, {j}) is {matrix[i, j]:.12g} and entry ({j}, {i}) is "
-            f"{matrix[j, i]:.12g}; {_ASK_TO_SYMMETRIZE}"
-        )
 
 
 def attribute_columns(records: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:

@@ -209,11 +209,11 @@ class Graph:
 
     @cached_property
     def _components(self) -> np.ndarray:
-        return _traversal.breadth_first(*_pattern(self.adjacency))[1]
+        return _traversal.breadth_first(*_traversal.pattern(self.adjacency))[1]
 
     @cached_property
     def _bridges(self) -> np.ndarray:
-        support = _traversal.hanging_parts(*_pattern(self.adjacency), np.ones(self.n_vertices))[0]
+        support = _traversal.hanging_parts(*_traversal.pattern(self.adjacency), np.ones(self.n_vertices))[0]
         u, v = self._edges.ends.T
         bridges = (support[u] == v) | (support[v] == u)
         if self._edges.parallel:
@@ -231,10 +231,6 @@ class Graph:
 def same_graph(one: Graph, other: Graph) -> bool:
     parts = ((graph.vertices, graph._edges.ends, graph.weights) for graph in (one, other))
     return one is other or all(np.array_equal(a, b) for a, b in zip(*parts, strict=True))
-
-
-def _pattern(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
 
 
 def symmetric_matrix(ends: np.ndarray, weights: np.ndarray, n: int) -> sp.csr_array:

@@ -1,9 +1,16 @@
-"""Searches over compressed rows: components and bridges."""
+"""Searches over compressed rows: components, bridges, and the rows in a new order."""
 
 import numpy as np
+import scipy.sparse as sp
 from numpy import ndarray as Array
 
+from fastbiharm._support import workers
 from fastbiharm._support.jit import portable
+
+
+def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
+    """The row starts and columns, unsigned, which spares numba its test for negative indices."""
+    return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
 
 
 @portable
@@ -63,36 +70,62 @@ def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Ar
     return support, below
 
 
-@portable
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
-    """The rows `members` of a matrix, in that order, with column j renamed position[j]."""
+    """The rows `members` of a matrix, in that order, with column j renamed position[j]. Empty data stand for ones."""
     starts = np.zeros(len(members) + 1, np.uint32)
-    for i in range(len(members)):
-        starts[i + 1] = starts[i] + (indptr[members[i] + 1] - indptr[members[i]])
-    columns, values, q = np.empty(starts[-1], np.uint32), np.empty(starts[-1]), 0
-    for i in range(len(members)):
-        for p in range(indptr[members[i]], indptr[members[i] + 1]):
-            columns[q], values[q] = position[indices[p]], data[p]
-            q += 1
+    np.cumsum(indptr[1:].take(members) - indptr.take(members), out=starts[1:])
+    columns, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    arguments = indptr, indices, data, members, position, starts, columns, values
+    workers.by_rows(_copy_rows, len(members), len(columns), *arguments)
     return starts, columns, values
 
 
 @portable
-def upper_triangle(indptr: Array, indices: Array, data: Array) -> tuple[Array, Array, bool]:
-    """The ends and values above the diagonal of sorted rows, and whether the lower triangle mirrors them exactly."""
-    ends, values = np.empty((len(indices), 2), np.int32), np.empty(len(indices))
+def _copy_rows(
+    begin: int,
+    end: int,
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    members: Array,
+    position: Array,
+    starts: Array,
+    columns: Array,
+    values: Array,
+) -> None:
+    for i in range(begin, end):
+        p = indptr[members[i]]
+        for q in range(starts[i], starts[i + 1]):
+            columns[q], values[q] = position[indices[p]], data[p] if len(data) else 1.0
+            p += np.uint32(1)
+
+
+@portable
+def rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v: Array) -> None:
+    for e in range(begin, end):
+        u[e], v[e] = position[ends[e, 0]], position[ends[e, 1]]
+
+
+@portable
+def upper_triangle(indptr: Array, indices: Array, data: Array, ends: Array, values: Array) -> tuple[int, bool]:
+    """Fill in the ends and values above the diagonal of sorted rows. Empty data and values stand for ones.
+
+    Returns their number, and whether the lower triangle mirrors them exactly.
+    """
     cursor, count, mirrored = indptr[:-1].copy(), 0, True
     for i in range(len(cursor)):
         # The rows above have passed every entry below the diagonal that mirrors one of theirs.
         for p in range(cursor[i], indptr[i + 1]):
             j = indices[p]
-            if j > i:
-                ends[count, 0], ends[count, 1], values[count] = i, j, data[p]
+            if j > i and count < len(ends):
+                ends[count, 0], ends[count, 1], q = i, j, cursor[j]
+                if len(data):
+                    values[count] = data[p]
                 count += 1
-                if cursor[j] < indptr[j + 1] and indices[cursor[j]] == i and data[cursor[j]] == data[p]:
+                if q < indptr[j + 1] and indices[q] == i and (len(data) == 0 or data[q] == data[p]):
                     cursor[j] += 1
                 else:
                     mirrored = False
-            elif j < i:
+            elif j != i:
                 mirrored = False
-    return ends[:count].copy(), values[:count], mirrored
+    return count, mirrored

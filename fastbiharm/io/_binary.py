@@ -7,8 +7,9 @@ import scipy.sparse as sp
 
 from fastbiharm._support.checks import optional_module
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import canonical_matrix, frame_rows
+from fastbiharm.graph._convert import frame_rows
 from fastbiharm.graph._graph import require_size
+from fastbiharm.graph._matrix import canonical_matrix
 from fastbiharm.io._rows import Options, Rows
 
 

@@ -1,10 +1,12 @@
 """The fast way through a large, regular table. It gives up on anything odd, which `_table` then reads or names."""
 
+from functools import partial
+
 import numpy as np
 from numpy import ndarray as Array
 
+from fastbiharm._support import workers
 from fastbiharm._support.jit import kernel, lean_kernel
-from fastbiharm._support.workers import Workers
 from fastbiharm.graph._columns import Columns
 
 _CHUNK = 2**22  # bytes
@@ -33,11 +35,11 @@ def scan(
         return count, np.stack([first[i] + hard, spans[hard]])
 
     chunks = range(len(cuts) - 1)
-    with Workers(-1) as workers:
-        first = np.cumsum([0, *workers.map(lambda i: _count_lines(text, cuts[i], cuts[i + 1]), (), chunks, False)])
+    with workers.using(-1):
+        first = np.cumsum([0, *workers.each(lambda i: _count_lines(text, cuts[i], cuts[i + 1]), chunks)])
         labels, weights = np.empty(2 * first[-1], np.int64), np.empty(first[-1] * (columns.weight is not None))
         for as_spans in (False, True):
-            counts, hard = zip(*workers.map(read, (as_spans,), chunks, remote=False), strict=True)
+            counts, hard = zip(*workers.each(partial(read, as_spans), chunks), strict=True)
             if _NOT_INTEGERS not in counts:
                 break
     if _IRREGULAR in counts:

@@ -1,100 +1,157 @@
 """Kernels that make a smaller network from a larger one. None subtracts, so weights of any spread keep their digits."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.jit import kernel
+from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._lanes import load, store, total, zero
 
 
+class Rows(NamedTuple):
+    """A sparse matrix with gaps between its rows, so that threads can write it without knowing each other's lengths."""
+
+    start: Array
+    stop: Array
+    indices: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, a: Csr) -> "Rows":
+        return cls(a.indptr[:-1], a.indptr[1:], a.indices, a.weights)
+
+    @classmethod
+    def empty(cls, n_rows: int, room: int) -> "Rows":
+        return cls(np.empty(n_rows, np.uint32), np.empty(n_rows, np.uint32), np.empty(room, np.uint32), np.empty(room))
+
+
+class Split(NamedTuple):
+    """The vertices of one round of elimination."""
+
+    gone: Array
+    kept: Array
+    position: Array  # among the kept, or ~position among the gone
+    share_start: Array  # of each that is gone
+    room: Array  # the most entries that the kept rows before each can come to
+
+
+def pack(a: Rows) -> tuple[Csr, Array]:
+    """The matrix without gaps, with each row's entries below the diagonal in front, and where those end."""
+    indptr, middle = np.zeros(len(a.start) + 1, np.uint32), np.empty_like(a.start)
+    np.cumsum(a.stop - a.start, out=indptr[1:])
+    out = Csr(indptr, np.empty(indptr[-1], np.uint32), np.empty(indptr[-1]))
+    by_rows(_pack, len(middle), len(out.indices), a, out, middle)
+    return out, middle
+
+
 @kernel
-def lower_first(a: Csr) -> tuple[Csr, Array]:
-    """The matrix with each row's entries below the diagonal in front, and where they end."""
-    indices, weights, middle = np.empty_like(a.indices), np.empty_like(a.weights), np.empty_like(a.indptr[1:])
-    for i in range(len(middle)):
-        front, back = np.int64(a.indptr[i]), np.int64(a.indptr[i + 1]) - 1
-        for p in range(a.indptr[i], a.indptr[i + 1]):
+def _pack(begin: int, end: int, a: Rows, out: Csr, middle: Array) -> None:
+    for i in range(begin, end):
+        front, back = np.int64(out.indptr[i]), np.int64(out.indptr[i + 1]) - 1
+        for p in range(a.start[i], a.stop[i]):
             below = np.int64(a.indices[p] < i)
             q = np.uint32(back + below * (front - back))
-            indices[q], weights[q] = a.indices[p], a.weights[p]
+            out.indices[q], out.weights[q] = a.indices[p], a.weights[p]
             front, back = front + below, back - 1 + below
         middle[i] = front
-    return Csr(a.indptr, indices, weights), middle
 
 
 @kernel
-def independent_set(a: Csr, max_degree: int) -> Array:
-    """A mask of vertices of low degree, no two of them adjacent, the lowest degrees first."""
-    n = len(a.indptr) - 1
-    chosen, blocked = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
-    for degree in range(1, max_degree + 1):
-        for i in range(n):
-            if a.indptr[i + 1] - a.indptr[i] == degree and not blocked[i]:
-                chosen[i] = True
-                for p in range(a.indptr[i], a.indptr[i + 1]):
-                    blocked[a.indices[p]] = True
-    return chosen
+def independent_set(a: Rows, max_degree: int) -> Split:
+    """Vertices of low degree, no two of them adjacent, the lowest degrees first.
 
-
-@kernel
-def star_mesh(a: Csr, ground: Array, chosen: Array, names: Array) -> tuple[Csr, Array, Csr, Array]:
-    """Eliminate an independent set: the network and ground that remain, and the shares and 1/pivot of the set.
-
-    The columns of the shares go by `names`.
+    Which vertices qualify is as good as random, so they are counted by arithmetic and not by branches.
     """
-    n, n_gone, n_shares, room = len(ground), 0, 0, len(a.indices)
-    position = np.empty(n, np.int32)  # among the kept, or ~position among the chosen
+    n = len(a.start)
+    chosen, growth, listed = np.zeros(n, np.uint32), np.zeros(n, np.uint32), np.empty(n + 1, np.uint32)
+    for degree in range(1, max_degree + 1):
+        count = np.uint64(0)
+        for i in range(n):
+            listed[count] = i
+            count += np.uint64((a.stop[i] - a.start[i] == degree) & (growth[i] == 0))
+        for i in listed[:count]:
+            if growth[i] == 0:
+                chosen[i] = 1
+                for p in range(a.start[i], a.stop[i]):
+                    growth[a.indices[p]] += degree
+    gone, kept, position = listed, np.empty(n + 1, np.uint32), np.empty(n, np.int32)
+    share_start, room = np.zeros(n + 1, np.uint32), np.zeros(n + 1, np.int64)
+    n_gone = n_shares = n_entries = 0
     for i in range(n):
-        position[i] = ~n_gone if chosen[i] else i - n_gone
-        if chosen[i]:
-            degree = int(a.indptr[i + 1]) - int(a.indptr[i])
-            n_gone, n_shares, room = n_gone + 1, n_shares + degree, room + degree * (degree - 3)
-    shares = Csr(np.zeros(n_gone + 1, np.uint32), np.empty(n_shares, np.uint32), np.empty(n_shares))
-    scale, q = np.empty(n_gone), 0
-    for i in range(n):
-        if chosen[i]:
-            pivot = ground[i]
-            for p in range(a.indptr[i], a.indptr[i + 1]):
-                pivot += a.weights[p]
-            for p in range(a.indptr[i], a.indptr[i + 1]):
-                shares.indices[q], shares.weights[q] = names[a.indices[p]], a.weights[p] / pivot
-                q += 1
-            scale[~position[i]], shares.indptr[~position[i] + 1] = 1 / pivot, q
+        goes, degree = np.int64(chosen[i]), np.int64(a.stop[i] - a.start[i])
+        gone[n_gone], kept[i - n_gone], position[i] = i, i, goes * ~n_gone + (1 - goes) * (i - n_gone)
+        n_gone, n_shares = n_gone + goes, n_shares + goes * degree
+        n_entries += (1 - goes) * (degree + growth[i])
+        share_start[n_gone], room[i + 1 - n_gone] = n_shares, n_entries
+    return Split(gone[:n_gone], kept[: n - n_gone], position, share_start[: n_gone + 1], room[: n - n_gone + 1])
 
-    indptr, indices, weights = np.zeros(n - n_gone + 1, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    new_ground, slot, q = np.empty(n - n_gone), np.full(n - n_gone, -1, np.int32), 0
-    for i in range(n):
-        row = position[i]
-        if row < 0:
-            continue
-        start, leak = q, ground[i]
-        for p in range(a.indptr[i], a.indptr[i + 1]):
-            column = position[a.indices[p]]
-            if column >= 0:
-                indices[q], weights[q], slot[column] = column, a.weights[p], q
-                q += 1
-        if q - start < a.indptr[i + 1] - a.indptr[i]:
-            for p in range(a.indptr[i], a.indptr[i + 1]):
-                j = a.indices[p]
-                if position[j] >= 0:
-                    continue
-                share = a.weights[p] * scale[~position[j]]
-                leak += share * ground[j]
-                for r in range(a.indptr[j], a.indptr[j + 1]):
-                    column = position[a.indices[r]]
-                    if slot[column] >= start:
-                        weights[slot[column]] += share * a.weights[r]
-                    elif column != row:
-                        indices[q], weights[q], slot[column] = column, share * a.weights[r], q
-                        q += 1
-        indptr[row + 1], new_ground[row] = q, leak
-    return Csr(indptr, indices[:q], weights[:q]), new_ground, shares, scale
+
+def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, Csr, Array]:
+    """Eliminate an independent set.
+
+    Returns the network that remains, its number of entries and its ground; and the set's shares and 1/pivot.
+    """
+    n_gone, n_kept, n_shares = len(split.gone), len(split.kept), int(split.share_start[-1])
+    shares, scale = Csr(split.share_start.copy(), np.empty(n_shares, np.uint32), np.empty(n_shares)), np.empty(n_gone)
+    by_rows(_stars, n_gone, 2 * n_shares, a, ground, split, shares, scale)
+    leaks = scale * ground.take(split.gone)
+    out, new_ground = Rows.empty(n_kept, split.room[-1]), ground.take(split.kept)
+    counts = by_rows(_mesh, n_kept, len(out.indices), a, split, shares, leaks, out, new_ground)
+    return out, sum(counts), new_ground, shares, scale
 
 
 @kernel
+def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, shares: Csr, scale: Array) -> None:
+    for j in range(begin, end):
+        i, q = split.gone[j], shares.indptr[j]
+        pivot = ground[i]
+        for p in range(a.start[i], a.stop[i]):
+            pivot += a.weights[p]
+        scale[j] = 1 / pivot
+        for p in range(a.start[i], a.stop[i]):
+            shares.indices[q], shares.weights[q] = split.position[a.indices[p]], a.weights[p] * scale[j]
+            q += np.uint32(1)
+
+
+@kernel
+def _mesh(begin: int, end: int, a: Rows, split: Split, shares: Csr, leaks: Array, out: Rows, ground: Array) -> int:
+    n, one = len(ground), np.uint64(1)
+    slot, stars = np.zeros(n + 1, np.uint32), np.empty(len(leaks) + 1, np.uint32)  # a slot is a place in `out`, plus 1
+    q = np.uint64(split.room[begin])
+    for row in range(begin, end):
+        i, first, n_stars = split.kept[row], q, np.uint64(0)
+        for p in range(a.start[i], a.stop[i]):
+            column = split.position[a.indices[p]]
+            out.indices[q], out.weights[q], stars[n_stars] = column, a.weights[p], p
+            slot[min(np.uint32(column), np.uint32(n))] = q + one
+            q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
+        for star in range(n_stars):
+            j, weight = np.uint32(~split.position[a.indices[stars[star]]]), a.weights[stars[star]]
+            ground[row] += weight * leaks[j]
+            for r in range(shares.indptr[j], shares.indptr[j + 1]):
+                column = shares.indices[r]
+                if slot[column] > first:
+                    out.weights[slot[column] - one] += weight * shares.weights[r]
+                elif column != row:
+                    out.indices[q], out.weights[q], slot[column] = column, weight * shares.weights[r], q + one
+                    q += one
+        out.start[row], out.stop[row] = first, q
+    return np.int64(q) - split.room[begin]
+
+
 def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
     """Relax the random block x towards Lx = 0; then pick for each vertex the strong neighbour that differs least."""
+    closest = np.empty(len(x), np.int32)
+    _relax(a, degree, x)
+    by_rows(_closest, len(x), len(a.indices), a, x, closest)
+    return closest
+
+
+@kernel
+def _relax(a: Csr, degree: Array, x: Array) -> None:
     indptr, indices, weights = a
     for _ in range(3):
         for i in range(len(x)):
@@ -102,8 +159,12 @@ def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
             for p in range(indptr[i], indptr[i + 1]):
                 out += (scale * weights[p]) * load(x, indices[p])
             store(x, i, out)
-    closest = np.empty(len(x), np.int32)
-    for i in range(len(x)):
+
+
+@kernel
+def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
+    indptr, indices, weights = a
+    for i in range(begin, end):
         here, least, strong = load(x, i), np.inf, 0.0
         for p in range(indptr[i], indptr[i + 1]):
             strong = max(strong, 0.25 * weights[p])
@@ -113,28 +174,31 @@ def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
             distance = total(difference * difference) / weights[p]
             if distance < least and weights[p] >= strong:
                 least, closest[i] = distance, indices[p]
-    return closest
+
+
+def contract(a: Csr, group: Array, members: Csr) -> Rows:
+    """Merge each group of vertices into one. Row g of `members` lists group g."""
+    room = np.r_[0, np.cumsum(np.diff(a.indptr).take(members.indices), dtype=np.int64)].take(members.indptr)
+    out = Rows.empty(members.n_rows, len(a.indices))
+    by_rows(_contract, members.n_rows, len(a.indices), a, group, members, room, out)
+    return out
 
 
 @kernel
-def contract(a: Csr, group: Array, members: Csr) -> Csr:
-    """Merge each group of vertices into one. Row g of `members` lists group g."""
-    n_groups = len(members.indptr) - 1
-    indptr, indices, weights = np.zeros(n_groups + 1, np.uint32), np.empty_like(a.indices), np.empty_like(a.weights)
-    slot, q = np.full(n_groups, -1, np.int32), 0
-    for row in range(n_groups):
-        start = q
+def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, out: Rows) -> None:
+    slot, q, one = np.zeros(len(out.start), np.uint32), np.uint64(room[begin]), np.uint64(1)
+    for row in range(begin, end):
+        first = q
         for r in range(members.indptr[row], members.indptr[row + 1]):
             i = members.indices[r]
             for p in range(a.indptr[i], a.indptr[i + 1]):
                 column = group[a.indices[p]]
-                if slot[column] >= start:
-                    weights[slot[column]] += a.weights[p]
+                if slot[column] > first:
+                    out.weights[slot[column] - one] += a.weights[p]
                 elif column != row:
-                    indices[q], weights[q], slot[column] = column, a.weights[p], q
-                    q += 1
-        indptr[row + 1] = q
-    return Csr(indptr, indices[:q].copy(), weights[:q].copy())
+                    out.indices[q], out.weights[q], slot[column] = column, a.weights[p], q + one
+                    q += one
+        out.start[row], out.stop[row] = first, q
 
 
 @kernel

@@ -5,12 +5,12 @@ the errors of the last if they are not, so loose solves do. The block is wider t
 repeated eigenvalue is found.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbiharm._support import memory
-from fastbiharm._support.workers import Workers
+from fastbiharm._support import memory, workers
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels, _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
@@ -31,7 +31,7 @@ def block_size(rank: int) -> int:
     return -(-(rank + max(rank // 4, 6)) // WIDTH) * WIDTH
 
 
-def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any, n_jobs: int) -> Modes:
+def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any) -> Modes:
     n, size, solver = network.n, block_size(rank), network.solver
     memory.require(7 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
     solver.hierarchy(np.float64)
@@ -71,29 +71,28 @@ def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float
         return np.sqrt(np.abs(energies / values[part]))
 
     np.random.default_rng(seed).standard_normal(out=fresh)
-    wanted, best, stalled = np.ones(size, bool), np.inf, 0
-    with Workers(n_jobs, 6 * 8 * WIDTH * n) as workers:
-        for _ in range(_MAX_STEPS):
-            old = len(projected)
-            added = _orthonormalize(fresh if wanted.all() else fresh[:, np.flatnonzero(wanted)], basis[:, : 1 + old])
-            count = old + added.shape[1]
-            basis[:, 1 + old : 1 + count] = added
-            list(workers.map(multiply, (added,), range(0, count - old, WIDTH), remote=False))
-            border = basis[:, 1 : 1 + count].T @ fresh[:, : count - old]
-            projected = np.block([[projected, border[:old]], [border.T]])
-            values, rotation = _ritz(projected, size, min(old, size))
-            projected = rotation.T @ projected @ rotation
-            for start in range(0, n, 4096):  # in strips, to need no second basis
-                strip = basis[start : start + 4096, 1:]
-                strip[:, : rotation.shape[1]] = strip[:, :count] @ rotation
+    wanted, best, stalled, block_bytes = np.ones(size, bool), np.inf, 0, 6 * 8 * WIDTH * n
+    for _ in range(_MAX_STEPS):
+        old = len(projected)
+        added = _orthonormalize(fresh if wanted.all() else fresh[:, np.flatnonzero(wanted)], basis[:, : 1 + old])
+        count = old + added.shape[1]
+        basis[:, 1 + old : 1 + count] = added
+        list(workers.each(partial(multiply, added), range(0, count - old, WIDTH), block_bytes))
+        border = basis[:, 1 : 1 + count].T @ fresh[:, : count - old]
+        projected = np.block([[projected, border[:old]], [border.T]])
+        values, rotation = _ritz(projected, size, min(old, size))
+        projected = rotation.T @ projected @ rotation
+        for start in range(0, n, 4096):  # in strips, to need no second basis
+            strip = basis[start : start + 4096, 1:]
+            strip[:, : rotation.shape[1]] = strip[:, :count] @ rotation
 
-            errors = np.concatenate(list(workers.map(correct, (), range(0, len(values), WIDTH), remote=False)))
-            worst, wanted = errors[:rank].max(), errors > tolerance / 10
-            best, stalled = (worst, 0) if worst < 0.9 * best else (best, stalled + 1)
-            if worst <= tolerance or (stalled >= 5 and worst <= 1e-4):  # rounding may set a floor above the tolerance
-                return Modes(values[:rank], basis[:, 1 : 1 + rank] / root[:, None], float(worst), sum(iterations))
-            if stalled >= 50:
-                break
+        errors = np.concatenate(list(workers.each(correct, range(0, len(values), WIDTH), block_bytes)))
+        worst, wanted = errors[:rank].max(), errors > tolerance / 10
+        best, stalled = (worst, 0) if worst < 0.9 * best else (best, stalled + 1)
+        if worst <= tolerance or (stalled >= 5 and worst <= 1e-4):  # rounding may set a floor above the tolerance
+            return Modes(values[:rank], basis[:, 1 : 1 + rank] / root[:, None], float(worst), sum(iterations))
+        if stalled >= 50:
+            break
     raise ConvergenceError(
         f"the lowest {rank} eigenpairs reached a residual of {best:.0e} only; the eigenvalues may be too close "
         "together or span too wide a range, so try another rank, or the sketch"

@@ -121,7 +121,7 @@ def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
     strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
     aggregates = standard_aggregation(strong + strong.T)[0]
     group = Csr.of(aggregates).indices
-    return group, _coarsen.contract(matrix, group, Csr.of(aggregates.T))
+    return group, _coarsen.pack(_coarsen.contract(matrix, group, Csr.of(aggregates.T)))[0]
 
 
 def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
@@ -135,31 +135,31 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Core:
     """Eliminate vertices of low degree while that pays, and all of a network that is small."""
     names, most_entries = np.arange(len(ground), dtype=np.uint32), _MAX_FILL * len(matrix.indices)
     rounds = [(names[:0], Csr(np.zeros(1, np.uint32), names[:0], ground[:0]), ground[:0])]
-    max_degree = _MAX_DEGREE
+    rows, n_entries, max_degree = _coarsen.Rows.of(matrix), len(matrix.indices), _MAX_DEGREE
     while len(names) > _COARSEST:
-        chosen = _coarsen.independent_set(matrix, max_degree)
-        if chosen.mean() < _LEAST_GAIN or len(matrix.indices) > most_entries:
+        split = _coarsen.independent_set(rows, max_degree)
+        if len(split.gone) < _LEAST_GAIN * len(names) or n_entries > most_entries or split.room[-1] >= 2**32:
             break
-        smaller, smaller_ground, shares, scale = _coarsen.star_mesh(matrix, ground, chosen, names)
-        if len(smaller.indices) - len(matrix.indices) > _VERTEX_COST * len(scale):
+        smaller, count, smaller_ground, shares, scale = _coarsen.star_mesh(rows, ground, split)
+        if count - n_entries > _VERTEX_COST * len(scale):
             max_degree -= 2
             continue
-        matrix, ground = smaller, smaller_ground
-        rounds.append((names[chosen], shares, scale))
-        names = names[~chosen]
-    else:
+        rows, n_entries, ground = smaller, count, smaller_ground
+        gone, names = names.take(split.gone), names.take(split.kept)
+        rounds.append((gone, shares._replace(indices=names.take(shares.indices)), scale))
+    matrix, middle = _coarsen.pack(rows)
+    if len(names) <= _COARSEST:
         # The last vertex is held at potential zero; a well-connected one keeps all potentials small.
         order = np.argsort(matrix.row_sums(), kind="stable")
         weights = np.ascontiguousarray(matrix.to_scipy().toarray()[order][:, order])
         scale = _coarsen.eliminate_all(weights, ground[order])
         shares = Csr.of(sp.csr_array(np.triu(weights, 1)))
         rounds.append((names[order], shares._replace(indices=names[order][shares.indices]), scale))
-        names, matrix, ground = names[:0], rounds[0][1], ground[:0]
-    gone, parts, scales = zip(*rounds, strict=True)
+        names, matrix, middle, ground = names[:0], rounds[0][1], middle[:0], ground[:0]
+    gones, parts, scales = zip(*rounds, strict=True)
     indptr = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]).cumsum().astype(np.uint32)
     shares = Csr(indptr, *(np.concatenate([part[i] for part in parts]) for i in (1, 2)))
-    reduction = Reduction(np.concatenate(gone), shares, np.concatenate(scales), names)
-    matrix, middle = _coarsen.lower_first(matrix)
+    reduction = Reduction(np.concatenate(gones), shares, np.concatenate(scales), names)
     return Core(reduction, matrix, middle, ground)
 
 

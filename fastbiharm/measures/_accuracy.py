@@ -49,7 +49,7 @@ def check_accuracy(
     if not isinstance(scores, EdgeScores | VertexScores):
         raise InputError(f"scores must be EdgeScores or VertexScores, not {type(scores).__name__}")
     n_samples = whole_number("n_samples", n_samples)
-    with Job(graph, scores.k, rtol, "exact", scores.mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, scores.k, rtol, "exact", scores.mass, rng, n_jobs, progress) as job:
         if not same_graph(job.graph, scores._graph):
             raise InputError("these scores were computed on another graph")
         chosen, positions = np.arange(len(scores)), scores._positions()

@@ -38,7 +38,7 @@ def distances(
 
     The other arguments are those of `edge_centrality`.
     """
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         first, second = job.graph._locate_pairs(pairs).T
         return _between(job, first, second, squared)
 
@@ -57,7 +57,7 @@ def distances_from(
     progress: bool | None = None,
 ) -> np.ndarray:
     """H_k from the vertex `source` to every vertex, shape (n,). The other arguments are those of `distances`."""
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         n = job.graph.n_vertices
         return _between(job, job.graph._locate([source]).repeat(n), np.arange(n), squared)
 
@@ -82,7 +82,7 @@ def pairwise_distances(
     TooLargeError
         If the matrix would not fit in memory. `embed` answers for any pair without it.
     """
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         chosen = np.arange(job.graph.n_vertices) if vertices is None else job.graph._locate(vertices)
         count = len(chosen)
         what = f"a {count:,} × {count:,} matrix of distances, itself {memory.describe(8 * count**2)},"

@@ -68,7 +68,7 @@ def edge_centrality(
         If the promise cannot be kept.
     """
     _check_kind(kind, k, mass)
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         return _scores(job, edge_forms(job, kind), kind, log)
 
 
@@ -86,7 +86,7 @@ def down_laplacian_diagonal(
     The sketch gives it as a Hutchinson estimate of the squared row norms of D⁺, with low modes deflated.
     The arguments are those of `edge_centrality`.
     """
-    with Job(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
+    with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
         return _scores(job, edge_forms(job, "down_laplacian"), "down_laplacian", False)
 
 
@@ -112,7 +112,7 @@ def top_edges(
     """
     _check_kind(kind, k, mass)
     n_edges = whole_number("n_edges", n_edges, 0)
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         rough = edge_forms(job, kind)
         values, errors, n_edges = rough.values.copy(), rough.errors.copy(), min(n_edges, job.graph.n_edges)
         log_scale, is_open = rough.log_scale + np.zeros(len(values)), rough.relative_errors() > EXACT

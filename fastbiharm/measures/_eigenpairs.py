@@ -37,7 +37,7 @@ def lowest_eigenpairs(
     The other arguments are those of `edge_centrality`.
     """
     rank, tolerance = whole_number("rank", rank), real_number("residual_tol", residual_tol, 0, 1)
-    with Job(graph, 1, 0.1, "auto", mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, 1, 0.1, "auto", mass, rng, n_jobs, progress) as job:
         n, parts = job.graph.n_vertices, job.solver._parts
         if rank > (most := n - len(job.solver._sizes)):
             raise InputError(f"rank={rank} is more than the {most} non-zero eigenvalues of this graph")

@@ -41,7 +41,7 @@ def embed(
 
     The other arguments are those of `edge_centrality`.
     """
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         # Edges and far pairs are judged together, and each group must keep the promise on its own.
         job = job.but(run=job.run.branch(0, tighter=1.25), waived=job.waived or n_components is not None)
         vectors, log_scale, report = coordinates(job, n_components, _edges_and_pairs)

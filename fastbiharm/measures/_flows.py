@@ -35,7 +35,7 @@ def potential(
     Nothing is sketched: `Dense` and `LowRank` use their modes, and every other method solves directly, usually to
     a millionth of the largest entry. The other arguments are those of `edge_centrality`.
     """
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         return _potential(job, s, t)
 
 
@@ -53,7 +53,7 @@ def electrical_flow(
     progress: bool | None = None,
 ) -> np.ndarray:
     """w times the drop of `potential` along each edge, shape (m,): positive from an edge's first end to its second."""
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         at_ends = _potential(job, s, t)[job.graph._edges.ends]
         return job.graph.weights * (at_ends[:, 0] - at_ends[:, 1])
 
@@ -70,7 +70,7 @@ def sparse_cut(
     progress: bool | None = None,
 ) -> Cut:
     """The sparsest cut between `s` and `t` among the level sets of their `potential`. Its vertices include `s`."""
-    with Job(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
+    with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
         graph, heights = job.graph, _potential(job, s, t)
         source, sink = graph._locate([s, t])
         if source == sink:

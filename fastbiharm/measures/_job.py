@@ -1,28 +1,42 @@
 """Asking every component for its forms, and turning them into numbers in the user's units."""
 
 import time
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import erfc
 
+from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
+from fastbiharm.graph._graph import Graph
 from fastbiharm.methods._choice import Choice, answer, checked_method
 from fastbiharm.methods._seam import EXACT, Forms, Kind, Method, Query, Run, checked_power
 from fastbiharm.results import Report
-from fastbiharm.solver import _as_solver, _Part
+from fastbiharm.solver import LaplacianSolver, _Part
 
 _NOTHING = Report(method="dense", reason="nothing to solve")
 
 
+@dataclass(frozen=True, eq=False)
 class Job:
-    """The arguments that all measures share, checked, for the length of one call."""
+    """The arguments that all measures share, checked."""
 
-    def __init__(
-        self,
+    solver: LaplacianSolver
+    k: float
+    method: Choice
+    mass: np.ndarray | None
+    mass_argument: Any  # as results remember it
+    run: Run
+    waived: bool  # whether the caller's budget has set the promise aside
+
+    @classmethod
+    @contextmanager
+    def start(
+        cls,
         graph: Any,
         k: float,
         rtol: float,
@@ -31,25 +45,21 @@ class Job:
         rng: Any,
         n_jobs: int | None,
         progress: bool | None,
-    ) -> None:
-        self.run = Run.start(rtol, rng, n_jobs, progress)
-        self.k, self.method = checked_power(k), checked_method(method)
-        self.waived = isinstance(self.method, Method) and self.method._waives_promise
-        self.solver = _as_solver(graph)
-        self.graph, self.mass = self.solver.graph, self.solver._mass(mass)
-        self.mass_argument = mass if isinstance(mass, str) else self.mass
+    ) -> Iterator["Job"]:
+        """A job, with its threads and its progress bar, for the length of one call."""
+        run, k, method = Run.start(rtol, rng, progress), checked_power(k), checked_method(method)
+        with workers.using(n_jobs), closing(run.progress):
+            solver = graph if isinstance(graph, LaplacianSolver) else LaplacianSolver(graph)
+            masses, waived = solver._mass(mass), isinstance(method, Method) and method._waives_promise
+            yield cls(solver, k, method, masses, mass if isinstance(mass, str) else masses, run, waived)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.run.progress.close()
+    @property
+    def graph(self) -> Graph:
+        return self.solver.graph
 
     def but(self, **changes: Any) -> "Job":
         """The same job with another k, method or run."""
-        other = object.__new__(Job)
-        other.__dict__.update(self.__dict__, **changes)
-        return other
+        return replace(self, **changes)
 
     def edges(self) -> Forms:
         parts = enumerate(self.solver._parts)

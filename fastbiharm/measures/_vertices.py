@@ -35,7 +35,7 @@ def vertex_centrality(
     The other arguments are those of `edge_centrality`.
     """
     one_of("kind", kind, KINDS)
-    with Job(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         values, stderr, report = job.finish(vertex_forms(job, kind))
     return VertexScores(
         values=values, stderr=stderr, report=report, k=job.k, kind=kind, mass=job.mass_argument, _graph=job.graph
@@ -88,7 +88,7 @@ def kirchhoff_index(
 
     The arguments are those of `edge_centrality`.
     """
-    with Job(graph, k, rtol, method, None, rng, n_jobs, progress) as job:
+    with Job.start(graph, k, rtol, method, None, rng, n_jobs, progress) as job:
         if len(job.solver._sizes) > 1:
             return Estimate(value=np.inf, stderr=0.0, report=merged([]))
         trace, n = job.trace(), job.graph.n_vertices

@@ -1,6 +1,7 @@
 """Choosing the solver's precision and tolerance, by solving one block of probes twice and comparing each value."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fastbiharm._support.workers import Workers
+from fastbiharm._support import workers
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
+from fastbiharm.methods import _probe_kernels
 from fastbiharm.methods._probes import Round
 from fastbiharm.methods._projection import Projection, Solved
 from fastbiharm.methods._seam import Run, System
@@ -47,7 +48,7 @@ def calibrate(
     known: np.ndarray,
     bridges: np.ndarray,
     run: Run,
-    workers: Workers,
+    block_bytes: float,
     meanwhile: Callable[[], Any],
 ) -> Calibration:
     """`known` is a part of each value that needs no solver, and `bridges` need none at all.
@@ -57,7 +58,7 @@ def calibrate(
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
     dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (1.2 if k <= 2 else 1.6 / k**2)
-    iterations = 0
+    iterations, other_work = 0, None
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
@@ -66,7 +67,9 @@ def calibrate(
         # At k = 2 one iteration seldom does, and a second calibration would cost more than a second iteration.
         least: tuple[int, ...] = (2, 4) if k == 2 else ()
         loose, tight = Precision(dtype, tolerance, least[:1]), Precision(dtype, tolerance / 2, least[1:], 2)
-        reference, trial, _ = workers.here(partial(solve, tight, 1.3), partial(solve, loose), meanwhile)
+        solves = workers.each(operator.call, [partial(solve, tight, 1.3), partial(solve, loose)], block_bytes)
+        other_work = other_work or workers.start(meanwhile)
+        reference, trial = solves
         iterations += sum(trial.iterations) + sum(reference.iterations)
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
@@ -91,6 +94,7 @@ def calibrate(
     errors[bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
     sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
+    other_work.result()
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     return Calibration(
         Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums
@@ -98,20 +102,13 @@ def calibrate(
 
 
 def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:
-    """The change in each value, plus the energy of the change in its coordinates, which shows up mere noise."""
-    ratio = math.exp(min(trial.log_scale - reference.log_scale, 40))
-    exact = projection.sums(reference.rows, 1.0, 1)[0]
-    errors = projection.sums(trial.rows, ratio, 1)[0]
-    errors -= exact
-    np.abs(errors, out=errors)
-    _kernels.add_scaled(-1 / ratio, reference.rows, trial.rows)
-    errors += projection.sums(trial.rows, ratio, 1)[0]
-    if known.ndim:
-        exact += (known * (WIDTH * math.exp(-2 * reference.log_scale))).astype(exact.dtype)
+    ratio, (first, second) = math.exp(min(trial.log_scale - reference.log_scale, 40)), projection.ends()
+    known = known * (WIDTH * math.exp(-2 * reference.log_scale)) if known.ndim else np.zeros(0)
     # Variances are fourth powers, so a value must stay well clear of underflow.
-    resolved = exact > np.finfo(exact.dtype).tiny ** 0.5
-    with np.errstate(over="ignore"):
-        return np.minimum(np.divide(errors, exact, out=np.full_like(errors, 10), where=resolved), 10).astype(np.float32)
+    errors, least = np.empty(len(first), np.float32), float(np.finfo(trial.rows.dtype).tiny) ** 0.5
+    arguments = trial.rows, ratio, reference.rows, first, second, known, least, errors
+    workers.by_rows(_probe_kernels.compare, len(errors), 2 * len(errors), *arguments)
+    return errors
 
 
 def _correlation(projection: Projection, rows: np.ndarray, sample: np.ndarray) -> float:

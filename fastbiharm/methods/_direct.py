@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastbiharm._support.workers import Workers
+from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
 from fastbiharm.methods._seam import EXACT, Forms, Method, Query, Run, System, is_odd
 from fastbiharm.results import Report
@@ -55,10 +55,9 @@ class Direct(Method):
 
         starts, parts = range(0, len(query), WIDTH), []
         run.progress.expect(len(starts))
-        with Workers(run.n_jobs, 7 * 8 * WIDTH * system.n) as workers:
-            for part in workers.map(solve, (), starts, remote=False):
-                parts.append(part)
-                run.progress.advance()
+        for part in workers.each(solve, starts, 7 * 8 * WIDTH * system.n):
+            parts.append(part)
+            run.progress.advance()
         values, errors = (np.concatenate([part[i] for part in parts])[: len(query)] for i in (0, 1))
         log_scale = np.repeat([part.log_scale for part in parts], WIDTH)[: len(query)] + system.log_unit(k)[0]
         report = Report(method=self._name, iterations=sum(part.iterations for part in parts))

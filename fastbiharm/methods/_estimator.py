@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import erfc
 
-from fastbiharm._support import memory
-from fastbiharm._support.workers import Workers
+from fastbiharm._support import memory, workers
+from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
@@ -25,30 +26,24 @@ _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size
 _LESSER_OF_TWO = 1 - 2 / math.pi  # E min(a², b²) for independent standard normals
 
 
-def working_bytes(system: System, query: Query, itemsize: int = 4) -> tuple[float, float]:
-    """Bytes for the set-up and the sums, and for each thread."""
-    per_thread = itemsize * (WIDTH * (4.5 * system.n + (query.kind == "slack") * len(system.u)) + 3 * len(query))
-    return 90 * len(system.u) + 60 * system.n + 50 * len(query), per_thread
+def _require_memory(system: System, query: Query) -> float:
+    """Refuse a job that cannot fit on one thread, and return the bytes that each thread may need."""
+    m = len(system.u)
+    in_float32 = 4 * (WIDTH * (4.5 * system.n + (query.kind == "slack") * m) + 3 * len(query))
+    what = f"a sketch of {system.n:,} vertices and {m:,} edges"
+    memory.require(90 * m + 60 * system.n + 50 * len(query) + in_float32, what, "use a machine with more")
+    return 2 * in_float32
 
 
 class Estimator:
-    """One job. `shortcuts` allows closed forms for parts of the values; `keep` stores the blocks, for an embedding."""
+    """One job. `keep` stores the blocks, for an embedding, which rules out closed forms for parts of the values."""
 
-    def __init__(
-        self,
-        system: System,
-        k: float,
-        query: Query,
-        probes: str,
-        shortcuts: bool,
-        keep: bool,
-        run: Run,
-        workers: Workers,
-    ) -> None:
-        self._system, self._k, self._query, self._probes, self._keep = system, k, query, probes, keep
-        self._run, self._workers = run, workers
+    def __init__(self, system: System, k: float, query: Query, probes: str, keep: bool, run: Run) -> None:
+        self._system, self._k, self._query, self._probes, self._keep, self._run = system, k, query, probes, keep, run
+        self._block_bytes = _require_memory(system, query)
+        self._dispatcher = Dispatcher(self._block_bytes)
         self._n_items = len(system.u) if is_odd(k) else system.n
-        self._shortcuts = shortcuts and query.kind == "edges" and k in (1, 2)
+        self._shortcuts = probes == "colored" and not keep and query.kind == "edges" and k in (1, 2)
         self._deflation: Deflation | None = None
         self._known: Any = np.zeros(())  # what is not random, in the system's units
         self._bridges, self._bridge_values = np.arange(0), np.zeros(0)
@@ -60,7 +55,10 @@ class Estimator:
 
     def estimate(self, n_probes: int | None, rank: int | None) -> Forms:
         system, k, query, run = self._system, self._k, self._query, self._run
-        self._projection, _ = self._workers.here(self._set_up, self._take_shortcuts)
+        shortcuts = workers.start(self._take_shortcuts)
+        self._projection = Projection(system, k, query, run.rtol / 100, relaxed=self._shortcuts and k == 1)
+        self._projection.power.prepare(_calibration.first_dtype(system, k))
+        shortcuts.result()
         if len(self._bridges) == len(query):
             return Forms(self._bridge_values, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
         if len(system.u) > 300_000:
@@ -74,7 +72,7 @@ class Estimator:
                 self._colors(likely)
 
         self._calibration = pilot = _calibration.calibrate(
-            self._projection, system, k, self._known, self._bridges, run, self._workers, color_ahead
+            self._projection, system, k, self._known, self._bridges, run, self._block_bytes, color_ahead
         )
         self._iterations, self._sample = pilot.iterations, _calibration.sample_of(len(query))
         if self._shortcuts:
@@ -109,12 +107,6 @@ class Estimator:
         for block in self._random_blocks:
             block /= math.sqrt(self._weight)
         return np.hstack(self._fixed_blocks + self._random_blocks)
-
-    def _set_up(self) -> Projection:
-        system, k = self._system, self._k
-        projection = Projection(system, k, self._query, self._run.rtol / 100, relaxed=self._shortcuts and k == 1)
-        projection.power.prepare(_calibration.first_dtype(system, k))
-        return projection
 
     def _take_shortcuts(self) -> None:
         if self._shortcuts:
@@ -201,11 +193,9 @@ class Estimator:
         n, precision = self._system.n, self._calibration.precision
         memory.require(4 * 8 * rank * n, f"deflating {rank} modes", "lower the rank")
         finder = Round("gaussian" if n < 1000 else "rademacher", rank, self._n_items, (*self._run.entropy, 1))
-        blocks = self._workers.map(
-            lambda block: self._projection.solve(finder, None, block, precision), (), range(finder.n_blocks), False
-        )
+        solve = partial(self._projection.solve, finder, None, precision=precision)
         columns = []
-        for block, solved in enumerate(blocks):
+        for block, solved in enumerate(workers.each(solve, range(finder.n_blocks), self._block_bytes)):
             columns.append(solved.z[:, finder.lanes(block)])
             self._iterations += sum(solved.iterations)
         basis = self._orthonormal(np.hstack(columns, dtype=np.float64))
@@ -241,7 +231,7 @@ class Estimator:
         settings = Settings(self._calibration.precision, self._calibration.log_unit, self._keep)
         self._run.progress.expect(source.n_blocks)
         tasks = ((block, settings) for block in range(source.n_blocks))
-        for outcome in self._workers.map(run_block, (self._projection, source, self._deflation), tasks):
+        for outcome in self._dispatcher.each(run_block, (self._projection, source, self._deflation), tasks):
             _probe_kernels.accumulate(outcome.sums, factors, totals)
             if outcome.z is not None:
                 blocks.append(outcome.z * math.sqrt(factors[0]))
@@ -259,7 +249,8 @@ class Estimator:
     def _forms(self) -> Forms:
         values, errors = np.empty((2, len(self._query)))
         size = self._weight**2 / self._inverse_size
-        for start in range(0, len(values), 2**15):
+
+        def fill(start: int) -> None:
             part = slice(start, start + 2**15)
             random, variance, background = self._totals[:, part] / self._weight ** np.array([[1], [2], [2]])
             # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an
@@ -268,6 +259,8 @@ class Estimator:
             variance = np.maximum(variance, 4 * background * random - 2 * size * background**2)
             values[part] = self._values(part)
             errors[part] = np.sqrt(variance + (self._solver_errors(part) * values[part]) ** 2)
+
+        list(workers.each(fill, range(0, len(values), 2**15)))
         values[self._bridges], errors[self._bridges] = self._bridge_values, 0
         report = Report(
             method="sketch",

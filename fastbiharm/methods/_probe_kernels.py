@@ -1,11 +1,15 @@
 """The sketch's kernels: coloring probes, injecting them, and reducing a solved block to per-value sums."""
 
+from typing import Any
+
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
+from fastbiharm.linalg._lanes import half, load, magnitude, prefetch, store, total, zero
+
+_AHEAD = 24  # values
 
 
 @kernel
@@ -90,23 +94,56 @@ def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
         store(out, i, here - (damping / degree[i]) * pull)
 
 
-@kernel
+@inlined_kernel
+def _difference(z: Array, first: Array, second: Array, i: int) -> Any:
+    """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
+    ahead = min(i + _AHEAD, len(first) - 1)
+    prefetch(z, first[ahead])
+    if len(second) == 0:
+        return load(z, first[i])
+    prefetch(z, second[ahead])
+    return load(z, first[i]) - load(z, second[i])
+
+
+@lean_kernel
 def reduce(z: Array, first: Array, second: Array, scale: float, sums: Array) -> None:
     """For y = scale (z[first] - z[second]), split into halves y₁ and y₂: Σ y², Σ (y₁² - y₂²)² and Σ (|y₁| - |y₂|)².
 
     Without `second`, y = scale z[first]. With one row of `sums`, only the first sum is taken.
     """
     for i in range(len(first)):
-        y = load(z, first[i])
-        if len(second):
-            y -= load(z, second[i])
-        y = magnitude(scale * y)
+        y = magnitude(scale * _difference(z, first, second, i))
         one, other = half(y, 0), half(y, 1)
         sums[0, i] = total(one * one + other * other)
         if len(sums) > 1:
             gap = one - other
             change = gap * (one + other)
             sums[1, i], sums[2, i] = total(change * change), total(gap * gap)
+
+
+@lean_kernel
+def compare(
+    begin: int,
+    end: int,
+    z: Array,
+    scale: float,
+    reference: Array,
+    first: Array,
+    second: Array,
+    known: Array,
+    least: float,
+    errors: Array,
+) -> None:
+    """The relative error, up to 10, of each Σ y² from `reduce`: its change, plus the energy of the change in y.
+
+    The second term shows up mere noise. `known`, if not empty, adds to the values; any below `least` are lost.
+    """
+    for i in range(begin, end):
+        exact = _difference(reference, first, second, i)
+        change = scale * _difference(z, first, second, i) - exact
+        error = abs(total(change * (change + exact + exact))) + total(change * change)
+        value = total(exact * exact) + (known[i] if len(known) else 0.0)
+        errors[i] = error / value if value > least and error < 10 * value else 10
 
 
 @kernel

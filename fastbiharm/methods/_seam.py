@@ -108,19 +108,16 @@ class Run:
 
     rtol: float
     entropy: tuple[int, ...]
-    n_jobs: int
     progress: Progress
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod
-    def start(cls, rtol: float = 0.1, rng: Any = None, n_jobs: int | None = -1, progress: bool | None = None) -> Self:
-        if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
-            raise InputError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}")
+    def start(cls, rtol: float, rng: Any, progress: bool | None) -> Self:
         try:
             entropy = int(np.random.default_rng(rng).integers(2**63))
         except (TypeError, ValueError):
             raise InputError(f"rng must be a seed of 0 or more, a NumPy Generator or None, not {rng!r}") from None
-        return cls(real_number("rtol", rtol, 0, 1), (entropy,), int(n_jobs or 1), Progress(progress))
+        return cls(real_number("rtol", rtol, 0, 1), (entropy,), Progress(progress))
 
     def branch(self, number: int, tighter: float = 1) -> Self:
         """A run with independent random numbers."""

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbiharm._support import memory
 from fastbiharm._support.checks import one_of, real_number, whole_number
-from fastbiharm._support.workers import Workers
 from fastbiharm.methods._direct import solver_seconds
 from fastbiharm.methods._seam import Coordinates, Forms, Method, Query, Run, System
 
@@ -69,17 +67,11 @@ class Sketch(Method):
         return Coordinates(vectors, np.array([forms.log_scale]), forms)
 
     def _estimate(self, system: System, k: float, query: Query, run: Run, keep: bool) -> tuple[Forms, np.ndarray]:
-        from fastbiharm.methods._estimator import Estimator, working_bytes
+        from fastbiharm.methods._estimator import Estimator
 
-        shared, per_thread = working_bytes(system, query)
-        what = f"a sketch of {system.n:,} vertices and {len(system.u):,} edges"
-        memory.require(shared + per_thread, what, "use a machine with more")
         n_probes, run = self._budget(system, run)
-        with Workers(run.n_jobs, 2 * per_thread) as workers:
-            estimator = Estimator(
-                system, k, query, self.probes, self.probes == "colored" and not keep, keep, run, workers
-            )
-            forms = estimator.estimate(n_probes, self.rank)
+        estimator = Estimator(system, k, query, self.probes, keep, run)
+        forms = estimator.estimate(n_probes, self.rank)
         return forms, estimator.vectors() if keep else np.empty((system.n, 0))
 
 

@@ -1,0 +1,32 @@
+"""Running tasks on the Dask cluster that joblib is set to, or else on the job's threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from fastbiharm._support import workers
+
+
+class Dispatcher:
+    """Remembers what it has sent, so that a shared object travels to each worker once."""
+
+    def __init__(self, bytes_per_task: float) -> None:
+        from joblib.parallel import get_active_backend
+
+        self._client: Any = getattr(get_active_backend(prefer="threads")[0], "client", None)
+        self._bytes_per_task = bytes_per_task
+        self._sent: dict[int, tuple[Any, Any]] = {}
+
+    def each(self, function: Callable[..., Any], shared: tuple[Any, ...], tasks: Iterable[Any]) -> Iterator[Any]:
+        """Yield function(*shared, task) in the order of the tasks."""
+        if self._client is None:
+            return workers.each(partial(function, *shared), tasks, self._bytes_per_task)
+        sent = [self._send(item) for item in shared]
+        futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
+        return workers.in_order(futures, 1 + 2 * sum(self._client.nthreads().values()))
+
+    def _send(self, item: Any) -> Any:
+        # Every worker gets a copy, so the job survives the loss of all but one.
+        if id(item) not in self._sent:
+            self._sent[id(item)] = item, self._client.scatter([item], broadcast=True, hash=False)[0]
+        return self._sent[id(item)][1]
