@@ -151,13 +151,13 @@ class LaplacianSolver:
         u, v = np.empty((2, len(ends)), np.uint32)
         workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self._place, u, v)
         starts, unit = matrix.indptr[:: len(members) // copies].astype(np.intp), np.ones(copies)
-        if not len(whole.weights):
+        if unweighted := not len(whole.weights):
             weights = unit_weights(len(u))
         else:
             unit = np.maximum.reduceat(matrix.weights, starts[:-1])
             matrix.weights[:] /= unit[0] if copies == 1 else np.repeat(unit, np.diff(starts))
             weights = _scaled(weights, unit[0 if copies == 1 else u // (len(members) // copies)], "weights")
-        network, ones = Network(matrix, copies == 1), np.ones(len(members))
+        network, ones = Network(matrix, copies == 1, unweighted), np.ones(len(members))
         system = System(network, u, v, weights, ones, unit, np.ones(copies), self._graph._edges.parallel)
         return _Part(system, members, edges, minor)
 
@@ -168,12 +168,14 @@ def _searched(obj: Any) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
         graph = as_graph(obj)
         _require_room(graph.n_vertices, graph.n_edges)
         matrix = Csr.of(graph.adjacency)
-        return graph, matrix, *_traversal.breadth_first(matrix.indptr, matrix.indices)
+        order, component = _traversal.breadth_first(matrix.indptr, matrix.indices)
+        return graph, matrix, order, component
     given = _matrix.canonical_matrix(obj)
     _require_room(given.shape[0], given.nnz // 2)
-    search = workers.start(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
+    search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
     graph, is_exact = _matrix.from_symmetric(given)
-    return graph, Csr.of(given if is_exact else graph.adjacency), *search.result()
+    order, component = search.result()
+    return graph, Csr.of(given if is_exact else graph.adjacency), order, component
 
 
 def _require_room(n: int, m: int) -> None:

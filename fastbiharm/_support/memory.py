@@ -8,6 +8,7 @@ from pathlib import Path
 from fastbiharm.errors import TooLargeError
 
 _ALWAYS_FITS = 32 * 2**20
+_NO_LIMIT = 2**60  # version 1 writes a number above this where version 2 writes "max"
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 
@@ -55,7 +56,9 @@ def _container_room() -> Iterator[int]:
         relative = Path(group.lstrip("/"))
         for folder in (root / part for part in (relative, *relative.parents)):
             try:
-                limit, used = (int((folder / name).read_text()) for name in names[:2])
+                if (limit := int((folder / names[0]).read_text())) > _NO_LIMIT:
+                    continue
+                used = int((folder / names[1]).read_text())
                 statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
             except (OSError, ValueError):  # no such group here, or a limit of "max"
                 continue

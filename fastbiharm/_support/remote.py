@@ -1,7 +1,9 @@
 """Running tasks on the Dask cluster that joblib is set to, or else on the job's threads."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from fastbiharm._support import workers
@@ -20,10 +22,14 @@ class Dispatcher:
     def each(self, function: Callable[..., Any], shared: tuple[Any, ...], tasks: Iterable[Any]) -> Iterator[Any]:
         """Yield function(*shared, task) in the order of the tasks."""
         if self._client is None:
-            return workers.each(partial(function, *shared), tasks, self._bytes_per_task)
+            yield from workers.each(partial(function, *shared), tasks, self._bytes_per_task)
+            return
         sent = [self._send(item) for item in shared]
         futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
-        return workers.in_order(futures, 1 + 2 * sum(self._client.nthreads().values()))
+        running = deque(islice(futures, 1 + 2 * sum(self._client.nthreads().values())))
+        while running:
+            yield running.popleft().result()
+            running.extend(islice(futures, 1))
 
     def _send(self, item: Any) -> Any:
         # Every worker gets a copy, so the job survives the loss of all but one.

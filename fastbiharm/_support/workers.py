@@ -1,11 +1,14 @@
-"""The threads of a job. Outside a job, with one thread, or inside a task, everything here runs in the caller."""
+"""The threads of a job: the caller, and helpers that take the tasks which it has not reached yet.
+
+Outside a job, and on a helper, every task runs in the thread that asks for it.
+"""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from numbers import Integral
 from typing import Any
@@ -34,7 +37,7 @@ class _Pool:
 
     @cached_property
     def executor(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.count, initializer=setattr, initargs=(_thread, "abandoned", self._abandoned))
+        return ThreadPoolExecutor(self.count - 1, "fastbiharm", setattr, (_thread, "abandoned", self._abandoned))
 
     def close(self) -> None:
         self._abandoned.set()
@@ -44,7 +47,7 @@ class _Pool:
 
 @contextmanager
 def using(n_jobs: int | None) -> Iterator[None]:
-    """Let this thread hand work to `n_jobs` others, which end with the block."""
+    """Give this thread helpers, up to `n_jobs` in all, which end with the block."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}")
     outer, _thread.pool = getattr(_thread, "pool", None), (pool := _Pool(int(n_jobs or 1)))
@@ -62,13 +65,24 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-def start(function: Callable[..., Any], *arguments: Any, size: int = _LEAST_SIZE) -> Future[Any]:
-    """Begin a call, which touches about `size` array entries, beside the caller's own work."""
-    if size >= _LEAST_SIZE and _count() > 1:
-        return _thread.pool.executor.submit(function, *arguments)
-    done: Future[Any] = Future()
-    done.set_result(function(*arguments))
-    return done
+class Task:
+    """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any, size: int = _LEAST_SIZE) -> None:
+        self._call = partial(function, *arguments)
+        is_shared = size >= _LEAST_SIZE and _count() > 1
+        self._future: Future[Any] = _thread.pool.executor.submit(self._call) if is_shared else Future()
+
+    def result(self, meanwhile: Iterable["Task"] = ()) -> Any:
+        """While a helper is at it, the caller takes on the tasks in `meanwhile`."""
+        for task in (self, *meanwhile):
+            if not self._future.done() and task._future.cancel():
+                task._future = Future()
+                task._future.set_result(task._call())
+        return self._future.result()
+
+    def cancel(self) -> None:
+        self._future.cancel()
 
 
 def by_rows(function: Callable[..., Any], n_rows: int, size: int, *arguments: Any) -> list[Any]:
@@ -80,35 +94,30 @@ def by_rows(function: Callable[..., Any], n_rows: int, size: int, *arguments: An
         return [function(0, n_rows, *arguments)]
     n_parts = min(size // _LEAST_SIZE, _PARTS_PER_THREAD * _count())
     cuts = pairwise(n_rows * part // n_parts for part in range(n_parts + 1))
-    return [part.result() for part in [start(function, begin, end, *arguments) for begin, end in cuts]]
+    return list(_in_order((Task(function, begin, end, *arguments) for begin, end in cuts), n_parts))
 
 
-def each(function: Callable[[Any], Any], tasks: Iterable[Any], bytes_per_task: float = 0) -> Iterator[Any]:
-    """Yield function(task) in the order of the tasks, so that sums do not depend on timing.
+def each(function: Callable[[Any], Any], items: Iterable[Any], bytes_per_task: float = 0) -> Iterator[Any]:
+    """Yield function(item) in the order of the items, so that sums do not depend on timing.
 
     Fewer run at once if memory is short.
     """
     count = _count()
-    window = count + 1 if memory.fits(count * bytes_per_task) else int(memory.available() // bytes_per_task)
+    window = 2 * count if memory.fits(count * bytes_per_task) else int(memory.available() // bytes_per_task)
     if min(count, window) <= 1:
-        return map(function, tasks)
-    return in_order((start(function, task) for task in tasks), window)
+        return map(function, items)
+    return _in_order((Task(function, item) for item in items), window)
 
 
-def in_order(futures: Iterator[Any], window: int) -> Iterator[Any]:
-    """The results of futures that start as they are drawn, `window` at a time. The first start now."""
-    running = deque(islice(futures, window))
-
-    def results() -> Iterator[Any]:
-        try:
-            while running:
-                yield running.popleft().result()
-                running.extend(islice(futures, 1))
-        finally:
-            for future in running:
-                future.cancel()
-
-    return results()
+def _in_order(tasks: Iterator[Task], window: int) -> Iterator[Any]:
+    started = deque(islice(tasks, window))
+    try:
+        while started:
+            yield started.popleft().result(meanwhile=started)
+            started.extend(islice(tasks, 1))
+    finally:
+        for task in started:
+            task.cancel()
 
 
 def _count() -> int:

@@ -31,7 +31,7 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     matrix = sp.csr_array(matrix)
     indices, indptr = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
     matrix = sp.csr_array((matrix.data.astype(np.float64, copy=False), indices, indptr), shape=matrix.shape)
-    if not (matrix.has_canonical_format and matrix.data.all()):
+    if not (matrix.has_canonical_format and matrix.data.min(initial=1) > 0):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

@@ -45,10 +45,6 @@ class Csr(NamedTuple):
     def astype(self, dtype: Any) -> "Csr":
         return self._replace(weights=self.weights.astype(dtype, copy=False))
 
-    def spread(self) -> float:
-        """The largest weight over the smallest."""
-        return float(self.weights.max() / self.weights.min())
-
     def row_sums(self) -> np.ndarray:
         return self.to_scipy() @ np.ones(self.n_rows)
 

@@ -20,8 +20,8 @@ class BlockSolver:
     A hierarchy is built for each precision that is used, and only that one is kept.
     """
 
-    def __init__(self, matrix: Csr, ground: np.ndarray | None = None) -> None:
-        self._matrix, self._ground = matrix, ground
+    def __init__(self, matrix: Csr, spread: float, ground: np.ndarray | None = None) -> None:
+        self._matrix, self._spread, self._ground = matrix, spread, ground
         self._core: _multigrid.Core | None = None
         self._hierarchies: dict[np.dtype, Hierarchy] = {}
 
@@ -36,10 +36,7 @@ class BlockSolver:
         dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
         if dtype not in self._hierarchies:
             core, self._core = self.core(), None
-            self._hierarchies[dtype] = (
-                core.reduction.astype(dtype),
-                _multigrid.build(core, dtype, self._matrix.spread()),
-            )
+            self._hierarchies[dtype] = core.reduction.astype(dtype), _multigrid.build(core, dtype, self._spread)
         return self._hierarchies[dtype]
 
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:

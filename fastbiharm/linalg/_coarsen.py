@@ -66,20 +66,25 @@ def independent_set(a: Rows, max_degree: int) -> Split:
     Which vertices qualify is as good as random, so they are counted by arithmetic and not by branches.
     """
     n = len(a.start)
-    chosen, growth, listed = np.zeros(n, np.uint32), np.zeros(n, np.uint32), np.empty(n + 1, np.uint32)
+    chosen, growth = np.zeros(n, np.uint8), np.zeros(n, np.uint32)
+    waiting, listed, n_waiting = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32), np.uint64(0)
+    for i in range(n):
+        waiting[n_waiting] = i
+        n_waiting += np.uint64(a.stop[i] - a.start[i] <= max_degree)
     for degree in range(1, max_degree + 1):
-        count = np.uint64(0)
-        for i in range(n):
-            listed[count] = i
-            count += np.uint64((a.stop[i] - a.start[i] == degree) & (growth[i] == 0))
+        candidates, n_waiting, count = waiting[:n_waiting], np.uint64(0), np.uint64(0)
+        for i in candidates:
+            is_free, excess = growth[i] == 0, np.int64(a.stop[i] - a.start[i]) - degree
+            listed[count] = waiting[n_waiting] = i
+            count, n_waiting = count + np.uint64(is_free & (excess == 0)), n_waiting + np.uint64(is_free & (excess > 0))
         for i in listed[:count]:
             if growth[i] == 0:
                 chosen[i] = 1
                 for p in range(a.start[i], a.stop[i]):
                     growth[a.indices[p]] += degree
-    gone, kept, position = listed, np.empty(n + 1, np.uint32), np.empty(n, np.int32)
-    share_start, room = np.zeros(n + 1, np.uint32), np.zeros(n + 1, np.int64)
-    n_gone = n_shares = n_entries = 0
+    gone, kept, position = listed, waiting, np.empty(n, np.int32)
+    share_start, room = np.empty(n + 1, np.uint32), np.empty(n + 1, np.int64)
+    n_gone = n_shares = n_entries = share_start[0] = room[0] = np.int64(0)
     for i in range(n):
         goes, degree = np.int64(chosen[i]), np.int64(a.stop[i] - a.start[i])
         gone[n_gone], kept[i - n_gone], position[i] = i, i, goes * ~n_gone + (1 - goes) * (i - n_gone)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Network:
     """`matrix` holds conductances of at most about 1. It may be several separate networks if nothing is solved."""
 
-    def __init__(self, matrix: Csr, connected: bool = True) -> None:
-        self.matrix, self.connected = matrix, connected
+    def __init__(self, matrix: Csr, connected: bool = True, unweighted: bool = False) -> None:
+        self.matrix, self.connected, self._unweighted = matrix, connected, unweighted
 
     @property
     def n(self) -> int:
@@ -29,13 +29,14 @@ class Network:
 
     @cached_property
     def spread(self) -> float:
-        return self.matrix.spread()
+        """The largest weight over the smallest."""
+        return 1.0 if self._unweighted else float(self.matrix.weights.max() / self.matrix.weights.min())
 
     @cached_property
     def solver(self) -> "BlockSolver":
         from fastbiharm.linalg._cg import BlockSolver
 
-        return BlockSolver(self.matrix)
+        return BlockSolver(self.matrix, self.spread)
 
     @cached_property
     def shape(self) -> "Shape":

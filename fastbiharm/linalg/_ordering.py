@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spilu
 
+from fastbiharm._support.jit import kernel
+from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._multigrid import Core
 
 
@@ -20,8 +21,8 @@ class Shape(NamedTuple):
 
 def fill_reducing_order(core: Core) -> np.ndarray:
     """Vertices of low degree, then the core by SuperLU's minimum degree, then its hubs."""
-    kept = core.reduction.kept
-    pattern, ordinary = _without_hubs(core)
+    kept, pattern, ordinary = core.reduction.kept, core.matrix.to_scipy(), _is_ordinary(core)
+    pattern = pattern if ordinary.all() else pattern[ordinary][:, ordinary]
     order = np.arange(0)
     if pattern.shape[0]:
         # SciPy offers no ordering alone; an incomplete factorization that drops everything costs little more.
@@ -33,21 +34,33 @@ def fill_reducing_order(core: Core) -> np.ndarray:
 
 
 def shape(core: Core) -> Shape:
-    pattern, ordinary = _without_hubs(core)
-    n, n_hubs = pattern.shape[0], int((~ordinary).sum())
+    ordinary, degrees = _is_ordinary(core), np.diff(core.matrix.indptr)
+    n, n_hubs = int(ordinary.sum()), int((~ordinary).sum())
     if not n:
         return Shape(len(core.matrix.indices), n_hubs, False)
-    order, parent = breadth_first_order(pattern, n - 1)
-    if len(order) < n // 2:  # a fragment that hung from a hub
-        order, parent = breadth_first_order(pattern, int(np.diff(pattern.indptr).argmax()))
-    place = np.empty(n, np.int64)
-    place[order] = np.arange(len(order))
-    width = n_hubs + int((np.arange(1, len(order)) - place[parent[order[1:]]]).max(initial=0))
-    return Shape(len(core.matrix.indices), width, width <= (8 if pattern.nnz <= 12 * n else 2) * np.sqrt(n))
+    reached, width = _search(core.matrix, ~ordinary, int(np.flatnonzero(ordinary)[-1]))
+    if reached < n // 2:  # a fragment that hung from a hub
+        _, width = _search(core.matrix, ~ordinary, int((degrees * ordinary).argmax()))
+    is_sparse = len(core.matrix.indices) - 2 * int(degrees[~ordinary].sum()) <= 12 * n
+    return Shape(len(core.matrix.indices), width + n_hubs, width + n_hubs <= (8 if is_sparse else 2) * np.sqrt(n))
 
 
-def _without_hubs(core: Core) -> tuple[sp.csr_array, np.ndarray]:
-    """The core less its hubs, which make minimum degree quadratic, and a mask of the vertices left."""
-    pattern = core.matrix.to_scipy()
-    ordinary = np.diff(pattern.indptr) <= max(10 * np.sqrt(pattern.shape[0]), 200)
-    return (pattern if ordinary.all() else pattern[ordinary][:, ordinary]), ordinary
+def _is_ordinary(core: Core) -> np.ndarray:
+    """False for hubs, which make minimum degree quadratic."""
+    return np.diff(core.matrix.indptr) <= max(10 * np.sqrt(core.matrix.n_rows), 200)
+
+
+@kernel
+def _search(a: Csr, seen: np.ndarray, root: int) -> tuple[int, int]:
+    """How many vertices a breadth-first search reaches around those `seen`, and its longest queue."""
+    queue, head, tail, longest = np.empty(len(seen) + 1, np.uint32), 0, 1, 0
+    queue[0], seen[root] = root, True
+    while head < tail:
+        for p in range(a.indptr[queue[head]], a.indptr[queue[head] + 1]):
+            j = a.indices[p]
+            queue[tail] = j
+            tail += not seen[j]
+            seen[j] = True
+        head += 1
+        longest = max(longest, tail - head)
+    return tail, longest

@@ -43,7 +43,7 @@ class Power:
             )
             size = len(shifts) * 60 * len(self.matrix.indices)
             memory.require(size, f"a fractional power, with {len(shifts)} solvers,", "use an integer k")
-            solvers = [BlockSolver(self.matrix, shift * mass) for shift in shifts]
+            solvers = [BlockSolver(self.matrix, network.spread, shift * mass) for shift in shifts]
             self.poles = list(zip(residues, solvers, strict=True))
 
     def prepare(self, dtype: Any) -> None:
@@ -51,8 +51,8 @@ class Power:
         for solver in filter(None, [self.solver, *(solver for _, solver in self.poles)]):
             solver.hierarchy(dtype)
 
-    def __call__(self, block: np.ndarray, precision: Precision) -> Effort:
-        """Overwrite the currents in `block` with potentials."""
+    def __call__(self, block: np.ndarray, precision: Precision, tidy: bool = True) -> Effort:
+        """Overwrite the currents in `block` with potentials. Unless `tidy`, they keep any offset and scale."""
         log_scale = 0.0
         iterations: list[int] = []
 
@@ -81,7 +81,9 @@ class Power:
             if step or self.poles:
                 log_scale += self._rescale(block, self.mass, center=True)
             solve(self.solver, block, step == self.whole - 1)
-        return Effort(log_scale + self._rescale(block, np.ones(len(block)), center=True), iterations)
+        if tidy:
+            log_scale += self._rescale(block, np.ones(len(block)), center=True)
+        return Effort(log_scale, iterations)
 
     def _rescale(self, block: np.ndarray, rows: np.ndarray, center: bool = False) -> float:
         """Multiply the rows, and divide by a power of two that keeps values near 1; return its logarithm."""

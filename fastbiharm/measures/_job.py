@@ -97,34 +97,29 @@ class Job:
     def _gather(self, queries: Iterable[tuple[int, _Part, Any, Query]], count: int) -> Forms:
         (values, errors, log_scale), reports = (np.zeros(count) for _ in range(3)), []
         for number, part, where, query in queries:
-            forms = answer(part.with_mass(self.mass), self.k, query, self.method, self.run.branch(number), part.minor)
+            system = part.with_mass(self.mass)
+            forms = _settled(answer(system, self.k, query, self.method, self.run.branch(number), part.minor))
             if isinstance(where, slice):
-                return settled(forms)
-            forms = settled(forms)
+                return forms
             values[where], errors[where], log_scale[where] = forms.values, forms.errors, forms.log_scale
             reports.append(forms.report)
         return Forms(values, errors, log_scale, merged(reports))
 
     def finish(self, forms: Forms, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
         """Values, standard errors and the report."""
-        relative = forms.relative_errors()
-        relative[relative < EXACT] = 0
-        report = self.report(forms.report, relative)
-        with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
-            if log:
-                return np.log(forms.values) + forms.log_scale, relative, report
-            half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
-            values, errors = forms.values * half, forms.errors * half
-            values *= half
-            errors *= half
-        outside = np.flatnonzero(~((values >= np.finfo(float).tiny) & (values < np.inf)))
-        if ((forms.values[outside] > 0) & (forms.values[outside] < np.inf)).any():
+        count = len(forms.values)
+        values, errors, relative = np.empty(count), np.empty(count), np.empty(count)
+
+        def convert(begin: int, end: int) -> bool:
+            run = slice(begin, end)
+            return _in_user_units(forms.at(run), log, values[run], errors[run], relative[run])
+
+        if not all(workers.by_rows(convert, count, count)):
             raise ConvergenceError(
                 f"at k={self.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
                 "(edge_centrality and top_edges take it), or rescale the weights"
             )
-        values[outside], errors[relative == 0] = forms.values[outside], 0
-        return values, errors, report
+        return values, errors, self.report(forms.report, relative)
 
     def report(self, report: Report, relative: np.ndarray) -> Report:
         """Add the estimated error and the time, and warn of values that have lost their digits."""
@@ -140,11 +135,27 @@ class Job:
         return replace(report, estimated_error=error, seconds=time.perf_counter() - self.run.started)
 
 
-def settled(forms: Forms) -> Forms:
+def _in_user_units(forms: Forms, log: bool, values: np.ndarray, errors: np.ndarray, relative: np.ndarray) -> bool:
+    """Fill in the three arrays, and say whether float64 holds every value."""
+    relative[:] = forms.relative_errors()
+    is_exact = relative < EXACT
+    relative[is_exact] = 0
+    with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
+        if log:
+            values[:], errors[:] = np.log(forms.values) + forms.log_scale, relative
+            return True
+        half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
+        values[:], errors[:] = forms.values * half * half, forms.errors * half * half
+    outside = np.flatnonzero(~((values >= np.finfo(float).tiny) & (values < np.inf)))
+    values[outside], errors[is_exact] = forms.values[outside], 0
+    return not ((values[outside] > 0) & (values[outside] < np.inf)).any()
+
+
+def _settled(forms: Forms) -> Forms:
     """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""
-    lost = ~(forms.values >= 0) | ((forms.values == 0) & (forms.errors > 0) & (forms.report.method != "low_rank"))
-    if not lost.any():
+    if forms.values.min(initial=1) > 0:
         return forms
+    lost = ~(forms.values >= 0) | ((forms.values == 0) & (forms.errors > 0) & (forms.report.method != "low_rank"))
     least = forms.values[~lost].min(initial=1.0)
     return replace(forms, values=np.where(lost, least, forms.values), errors=np.where(lost, np.inf, forms.errors))
 

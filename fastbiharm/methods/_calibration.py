@@ -58,7 +58,7 @@ def calibrate(
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
     dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (1.2 if k <= 2 else 1.6 / k**2)
-    iterations, other_work = 0, None
+    iterations = 0
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
@@ -67,9 +67,8 @@ def calibrate(
         # At k = 2 one iteration seldom does, and a second calibration would cost more than a second iteration.
         least: tuple[int, ...] = (2, 4) if k == 2 else ()
         loose, tight = Precision(dtype, tolerance, least[:1]), Precision(dtype, tolerance / 2, least[1:], 2)
-        solves = workers.each(operator.call, [partial(solve, tight, 1.3), partial(solve, loose)], block_bytes)
-        other_work = other_work or workers.start(meanwhile)
-        reference, trial = solves
+        calls = partial(solve, tight, 1.3), partial(solve, loose), meanwhile
+        reference, trial, _ = workers.each(operator.call, calls, block_bytes)
         iterations += sum(trial.iterations) + sum(reference.iterations)
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
@@ -94,7 +93,6 @@ def calibrate(
     errors[bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
     sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
-    other_work.result()
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     return Calibration(
         Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums

@@ -55,14 +55,12 @@ class Estimator:
 
     def estimate(self, n_probes: int | None, rank: int | None) -> Forms:
         system, k, query, run = self._system, self._k, self._query, self._run
-        shortcuts = workers.start(self._take_shortcuts)
+        shortcuts = workers.Task(self._take_shortcuts)
         self._projection = Projection(system, k, query, run.rtol / 100, relaxed=self._shortcuts and k == 1)
         self._projection.power.prepare(_calibration.first_dtype(system, k))
         shortcuts.result()
         if len(self._bridges) == len(query):
             return Forms(self._bridge_values, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
-        if len(system.u) > 300_000:
-            memory.release()
         # The first round is most likely this one, and its colors can be found while the solver is calibrated.
         likely = min(n_probes or self._first_size(rank or 0), _probes.MOST_COLORED)
         pilot_may_do = self._known.ndim > 0 and n_probes is None and not rank
@@ -138,9 +136,11 @@ class Estimator:
 
     def _next_size(self) -> int:
         """Probes for another round, or 0 if few enough values are expected to miss."""
-        values = self._values(self._sample)
-        variance = self._totals[1, self._sample] / (self._weight * values) ** 2
-        solver = self._solver_errors(self._sample) ** 2 / 4  # 16 probes overstate what averages out over more
+        sums, variance = self._totals[:2].take(self._sample, axis=1).astype(np.float64)
+        sums += self._weight * self._known.take(self._sample, mode="clip")
+        variance /= np.maximum(sums, 1e-150) ** 2
+        # 16 probes overstate the solver's error, which averages out over more.
+        solver = (self._calibration.errors[self._sample] + np.float64(self._approximation_error)) ** 2 / 4
 
         def missed(shrink: float) -> float:
             return float(erfc(self._run.rtol / np.sqrt(2 * (shrink * variance + solver) + 1e-300)).mean())
@@ -237,30 +237,17 @@ class Estimator:
                 blocks.append(outcome.z * math.sqrt(factors[0]))
             self._iterations += outcome.iterations
             self._run.progress.advance()
+            del outcome  # or its sums would stay through the next block
 
-    def _values(self, chosen: Any) -> np.ndarray:
-        """Of all but the bridges, whose variance is zero anyway."""
-        values = self._totals[0, chosen] / np.float64(self._weight) + (self._known[chosen] if self._known.ndim else 0)
-        return np.maximum(values, 1e-150)
-
-    def _solver_errors(self, chosen: Any) -> np.ndarray:
-        return self._calibration.errors[chosen].astype(np.float64) + 2 * self._projection.power.approximation_error
+    @property
+    def _approximation_error(self) -> float:
+        return 2 * self._projection.power.approximation_error
 
     def _forms(self) -> Forms:
         values, errors = np.empty((2, len(self._query)))
+        parts = self._totals, np.ravel(self._known), self._calibration.errors, self._approximation_error
         size = self._weight**2 / self._inverse_size
-
-        def fill(start: int) -> None:
-            part = slice(start, start + 2**15)
-            random, variance, background = self._totals[:, part] / self._weight ** np.array([[1], [2], [2]])
-            # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an
-            # even background steadies it.
-            background = np.minimum(background, random / size)
-            variance = np.maximum(variance, 4 * background * random - 2 * size * background**2)
-            values[part] = self._values(part)
-            errors[part] = np.sqrt(variance + (self._solver_errors(part) * values[part]) ** 2)
-
-        list(workers.each(fill, range(0, len(values), 2**15)))
+        workers.by_rows(_probe_kernels.conclude, len(values), len(values), *parts, self._weight, size, values, errors)
         values[self._bridges], errors[self._bridges] = self._bridge_values, 0
         report = Report(
             method="sketch",

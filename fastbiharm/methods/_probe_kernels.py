@@ -151,3 +151,28 @@ def accumulate(sums: Array, factors: Array, totals: Array) -> None:
     for row in range(len(sums)):
         for i in range(sums.shape[1]):
             totals[row, i] += factors[row] * sums[row, i]
+
+
+@kernel
+def conclude(
+    begin: int,
+    end: int,
+    totals: Array,
+    known: Array,
+    solver_errors: Array,
+    common_error: float,
+    weight: float,
+    n_probes: float,
+    values: Array,
+    errors: Array,
+) -> None:
+    """Values and standard errors from the weighted totals of `reduce`. `known` adds to each value, or to all alike."""
+    share, each = 1 / weight, 1 / n_probes
+    for i in range(begin, end):
+        random, variance = share * totals[0, i], share**2 * totals[1, i]
+        # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an even
+        # background steadies it.
+        background = min(share**2 * totals[2, i], each * random)
+        variance = max(variance, 4 * background * random - 2 * n_probes * background**2)
+        values[i] = max(random + known[min(i, len(known) - 1)], 1e-150)
+        errors[i] = np.sqrt(variance + ((solver_errors[i] + common_error) * values[i]) ** 2)

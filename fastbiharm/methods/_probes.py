@@ -14,6 +14,7 @@ from fastbiharm.methods._seam import System
 MOST_COLORED = 1024  # probes in one round; coloring takes a bit per vertex and color
 _PAIRS = WIDTH // 2
 _LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
+_SIGNS = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1  # of the bits of each byte
 _CHUNK = 2**15  # items drawn at once
 
 
@@ -49,7 +50,7 @@ class Round:
         if self.kind == "identity":
             yield block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes]
             return
-        mask = np.zeros((_PAIRS, WIDTH), dtype)
+        mask, signs = np.zeros((_PAIRS, WIDTH), dtype), _SIGNS.astype(dtype)
         mask[lanes % _PAIRS, lanes] = 1
         if self.colors is None:
             items = np.arange(self.n_items)
@@ -61,9 +62,12 @@ class Round:
             if self.kind == "gaussian":
                 values = rng.standard_normal((len(chunk), WIDTH)).astype(dtype)
             else:
-                bits = np.unpackbits(rng.integers(256, size=(len(chunk), WIDTH // 8), dtype=np.uint8), axis=1)
-                values = (2 * bits.view(np.int8) - 1).astype(dtype)
-            values *= mask.sum(axis=0) if self.colors is None else mask.take(self.colors[chunk] % _PAIRS, axis=0)
+                values = signs.take(rng.integers(256, size=(len(chunk), WIDTH // 8), dtype=np.uint8), axis=0)
+                values = values.reshape(-1, WIDTH)
+            if self.colors is not None:
+                values *= mask.take(self.colors[chunk] % _PAIRS, axis=0)
+            elif len(lanes) < WIDTH:
+                values *= mask.sum(axis=0)
             yield chunk, values
 
 

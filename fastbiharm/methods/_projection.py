@@ -80,8 +80,12 @@ class Projection:
         block: int,
         precision: Precision,
         factor: float = 1,
+        tidy: bool = True,
     ) -> Solved:
-        """`factor` multiplies the probes and is divided out again, which changes only the rounding."""
+        """`factor` multiplies the probes and is divided out again, which changes only the rounding.
+
+        Unless `tidy`, only differences of the coordinates have a meaning.
+        """
         slack = new_block(len(self.u), precision.dtype) if self.query.kind == "slack" else None
         if isinstance(source, Deflation):
             z = self.covariance(as_block(source.basis[:, block * WIDTH : (block + 1) * WIDTH], source.basis.dtype))
@@ -95,7 +99,7 @@ class Projection:
                 _kernels.add_scaled(-1.0, self.covariance(along), z)
                 del along
         z = z if z.dtype == precision.dtype else as_block(z, precision.dtype)
-        log_scale, iterations = self.power(z, precision)
+        log_scale, iterations = self.power(z, precision, tidy)
         return Solved(z, self._rows(z, slack, log_scale), log_scale - math.log(factor), iterations)
 
     def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
@@ -160,7 +164,7 @@ def run_block(
 ) -> Outcome:
     """A plain function, so that a worker imports the kernels from its own cache and does not compile them."""
     block, (precision, log_unit, keep) = task
-    solved = projection.solve(source, deflation, block, precision)
+    solved = projection.solve(source, deflation, block, precision, tidy=keep or projection.query.second is None)
     scale = math.exp(solved.log_scale - log_unit)
     z = solved.z[:, source.lanes(block)] * scale if keep else None
     is_random = isinstance(source, Round) and source.kind != "identity"

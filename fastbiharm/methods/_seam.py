@@ -80,9 +80,9 @@ class Forms:
     log_scale: Any
     report: Report
 
-    def at(self, ids: np.ndarray) -> "Forms":
-        log_scale = np.broadcast_to(self.log_scale, len(self.values))
-        return Forms(self.values[ids], self.errors[ids], log_scale[ids], self.report)
+    def at(self, ids: np.ndarray | slice) -> "Forms":
+        log_scale = self.log_scale[ids] if np.ndim(self.log_scale) else self.log_scale
+        return Forms(self.values[ids], self.errors[ids], log_scale, self.report)
 
     def relative_errors(self) -> np.ndarray:
         """Zero where the error is, and infinite where nothing is known."""
