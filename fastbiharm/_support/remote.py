@@ -19,16 +19,23 @@ class Dispatcher:
         self._bytes_per_task = bytes_per_task
         self._sent: dict[int, tuple[Any, Any]] = {}
 
-    def each(self, function: Callable[..., Any], shared: tuple[Any, ...], tasks: Iterable[Any]) -> Iterator[Any]:
-        """Yield function(*shared, task) in the order of the tasks."""
+    def fold(
+        self,
+        function: Callable[..., Any],
+        shared: tuple[Any, ...],
+        tasks: Iterable[Any],
+        consume: Callable[[Any], None],
+    ) -> Iterator[None]:
+        """Consume function(*shared, task) in the order of the tasks, and yield once for each."""
         if self._client is None:
-            yield from workers.each(partial(function, *shared), tasks, self._bytes_per_task)
+            yield from workers.fold(partial(function, *shared), tasks, consume, self._bytes_per_task)
             return
         sent = [self._send(item) for item in shared]
         futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
         running = deque(islice(futures, 1 + 2 * sum(self._client.nthreads().values())))
         while running:
-            yield running.popleft().result()
+            consume(running.popleft().result())
+            yield
             running.extend(islice(futures, 1))
 
     def _send(self, item: Any) -> Any:

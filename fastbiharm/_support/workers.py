@@ -109,6 +109,24 @@ def each(function: Callable[[Any], Any], items: Iterable[Any], bytes_per_task: f
     return _in_order((Task(function, item) for item in items), window)
 
 
+def fold(
+    function: Callable[[Any], Any], items: Iterable[Any], consume: Callable[[Any], None], bytes_per_task: float
+) -> Iterator[None]:
+    """Like `each`, but whichever thread completes a run of results consumes them at once, so that few are held."""
+    ready: dict[int, Any] = {}
+    lock, turn = threading.Lock(), 0
+
+    def run(numbered: tuple[int, Any]) -> None:
+        nonlocal turn
+        ready[numbered[0]] = function(numbered[1])
+        with lock:
+            while turn in ready:
+                consume(ready.pop(turn))
+                turn += 1
+
+    return each(run, enumerate(items), bytes_per_task)
+
+
 def _in_order(tasks: Iterator[Task], window: int) -> Iterator[Any]:
     started = deque(islice(tasks, window))
     try:

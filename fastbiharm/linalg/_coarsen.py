@@ -86,10 +86,10 @@ def independent_set(a: Rows, max_degree: int) -> Split:
     share_start, room = np.empty(n + 1, np.uint32), np.empty(n + 1, np.int64)
     n_gone = n_shares = n_entries = share_start[0] = room[0] = np.int64(0)
     for i in range(n):
-        goes, degree = np.int64(chosen[i]), np.int64(a.stop[i] - a.start[i])
+        goes, length = np.int64(chosen[i]), np.int64(a.stop[i] - a.start[i])
         gone[n_gone], kept[i - n_gone], position[i] = i, i, goes * ~n_gone + (1 - goes) * (i - n_gone)
-        n_gone, n_shares = n_gone + goes, n_shares + goes * degree
-        n_entries += (1 - goes) * (degree + growth[i])
+        n_gone, n_shares = n_gone + goes, n_shares + goes * length
+        n_entries += (1 - goes) * (length + growth[i])
         share_start[n_gone], room[i + 1 - n_gone] = n_shares, n_entries
     return Split(gone[:n_gone], kept[: n - n_gone], position, share_start[: n_gone + 1], room[: n - n_gone + 1])
 

@@ -15,7 +15,7 @@ from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.methods import _calibration, _local, _probe_kernels, _probes
 from fastbiharm.methods._probes import Round
-from fastbiharm.methods._projection import DAMPING, Deflation, Projection, Settings, run_block
+from fastbiharm.methods._projection import DAMPING, Deflation, Outcome, Projection, Settings, run_block
 from fastbiharm.methods._seam import Forms, Query, Run, System, is_odd
 from fastbiharm.results import Report
 
@@ -230,14 +230,16 @@ class Estimator:
             memory.require(20 * size, f"an embedding of {size:,} numbers", "set n_components, or raise rtol")
         settings = Settings(self._calibration.precision, self._calibration.log_unit, self._keep)
         self._run.progress.expect(source.n_blocks)
-        tasks = ((block, settings) for block in range(source.n_blocks))
-        for outcome in self._dispatcher.each(run_block, (self._projection, source, self._deflation), tasks):
+
+        def add(outcome: Outcome) -> None:
             _probe_kernels.accumulate(outcome.sums, factors, totals)
             if outcome.z is not None:
                 blocks.append(outcome.z * math.sqrt(factors[0]))
             self._iterations += outcome.iterations
+
+        tasks = ((block, settings) for block in range(source.n_blocks))
+        for _ in self._dispatcher.fold(run_block, (self._projection, source, self._deflation), tasks, add):
             self._run.progress.advance()
-            del outcome  # or its sums would stay through the next block
 
     @property
     def _approximation_error(self) -> float:
