@@ -1,7 +1,6 @@
 """Choosing the solver's precision and tolerance, by solving one block of probes twice and comparing each value."""
 
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbiharm._support import workers
+from fastbiharm._support import memory, workers
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
@@ -58,7 +57,7 @@ def calibrate(
     pilot = Round("rademacher", WIDTH, len(system.u) if projection.on_edges else system.n, run.entropy)
     sample, allowed = sample_of(len(projection.query)), run.rtol / 4
     dtype, tolerance = first_dtype(system, k), min(run.rtol, 0.2) * (1.2 if k <= 2 else 1.6 / k**2)
-    iterations = 0
+    iterations, other_work = 0, None
     while True:
         if tolerance < _TIGHTEST[dtype]:
             dtype, tolerance = np.float64, max(tolerance, _TIGHTEST[np.float64])
@@ -67,14 +66,15 @@ def calibrate(
         # At k = 2 one iteration seldom does, and a second calibration would cost more than a second iteration.
         least: tuple[int, ...] = (2, 4) if k == 2 else ()
         loose, tight = Precision(dtype, tolerance, least[:1]), Precision(dtype, tolerance / 2, least[1:], 2)
-        calls = partial(solve, tight, 1.3), partial(solve, loose), meanwhile
-        reference, trial, _ = workers.each(operator.call, calls, block_bytes)
+        trying = workers.Task(solve, loose, size=len(system.u) if memory.fits(2 * block_bytes) else 0)
+        other_work = other_work or workers.Task(meanwhile, size=len(system.u))
+        reference, trial = solve(tight, 1.3), trying.result(meanwhile=[other_work])
         iterations += sum(trial.iterations) + sum(reference.iterations)
         errors = _relative_errors(projection, trial, reference, known)
         errors[bridges] = 0
         # Where potentials span a range that needs float64, other probes are less like the pilot's.
         least = tuple(count + (dtype == np.float64) for count in trial.iterations)
-        del trial
+        del trial, trying
 
         # Most values must be well inside the tolerance, and nearly all inside it.
         p95, p99, p999 = np.quantile(errors[sample], [0.95, 0.99, 0.999], method="higher")
@@ -93,6 +93,7 @@ def calibrate(
     errors[bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
     sums = projection.sums(reference.rows, 1.0, 3) if known.ndim else None
+    other_work.result()
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     return Calibration(
         Precision(dtype, 2 * tolerance, least), reference.log_scale, errors, correlation, iterations, sums

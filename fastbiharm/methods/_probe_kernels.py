@@ -25,7 +25,10 @@ def color_apart(indptr: Array, touched: Array, order: Array, n: int, n_colors: i
     ring, head = np.empty(2 * n_colors, np.int32), 0  # written twice over, so that no index wraps
     for c in range(2 * n_colors):
         ring[c] = c % n_colors
-    for item in order:
+    for turn in range(len(order)):
+        item, last = order[turn], len(order) - 1
+        prefetch(indptr, order[min(turn + _AHEAD // 2, last)])
+        prefetch(touched, indptr[order[min(turn + _AHEAD // 4, last)]])
         for word in range(words):
             near[word] = 0
         for p in range(indptr[item], indptr[item + 1]):
