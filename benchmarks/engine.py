@@ -1,7 +1,9 @@
 """The package beside itself: the choice of method, higher k, threads, and the product with L."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -44,10 +46,21 @@ def powers(setup: Setup) -> Iterator[Row]:
 
 
 def threads(setup: Setup) -> Iterator[Row]:
-    """Two threads beside one."""
+    """Two threads beside one, and beside what the machine gains by running two one-thread jobs at once.
+
+    Times are means, since a best time would need both cores to be at their fastest together.
+    """
     for name, matrix in setup.graphs("com-dblp"):
-        one, two = race(*(partial(fb.edge_centrality, matrix, rng=0, n_jobs=count) for count in (1, 2)), repeat=7)
-        yield {"graph": name, "one thread": one, "two threads": two, "ratio": one / two}
+        job = partial(fb.edge_centrality, matrix, rng=0, n_jobs=1)
+        one, two, pair = race(job, partial(job, n_jobs=2), partial(_twice_at_once, job), repeat=25, summary=np.mean)
+        yield {"graph": name, "one thread": one, "two threads": two, "ratio": one / two, "two jobs": 2 * one / pair}
+
+
+def _twice_at_once(job: Callable[[], Any]) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(job)
+        job()
+        other.result()
 
 
 def bandwidth(setup: Setup) -> Iterator[Row]:
