@@ -1,6 +1,5 @@
 """How much memory a job may use, and refusing one that needs more."""
 
-import ctypes
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -63,9 +62,3 @@ def _container_room() -> Iterator[int]:
             except (OSError, ValueError):  # no such group here, or a limit of "max"
                 continue
             yield limit - used + int(statistics.get(names[2], 0))
-
-
-def release() -> None:
-    """Hand freed memory back to the system. glibc keeps what one thread freed while another asks for more."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

@@ -59,13 +59,12 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
     arguments, graph = {"squared": squared, **options.measure_arguments(given)}, options.read(given)
     typed = list(vertices) or read_rows(given["pairs"], None, Options(weight=None)).flat_labels().tolist()
     labels = graph.vertices[graph._locate(options.labels_in(graph, typed))]
-    pairs = (
-        np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1) if len(labels) == 1 else labels.reshape(-1, 2)
-    )
+    if len(labels) == 1:
+        labels = np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1)
+    pairs = labels.reshape(-1, 2)
     found = fb.distances(graph, pairs, **arguments)
-    options.write(
-        given, {"source": pairs[:, 0], "target": pairs[:, 1], "squared_distance" if squared else "distance": found}
-    )
+    column = "squared_distance" if squared else "distance"
+    options.write(given, {"source": pairs[:, 0], "target": pairs[:, 1], column: found})
     if given["plot"]:
         with options.picture(given["plot"]) as ax:
             fb.plot.vertices(graph, np.where(np.isinf(found), np.nan, found), ax=ax)

@@ -96,10 +96,8 @@ class KHarmonicKMeans(GraphClusterer):
     def _split(self, vectors: np.ndarray, count: int, seed: int) -> np.ndarray:
         if self.normalize:
             vectors = normalize(vectors, copy=False)
-        model, size = (
-            KMeans(count, init=self.init, n_init=self.n_init, random_state=seed),
-            max(_TRIAL_POINTS, 200 * count),
-        )
+        model = KMeans(count, init=self.init, n_init=self.n_init, random_state=seed)
+        size = max(_TRIAL_POINTS, 200 * count)
         if len(vectors) > 2 * size:
             model.fit(vectors[np.random.default_rng(seed).choice(len(vectors), size, replace=False)])
             model = KMeans(count, init=model.cluster_centers_, n_init=1, random_state=seed, tol=1e-3, copy_x=False)

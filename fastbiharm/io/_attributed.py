@@ -90,7 +90,7 @@ def _gml_records(text: str) -> Iterator[tuple[str, dict[str, str], int]]:
             closed = stack.pop()
             if len(stack) == 1 and stack[0][0] == "graph" and closed[0] in ("node", "edge"):
                 yield closed
-        elif (key is None and token[0].isalpha()) or (key is None and token[0] == "_"):
+        elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token
         elif key is None or token == "]":
             raise InputError(f"line {line}: did not expect {token[:40]!r}")

@@ -12,6 +12,7 @@ import numpy as np
 from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import require_size
 from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, whole
+from fastbiharm.io._source import with_line_feeds
 
 _PLY_NAMES = "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"
 _PLY_TYPES = dict(zip(_PLY_NAMES.split(), "bBhHiIfd" * 2, strict=True))
@@ -80,12 +81,10 @@ def read_ply(data: bytes, options: Options) -> Rows:
     end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
     if end is None:
         raise InputError("the PLY header has no end_header line")
-    encoding, elements = _ply_header(
-        Lines(data[: end.start()].decode("latin-1").replace("\r\n", "\n").replace("\r", "\n"))
-    )
+    encoding, elements = _ply_header(Lines(with_line_feeds(data[: end.start()].decode("latin-1"))))
     found: dict[str, dict[str, Any]] = {}
     if encoding == "ascii":
-        lines = Lines(data.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n"))
+        lines = Lines(with_line_feeds(data.decode("latin-1")))
         with lines.located():
             while lines.need("end_header") != "end_header":
                 pass

@@ -81,10 +81,12 @@ def decode(data: bytes) -> tuple[str, str]:
             break
         if attempt != "utf-8" and not encoding:
             _refuse_mixture(data)
-        if "\r" in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return text.removesuffix("\x1a").replace("\ufeff", ""), attempt
+        return with_line_feeds(text).removesuffix("\x1a").replace("\ufeff", ""), attempt
     raise InputError("this is not text, nor a binary format that is known; save it as CSV")
+
+
+def with_line_feeds(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _refuse_mixture(data: bytes) -> None:

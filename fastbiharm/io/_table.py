@@ -57,13 +57,10 @@ def _without_dictionaries(text: str, wanted: Any) -> tuple[str, Any]:
 
 def _refuse_matrix(layout: Layout) -> None:
     rows = layout.sample
-    labelled = (
-        layout.names is not None and len(rows) > 2 and [row[0] for row in rows] == layout.names[1 : len(rows) + 1]
-    )
+    labelled = len(rows) > 2 and [row[0] for row in rows] == (layout.names or [])[1 : len(rows) + 1]
     square = len(rows) == layout.width > 2 and all(len(row) == len(rows) for row in rows)
-    if labelled or (
-        square and rows == [list(column) for column in zip(*rows, strict=True)] and rows[0][0] in ("0", "0.0")
-    ):
+    symmetric = square and rows == [list(column) for column in zip(*rows, strict=True)]
+    if labelled or (symmetric and rows[0][0] in ("0", "0.0")):
         raise InputError("this looks like an adjacency matrix, not a list of edges; load it and pass it to as_graph")
 
 
@@ -83,12 +80,11 @@ def _choose_columns(layout: Layout, options: Options) -> Columns:
     # A spreadsheet's margin leaves empty columns.
     used = [i for i in range(max(layout.width, 2)) if cells(i)] if layout.width > 2 else [0, 1]
     positions = list(range(max(layout.width, 2)))
-    source, target = (
-        _columns.find(role, given, positions) if given is not None else default
-        for role, given, default in zip(
-            ("source", "target"), (options.source, options.target), [*used, 0, 1], strict=False
-        )
-    )
+    source, target = [*used, 0, 1][:2]
+    if options.source is not None:
+        source = _columns.find("source", options.source, positions)
+    if options.target is not None:
+        target = _columns.find("target", options.target, positions)
     rest, weight = [i for i in used if i not in (source, target)], None
     if options.weight not in ("auto", None):
         weight = _columns.find("weight", options.weight, positions)

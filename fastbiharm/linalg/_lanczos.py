@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
+from fastbiharm._support.progress import Progress
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels, _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
@@ -31,7 +32,7 @@ def block_size(rank: int) -> int:
     return -(-(rank + max(rank // 4, 6)) // WIDTH) * WIDTH
 
 
-def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any) -> Modes:
+def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Any, bar: Progress) -> Modes:
     n, size, solver = network.n, block_size(rank), network.solver
     memory.require(7 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
     solver.hierarchy(np.float64)
@@ -72,6 +73,7 @@ def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float
 
     np.random.default_rng(seed).standard_normal(out=fresh)
     wanted, best, stalled, block_bytes = np.ones(size, bool), np.inf, 0, 6 * 8 * WIDTH * n
+    bar.expect(-np.log(tolerance))  # the residual falls by about the same factor in each step
     for _ in range(_MAX_STEPS):
         old = len(projected)
         added = _orthonormalize(fresh if wanted.all() else fresh[:, np.flatnonzero(wanted)], basis[:, : 1 + old])
@@ -88,7 +90,10 @@ def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float
 
         errors = np.concatenate(list(workers.each(correct, range(0, len(values), WIDTH), block_bytes)))
         worst, wanted = errors[:rank].max(), errors > tolerance / 10
-        best, stalled = (worst, 0) if worst < 0.9 * best else (best, stalled + 1)
+        stalled += 1
+        if worst < 0.9 * best:
+            bar.advance(np.log(min(best, 1) / np.clip(worst, tolerance, 1)))
+            best, stalled = worst, 0
         if worst <= tolerance or (stalled >= 5 and worst <= 1e-4):  # rounding may set a floor above the tolerance
             return Modes(values[:rank], basis[:, 1 : 1 + rank] / root[:, None], float(worst), sum(iterations))
         if stalled >= 50:

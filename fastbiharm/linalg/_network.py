@@ -54,9 +54,9 @@ class Network:
     def elimination_order(self) -> np.ndarray:
         from fastbiharm.linalg import _ordering
 
-        return (
-            _ordering.fill_reducing_order(self.solver.core()) if self.connected else np.arange(self.n, dtype=np.uint32)
-        )
+        if not self.connected:
+            return np.arange(self.n, dtype=np.uint32)
+        return _ordering.fill_reducing_order(self.solver.core())
 
     @cached_property
     def plan(self) -> "Plan":

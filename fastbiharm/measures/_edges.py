@@ -10,7 +10,7 @@ from fastbiharm.errors import AccuracyWarning, InputError
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
 from fastbiharm.methods._direct import Direct
-from fastbiharm.methods._seam import EPSILON, EXACT, Forms
+from fastbiharm.methods._seam import EXACT, Forms
 from fastbiharm.results import EdgeScores
 
 KINDS = ("squared_distance", "flow", "current", "deletion")
@@ -157,12 +157,7 @@ def edge_forms(job: Job, kind: str, ids: np.ndarray | None = None) -> Forms:
         return forms
 
     on_cycle, job = ~job.graph.bridges[chosen], job.but(run=job.run.branch(1), k=1.0)
-    if ids is None:
-        slack = job.slack(on_cycle)
-    else:
-        found = job.pairs(*ends.T)
-        scale = weights * np.exp(found.log_scale)
-        slack = Forms(np.maximum(1 - scale * found.values, EPSILON), scale * found.errors + EPSILON, 0.0, found.report)
+    slack = job.slack(on_cycle) if ids is None else job.pairs(*ends.T).slack(weights)
     values, errors = np.full(len(ends), np.inf), np.zeros(len(ends))
     values[on_cycle] = forms.values[on_cycle] / slack.values[on_cycle]
     errors[on_cycle] = values[on_cycle] * np.hypot(forms.relative_errors(), slack.relative_errors())[on_cycle]

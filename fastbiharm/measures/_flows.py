@@ -9,10 +9,10 @@ from fastbiharm.graph._convert import as_graph
 from fastbiharm.measures._job import Job
 from fastbiharm.methods import _direct
 from fastbiharm.methods._choice import Choice
-from fastbiharm.methods._dense import Dense
+from fastbiharm.methods._dense import Dense, spectral_forms
 from fastbiharm.methods._low_rank import LowRank
 from fastbiharm.methods._seam import EXACT, Query, System
-from fastbiharm.methods._spectrum import SMALL
+from fastbiharm.methods._spectrum import SMALL, dense_spectrum
 from fastbiharm.results import Cut
 
 
@@ -131,9 +131,12 @@ def _potential(job: Job, s: Any, t: Any) -> np.ndarray:
 
 def _from_modes(job: Job, system: System, first: int, second: int) -> tuple[np.ndarray, float, float]:
     """The potential is Z Zᵀb, for coordinates Z of half the power. Its norm is the form at k, which shows its error."""
-    method = job.method if isinstance(job.method, LowRank) else Dense()
     query = Query("pairs", np.array([first]), np.array([second]))
-    found = method._coordinates(system, job.k / 2, query, job.run)
-    error = 0.0 if isinstance(method, LowRank) else method._forms(system, job.k, query, job.run).relative_errors()[0]
-    values = found.vectors @ (found.vectors[first] - found.vectors[second])
-    return values, found.log_scale[first // system.size], error
+    if isinstance(job.method, LowRank):
+        found = job.method._coordinates(system, job.k / 2, query, job.run)
+        vectors, log_scale, error = found.vectors, found.log_scale, 0.0
+    else:
+        spectrum = dense_spectrum(system)
+        vectors, log_scale = spectrum.coordinates(system, job.k / 2)
+        error = spectral_forms(spectrum, system, job.k, query).relative_errors()[0]
+    return vectors @ (vectors[first] - vectors[second]), log_scale[first // system.size], error

@@ -86,7 +86,7 @@ def calibrate(
     if (lost := np.mean(errors[sample] > run.rtol / 2)) > 0.02:
         raise ConvergenceError(
             f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
-            "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the leading modes alone"
+            "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
         )
     # One comparison can agree by chance, so no value is taken to be much better than the others.
     np.maximum(errors, np.quantile(errors[sample], 0.7, method="lower"), out=errors)

@@ -20,6 +20,7 @@ Choice = Method | str
 _NAMED = {"sketch": Sketch(), "elimination": Elimination(), "dense": Dense()}
 _WORTH_OF_EXACT = 1.3  # an exact method may take this many times as long as the sketch
 _FALLBACK_SECONDS = 120
+_LAST_RESORT_SECONDS = 600
 _RELIABLE_POWER = 4  # above this, elimination usually cancels
 
 
@@ -99,9 +100,7 @@ def _broken_promise(method: Method, k: float, errors: np.ndarray, run: Run) -> C
     lost = np.mean(errors > run.rtol / 2)
     if lost <= 0.025:
         return None
-    remedy = (
-        "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the leading modes"
-    )
+    remedy = "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
     return ConvergenceError(
         f"float64 cannot resolve k={k:g} on this graph by the {method._name} method: {lost:.0%} of the values are "
         f"lost to rounding; {remedy}"
@@ -119,10 +118,8 @@ def _candidates(
         return
     if isinstance(method, Method):
         yield method, "asked for"
-        # Weights of very wide spread can put an edge below the rounding of any potential; elimination has none.
-        is_open_sketch = isinstance(method, Sketch) and not method._waives_promise
-        if is_open_sketch and k in (1, 2) and Elimination()._cost(system, k, query, run.rtol, 600) < 600:
-            yield Elimination(), "the only way to keep the promise"
+        if isinstance(method, Sketch) and not method._waives_promise:
+            yield from _last_resort(system, k, query, run)
         return
 
     costs: dict[Method, float] = {}
@@ -143,5 +140,11 @@ def _candidates(
             )
             wanted = "that keeps the promise" if method == "auto" else "that is exact"
             yield candidate, f"the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
-    if k in (1, 2) and costs[Elimination()] == np.inf and Elimination()._cost(system, k, query, run.rtol, 600) < 600:
+    if costs.get(Elimination()) == np.inf:
+        yield from _last_resort(system, k, query, run)
+
+
+def _last_resort(system: System, k: float, query: Query, run: Run) -> Iterator[tuple[Method, str]]:
+    """Weights of very wide spread can put an edge below the rounding of any potential; elimination has none."""
+    if k in (1, 2) and Elimination()._cost(system, k, query, run.rtol, _LAST_RESORT_SECONDS) < _LAST_RESORT_SECONDS:
         yield Elimination(), "the only way to keep the promise"

@@ -24,14 +24,15 @@ class Dense(Method):
         return seconds if memory.fits(dense_bytes(system)) else np.inf
 
     def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
-        return _forms(dense_spectrum(system), system, k, query)
+        return spectral_forms(dense_spectrum(system), system, k, query)
 
     def _coordinates(self, system: System, k: float, query: Query, run: Run) -> Coordinates:
         spectrum = dense_spectrum(system)
-        return Coordinates(*spectrum.coordinates(system, k), _forms(spectrum, system, k, query))
+        return Coordinates(*spectrum.coordinates(system, k), spectral_forms(spectrum, system, k, query))
 
 
-def _forms(spectrum: Spectrum, system: System, k: float, query: Query) -> Forms:
+def spectral_forms(spectrum: Spectrum, system: System, k: float, query: Query) -> Forms:
+    """From every eigenpair, with the error that rounding may have left."""
     weights, top = spectrum.powers(k)
     highest = spectrum.values[:, -1:]
     values, doubled, biharmonic = spectrum.sums(system, query, weights, weights**2, (highest / spectrum.values) ** 2)

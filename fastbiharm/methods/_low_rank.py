@@ -39,9 +39,8 @@ class LowRank(Method):
 
     def _coordinates(self, system: System, k: float, query: Query, run: Run) -> Coordinates:
         spectrum = low_spectrum(system, self.rank + 1, _RESIDUAL, run)
-        return Coordinates(
-            *spectrum.lowest(self.rank).coordinates(system, k), self._truncated(spectrum, system, k, query)
-        )
+        vectors, log_scale = spectrum.lowest(self.rank).coordinates(system, k)
+        return Coordinates(vectors, log_scale, self._truncated(spectrum, system, k, query))
 
     def _truncated(self, spectrum: Spectrum, system: System, k: float, query: Query) -> Forms:
         kept = spectrum.lowest(self.rank)

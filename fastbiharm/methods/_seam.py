@@ -84,6 +84,11 @@ class Forms:
         log_scale = self.log_scale[ids] if np.ndim(self.log_scale) else self.log_scale
         return Forms(self.values[ids], self.errors[ids], log_scale, self.report)
 
+    def slack(self, weights: np.ndarray) -> "Forms":
+        """1 - wR, if these are resistances. One that cancels entirely gets an error larger than itself."""
+        scale = weights * np.exp(self.log_scale)
+        return Forms(np.maximum(1 - scale * self.values, EPSILON), scale * self.errors + 2 * EPSILON, 0.0, self.report)
+
     def relative_errors(self) -> np.ndarray:
         """Zero where the error is, and infinite where nothing is known."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -157,10 +162,11 @@ class Method:
             forms = self._plain_forms(system, k, Query("diagonal", query.first), run)
             return replace(forms, values=forms.values.sum(keepdims=True), errors=forms.errors.sum(keepdims=True))
         if query.kind == "slack":
-            forms = self._plain_forms(system, 1, Query("edges", system.u, system.v), run)
-            scale = np.exp(forms.log_scale - system.per_value(system.log_unit(1), Query("edges", system.u)))
-            share, errors = ((part * scale * system.w)[query.ids] for part in (forms.values, forms.errors))
-            return Forms(1 - share, errors + 2 * EPSILON, 0.0, forms.report)
+            assert query.ids is not None
+            edges = Query("edges", system.u, system.v)
+            forms = self._plain_forms(system, 1, edges, run)
+            forms = replace(forms, log_scale=forms.log_scale - system.per_value(system.log_unit(1), edges))
+            return forms.slack(system.w).at(query.ids)
         return self._plain_forms(system, k, query, run)
 
     def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:

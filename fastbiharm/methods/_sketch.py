@@ -44,9 +44,8 @@ class Sketch(Method):
         It takes ⌈2 ln(n(n - 1)/δ) / (ε²/2 - ε³/3)⌉ sign probes (Achlioptas 2003), far more than the promise needs.
         The solver's error is held to a small part of `epsilon`.
         """
-        return _JohnsonLindenstrauss(
-            None, "rademacher", 0, real_number("epsilon", epsilon, 0, 1), real_number("delta", delta, 0, 1)
-        )
+        epsilon, delta = real_number("epsilon", epsilon, 0, 1), real_number("delta", delta, 0, 1)
+        return _JohnsonLindenstrauss(None, "rademacher", 0, epsilon, delta)
 
     @property
     def _waives_promise(self) -> bool:

@@ -97,5 +97,5 @@ def low_spectrum(system: System, rank: int, tolerance: float, run: Run) -> Spect
         return replace(spectrum.lowest(rank), residual=residual)
     from fastbiharm.linalg import _lanczos
 
-    modes = _lanczos.lowest_modes(system.network, system.mass, rank, tolerance, run.entropy)
+    modes = _lanczos.lowest_modes(system.network, system.mass, rank, tolerance, run.entropy, run.progress)
     return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, by_lanczos=True)

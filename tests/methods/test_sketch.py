@@ -147,7 +147,8 @@ def test_parallel_lines_share_their_distance():
             )
 
 
-def test_progress_is_shown_only_when_wanted(capsys):
+@pytest.mark.parametrize("method", ["sketch", fb.LowRank(3)])
+def test_progress_is_shown_only_when_wanted(capsys, method):
     for progress in (None, True):
-        fb.edge_centrality(case("grid", 2)[0], method="sketch", rng=0, progress=progress)
+        fb.edge_centrality(fb.datasets.grid(25, 25), method=method, rng=0, progress=progress)
         assert ("%|" in capsys.readouterr().err) == bool(progress)

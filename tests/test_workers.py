@@ -1,0 +1,54 @@
+"""A job's threads: results come in order, errors reach the caller, and no answer depends on their number."""
+
+import threading
+
+import numpy as np
+import pytest
+
+import fastbiharm as fb
+from fastbiharm._support import memory, workers
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_graph_whose_set_up_is_split_scores_the_same_on_any_number_of_threads(k):
+    matrix = fb.datasets.power_law(200_000, rng=0).adjacency
+    one, *others = (fb.edge_centrality(matrix, k, rng=0, n_jobs=count) for count in (1, 2, 5))
+    for scores in others:
+        np.testing.assert_array_equal([scores.values, scores.stderr], [one.values, one.stderr])
+
+
+def test_runs_cover_each_row_once():
+    with workers.using(3):
+        runs = workers.by_rows(range, 1001, 2**20)
+    assert len(runs) > 1
+    assert [row for run in runs for row in run] == list(range(1001))
+
+
+def test_results_are_consumed_in_order_though_they_finish_out_of_order():
+    second_is_done, consumed = threading.Event(), []
+
+    def task(number):
+        if number == 0:
+            assert second_is_done.wait(30)
+        if number == 2:
+            second_is_done.set()
+        return number
+
+    with workers.using(2):
+        assert len(list(workers.fold(task, range(9), consumed.append, 0))) == 9
+    assert consumed == list(range(9))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_an_error_reaches_the_caller_and_leaves_no_thread(n_jobs):
+    before = set(threading.enumerate())
+    with pytest.raises(ZeroDivisionError), workers.using(n_jobs):
+        list(workers.each(lambda number: 1 / (number - 5), range(20)))
+    assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize(("n_jobs", "free"), [(1, 1e12), (4, 1.5e9)])
+def test_one_job_or_room_for_one_task_keeps_work_on_the_caller(monkeypatch, n_jobs, free):
+    monkeypatch.setattr(memory, "available", lambda: free)
+    with workers.using(n_jobs):
+        assert set(workers.each(lambda _: threading.get_ident(), range(50), 1e9)) == {threading.get_ident()}
