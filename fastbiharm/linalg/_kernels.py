@@ -15,6 +15,7 @@ from fastbiharm.linalg._lanes import load, magnitude, prefetch, store, total, ze
 
 _CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching pays only beyond that
 _AHEAD = 6  # rows
+_SCATTERED = 48  # how far ahead to fetch where every access is far from the last
 
 
 @inlined_kernel
@@ -22,6 +23,12 @@ def _fetch(x: Array, indices: Array, starts: Array, stops: Array, row: int) -> N
     if len(x) > _CACHED and 0 <= row < len(x):
         for p in range(starts[row], stops[row]):
             prefetch(x, indices[p])
+
+
+@inlined_kernel
+def _fetch_listed(x: Array, rows: Array, place: int) -> None:
+    if 0 <= place < len(rows):
+        prefetch(x, rows[place])
 
 
 @inlined_kernel
@@ -89,10 +96,13 @@ def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) 
     """Forward substitution: eliminated vertices hand on their currents, and those of the kept move to `core`."""
     indptr, indices, weights = shares
     for j in range(len(gone)):
+        _fetch_listed(b, gone, j + _SCATTERED // 2)
         current = load(b, gone[j])
         for p in range(indptr[j], indptr[j + 1]):
+            _fetch_listed(b, indices, p + _SCATTERED)
             store(b, indices[p], load(b, indices[p]) + weights[p] * current)
     for i in range(len(kept)):
+        _fetch_listed(b, kept, i + _SCATTERED)
         store(core, i, load(b, kept[i]))
         store(b, kept[i], zero(b))
 
@@ -104,8 +114,10 @@ def pull_potentials(gone: Array, shares: Csr, scale: Array, kept: Array, b: Arra
     for i in range(len(core)):
         store(b, kept[i], load(core, i))
     for j in range(len(gone) - 1, -1, -1):
+        _fetch_listed(b, gone, j - _SCATTERED // 2)
         out = scale[j] * load(b, gone[j])
         for p in range(indptr[j], indptr[j + 1]):
+            _fetch_listed(b, indices, p - _SCATTERED)
             out += weights[p] * load(b, indices[p])
         store(b, gone[j], out)
 
