@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
+# numba's cache sees edits only in a kernel's own file, and kernels elsewhere build on these.
+_INLINED = ("_support/prefetch.py", "io/_spans.py", "linalg/_lanes.py")
 _lock = threading.Lock()
 
 
@@ -92,6 +94,5 @@ def _prepare() -> str:
             pass
 
     event.register("numba:compile", Announcer())
-    # numba's cache sees edits only in a kernel's own file, and most kernels inline this one.
-    lanes = Path(__file__).parents[1] / "linalg" / "_lanes.py"
-    return f"_{zlib.crc32(lanes.read_bytes()):08x}" if lanes.is_file() else ""
+    files = [Path(__file__).parents[1] / name for name in _INLINED]
+    return f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.is_file())):08x}"

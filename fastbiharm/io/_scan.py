@@ -6,12 +6,11 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm.graph._columns import Columns
+from fastbiharm.io._spans import LENGTH_BITS, LONGEST, factorize, texts
 
 _CHUNK = 2**22  # bytes
-_LENGTH_BITS = 16  # a span of the text is its start, shifted by this, plus its length
-_LENGTH = 2**_LENGTH_BITS - 1
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
 _IRREGULAR, _NOT_INTEGERS = -1, -2
 _NEWLINE, _TAB, _SPACE, _QUOTE, _HASH, _PERCENT, _SLASH, _POINT, _ZERO = b'\n\t "#%/.0'
@@ -45,21 +44,18 @@ def scan(
     if _IRREGULAR in counts:
         return None
     try:  # numbers that one rounding cannot give
-        for rows, spans in hard:
-            cells = _texts(data, spans)
+        for rows, spans in (chunk for chunk in hard if chunk.size):
+            cells = texts(text, spans)
             weights[rows] = np.array(cells if "_" not in "".join(cells) else ["?"], np.float64)
     except ValueError:
         return None
     if sum(counts) < first[-1]:  # there were comments or empty lines
         labels = np.concatenate([labels[2 * at : 2 * (at + count)] for at, count in zip(first, counts, strict=False)])
         weights = np.concatenate([weights[at : at + count] for at, count in zip(first, counts, strict=False)])
-    return labels, _texts(data, _intern(text, labels)) if as_spans else None, weights
-
-
-def _texts(data: bytes, spans: Array) -> list[str]:
-    starts = spans >> _LENGTH_BITS
-    slices = map(slice, starts.tolist(), (starts + (spans & _LENGTH)).tolist())
-    return list(map(bytes.decode, map(data.__getitem__, slices)))
+    if not as_spans:
+        return labels, None, weights
+    with workers.using(-1):
+        return (*named, weights) if (named := factorize(text, labels)) else None
 
 
 @lean_kernel
@@ -117,7 +113,7 @@ def _read_rows(
             length = at - begin
             if (
                 quoted != (byte == _QUOTE)
-                or length > _LENGTH
+                or length > LONGEST
                 or (length == 0 and (separator == _SPACE or column == weight))
             ):
                 return _IRREGULAR
@@ -127,9 +123,9 @@ def _read_rows(
                     return _IRREGULAR
                 if not as_spans and (odd or length > 18 or (length > 1 and text[begin] == _ZERO)):
                     return _NOT_INTEGERS
-                labels[2 * row + (column == target)] = begin << _LENGTH_BITS | length if as_spans else value
+                labels[2 * row + (column == target)] = begin << LENGTH_BITS | length if as_spans else value
             elif column == weight:
-                weights[row], spans[row] = _decimal(text, begin, begin + length), begin << _LENGTH_BITS | length
+                weights[row], spans[row] = _decimal(text, begin, begin + length), begin << LENGTH_BITS | length
             gap = at
             if separator != _SPACE:
                 at += column < width - 1 and text[np.uint64(at)] == separator
@@ -140,49 +136,3 @@ def _read_rows(
                 return _IRREGULAR
         at, row = at + 1, row + 1
     return row
-
-
-@kernel
-def _intern(text: Array, spans: Array) -> Array:
-    """Replace each span by the number of its text, in order of appearance, and return a span of each text."""
-    table, distinct, count = np.zeros((1024, 2), np.uint64), np.empty(len(spans), np.int64), 0  # rows: key, number + 1
-    for i in range(len(spans)):
-        begin, length = spans[i] >> _LENGTH_BITS, spans[i] & _LENGTH
-        key = np.uint64(0)  # a short text is its own key, which spares a look at the first copy
-        for j in range(begin, begin + length):
-            key = key << np.uint64(8) | text[j] if length <= 7 else (key ^ text[j]) * np.uint64(0x100000001B3)
-        key |= np.uint64(length > 7) << np.uint64(63)
-        slot = _home(key, len(table))
-        while table[slot, 1]:
-            if table[slot, 0] == key and (
-                length <= 7 or _same(text, distinct[table[slot, 1] - np.uint64(1)], spans[i])
-            ):
-                break
-            slot = (slot + 1) & (len(table) - 1)
-        if not table[slot, 1]:
-            distinct[count], count = spans[i], count + 1
-            table[slot, 0], table[slot, 1] = key, count
-        spans[i] = table[slot, 1] - np.uint64(1)
-        if 2 * count > len(table):
-            old, table = table, np.zeros((4 * len(table), 2), np.uint64)
-            for j in range(len(old)):
-                if old[j, 1]:
-                    slot = _home(old[j, 0], len(table))
-                    while table[slot, 1]:
-                        slot = (slot + 1) & (len(table) - 1)
-                    table[slot, 0], table[slot, 1] = old[j, 0], old[j, 1]
-    return distinct[:count]
-
-
-@lean_kernel
-def _home(key: np.uint64, size: int) -> int:
-    mixed = (key ^ key >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(mixed >> np.uint64(32)) & (size - 1)  # type: ignore[return-value]
-
-
-@lean_kernel
-def _same(text: Array, one: int, other: int) -> bool:
-    equal = (one & _LENGTH) == (other & _LENGTH)
-    for j in range(equal * (one & _LENGTH)):
-        equal &= text[(one >> _LENGTH_BITS) + j] == text[(other >> _LENGTH_BITS) + j]
-    return equal

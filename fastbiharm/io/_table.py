@@ -2,12 +2,11 @@
 
 import csv
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, compress, count, filterfalse, islice
+from itertools import chain, compress, count, islice
 from operator import itemgetter
 from typing import Any
 
@@ -21,10 +20,10 @@ from fastbiharm.graph._graph import require_size
 from fastbiharm.io import _layout, _numbers
 from fastbiharm.io._layout import MARKS, Layout, is_number
 from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_count
+from fastbiharm.io._slips import warn_of_slips
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r"[ \t][#%](?:[ \t].*)?$", re.MULTILINE)
-_NEEDLESS_ENDING = re.compile(r"(?:\.0*|e\+00)\x00")
 _LARGE = 2**21  # characters; smaller tables are read before a kernel would have loaded
 _KONECT = re.compile(r"%\s*(sym|asym|bip|directed|undirected|bipartite)\s+(\w+)")
 _NETWORKX_DATA = re.compile(r" \{.*\}[ \t]*$", re.MULTILINE)
@@ -125,7 +124,7 @@ def _with_names(rows: Rows, names: list[str]) -> Rows:
     typed = as_typed(names)
     if typed.dtype != object:
         return replace(rows, labels=typed[rows.labels])
-    _warn_of_slips(names)
+    warn_of_slips(names)
     return replace(rows, names=typed)
 
 
@@ -194,28 +193,6 @@ def _any_cells(layout: Layout, columns: Columns) -> Rows:
         ) from None
     numbers = None if columns.weight is None else _numbers.parse(weights, layout.separator, partial(_line_of, layout))
     return _with_names(Rows(np.array(codes, np.int64), numbers), list(known))
-
-
-def _warn_of_slips(labels: list[str]) -> None:
-    """Labels stay as typed, but some that differ were probably meant to be one vertex, or none."""
-    folded = unicodedata.normalize("NFKC", "\0".join(labels)).casefold() + "\0"
-    folded = _NEEDLESS_ENDING.sub("\0", folded)
-    keys = folded.split("\0")[:-1]
-    words = list(islice(filterfalse(str.isdecimal, keys), 2 + len(keys) // 100))
-    if len(set(keys)) < len(keys):
-        first: dict[str, str] = {}
-        twins = next(
-            (first[key], label)
-            for key, label in zip(keys, labels, strict=True)
-            if first.setdefault(key, label) != label
-        )
-        warn(
-            f"labels such as {twins[0]!r} and {twins[1]!r} look alike, but were kept as different vertices",
-            InputWarning,
-        )
-    elif 0 < len(words) <= 1 + len(keys) // 100 and len(keys) > 3:
-        odd = labels[keys.index(words[0])]
-        warn(f"the labels are numbers except for a few such as {odd!r}, so all were kept as text", InputWarning)
 
 
 def _ends(chunk: list[list[str]], layout: Layout, columns: Columns) -> list[str] | None:

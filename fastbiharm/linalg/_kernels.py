@@ -10,8 +10,9 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
+from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._lanes import load, magnitude, prefetch, store, total, zero
+from fastbiharm.linalg._lanes import load, magnitude, store, total, zero
 
 _CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching pays only beyond that
 _AHEAD = 6  # rows

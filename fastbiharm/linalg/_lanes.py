@@ -72,22 +72,6 @@ def store(_: Any, block: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Start loading a row of any array."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = context.make_array(array)(context, builder, args[0])
-        offset = builder.mul(builder.extract_value(parts.strides, 0), args[1])
-        pointer = builder.gep(builder.bitcast(parts.data, cgutils.voidptr_t), [offset])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INDEX(0), _INDEX(3), _INDEX(1)])
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), emit
-
-
-@intrinsic
 def zero(_: Any, block: Any) -> Any:
     """Zeros in the precision of a block."""
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
+from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._lanes import half, load, magnitude, prefetch, store, total, zero
+from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
 
 _AHEAD = 24  # values
 

@@ -157,8 +157,17 @@ def test_the_fast_way_agrees_with_the_slow_one(separator, data):
 
 
 def test_many_text_labels():
-    pairs = [[f"v{i}", f"a longer name {i // 3}"] for i in range(100_000)]
+    pairs = [[f"v{i}", f"a lönger name {i // 3}"] for i in range(100_000)]
     assert [row[:2] for row in rows("from,to\n" + "\n".join(map(",".join, pairs)))] == pairs
+
+
+def test_long_labels_that_share_a_hash_stay_apart():
+    def same_for_all(begin, end, text, spans, keys):
+        keys[begin:end] = -1
+
+    pairs = [["a long name", "a long nape"], ["a long nape", "a longer name"]]
+    with mock.patch.object(_table, "_LARGE", 0), mock.patch("fastbiharm.io._spans._hash", same_for_all):
+        assert [row[:2] for row in rows("from,to\n" + "\n".join(map(",".join, pairs)))] == pairs
 
 
 def test_a_late_surprise_is_seen():
