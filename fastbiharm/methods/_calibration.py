@@ -84,9 +84,12 @@ def calibrate(
         del reference
         tolerance *= min(max(0.5 / excess, 1e-3), 0.3) if dtype == np.float32 or excess < 10 else 1e-3
     if (lost := np.mean(errors[sample] > run.rtol / 2)) > 0.02:
+        cause = "as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
+        if k <= 2 and (spread := system.network.spread / system.mass.min()) > _FLOAT32_SPREAD:
+            cause = f"since the weights and masses span a factor of {spread:.0e}; clip them, or drop the faintest edges"
         raise ConvergenceError(
             f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
-            "potentials, as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
+            f"potentials, {cause}"
         )
     # One comparison can agree by chance, so no value is taken to be much better than the others.
     np.maximum(errors, np.quantile(errors[sample], 0.7, method="lower"), out=errors)

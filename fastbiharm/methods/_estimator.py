@@ -21,8 +21,13 @@ from fastbiharm.results import Report
 
 MOST_PROBES = 2**20
 _STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
+_LARGEST_START = 1024  # probes
 _CORRELATED = 0.004  # from this correlation on, low modes are shared by many values, and their errors move together
+_FEW = 200  # values; among fewer, a handful of collisions of colors can spoil one in twenty
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power
+# Under 5% must miss in 19 runs of 20, so aim lower if values are few (by decades), or miss together.
+_MISSES_BY_COUNT = (1, 2, 3, 4, 5), (0.003, 0.009, 0.02, 0.03, 0.035)
+_MISSES_BY_CORRELATION = (0.002, 0.008, 0.05, 0.2), (0.035, 0.02, 0.006, 0.002)
 _LESSER_OF_TWO = 1 - 2 / math.pi  # E min(a², b²) for independent standard normals
 
 
@@ -47,7 +52,7 @@ class Estimator:
         self._deflation: Deflation | None = None
         self._known: Any = np.zeros(())  # what is not random, in the system's units
         self._bridges, self._bridge_values = np.arange(0), np.zeros(0)
-        self._coloring: dict[int, np.ndarray] = {}  # the last one, by size
+        self._coloring: dict[int, np.ndarray] = {}  # the last one, by its number of colors
         self._weight = self._inverse_size = 0.0
         self._fixed_blocks: list[np.ndarray] = []
         self._random_blocks: list[np.ndarray] = []
@@ -62,7 +67,7 @@ class Estimator:
         if len(self._bridges) == len(query):
             return Forms(self._bridge_values, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
         # The first round is most likely this one, and its colors can be found while the solver is calibrated.
-        likely = min(n_probes or self._first_size(rank or 0), _probes.MOST_COLORED)
+        likely = min(n_probes or self._first_size(rank or 0), self._largest_round)
         pilot_may_do = self._known.ndim > 0 and n_probes is None and not rank
 
         def color_ahead() -> None:
@@ -87,16 +92,17 @@ class Estimator:
             size = self._next_size() and size
         self._calibration = replace(pilot, sums=None)
         del pilot
-        may_be_exact = self._probes == "colored"
-        if rank and query.kind != "slack" and not (may_be_exact and size >= self._n_items):
+        if rank and query.kind != "slack" and not (self._is_colored and size >= self._n_items):
             self._deflate(min(rank, system.n - 1))
+        if self._is_colored and n_probes is None and self._shares_collisions():
+            self._probes = "replicated"
         while size:
-            if may_be_exact and size >= self._n_items:
+            if self._is_colored and size >= self._n_items:
                 self._solve_every_item()
                 break
-            parts = -(-size // _probes.MOST_COLORED) if self._probes == "colored" else 1
+            parts, step = -(-size // self._largest_round), 1 if n_probes else WIDTH
             for part in range(parts):
-                self._add_round((size + part) // parts)
+                self._add_round((size // step + part) // parts * step)
             size = 0 if n_probes else self._next_size()
         return self._forms()
 
@@ -113,9 +119,20 @@ class Estimator:
             self._known = _local.resistance(self._system, DAMPING)
 
     def _colors(self, size: int) -> np.ndarray | None:
-        if self._probes == "colored" and size not in self._coloring:
-            self._coloring = {size: _probes.colors(self._system, is_odd(self._k), (size + 1) // 2)}
-        return self._coloring.get(size)
+        if not self._is_colored:
+            return None
+        if (count := -(-size // _probes.PER_COLOR[self._probes])) not in self._coloring:
+            self._coloring = {count: _probes.colors(self._system, is_odd(self._k), count)}
+        return self._coloring[count]
+
+    def _shares_collisions(self) -> bool:
+        """Whether two large items of one color could spoil many of the values at once.
+
+        With two probes to a color, their signs agree half the time, and the error then shows in no variance.
+        Deflation takes out the modes that values share, but not an end that many pairs have in common.
+        """
+        is_shared = self._deflation is None or (self._query.kind == "pairs" and not self._keep)
+        return len(self._query) < _FEW or (is_shared and self._calibration.correlation >= _CORRELATED)
 
     def _worthwhile_rank(self) -> int:
         if self._calibration.correlation < _CORRELATED or self._k <= 1 or len(self._query) < 20:
@@ -132,7 +149,7 @@ class Estimator:
             usual = 96 if rank else 512
         else:  # potentials reach further in a mesh than among hubs
             usual = 256 if degrees.max() < 10 * degrees.mean() else 192
-        return min(_STEP * math.ceil(usual * 0.099 / self._run.rtol / _STEP), _probes.MOST_COLORED)
+        return min(_STEP * math.ceil(usual * 0.099 / self._run.rtol / _STEP), _LARGEST_START)
 
     def _next_size(self) -> int:
         """Probes for another round, or 0 if few enough values are expected to miss."""
@@ -145,26 +162,33 @@ class Estimator:
         def missed(shrink: float) -> float:
             return float(erfc(self._run.rtol / np.sqrt(2 * (shrink * variance + solver) + 1e-300)).mean())
 
-        # Under 5% must miss in 19 runs of 20, so aim lower if values are few, or miss together.
-        by_count = np.interp(np.log10(len(self._query) / 2), [1, 2, 3, 4, 5], [0.003, 0.009, 0.02, 0.03, 0.035])
-        by_correlation = np.interp(self._calibration.correlation, [0.002, 0.008, 0.05], [0.035, 0.02, 0.006])
+        by_count = np.interp(np.log10(len(self._query) / 2), *_MISSES_BY_COUNT)
+        by_correlation = np.interp(self._calibration.correlation, *_MISSES_BY_CORRELATION)
         allowed = float(min(by_count, by_correlation))
         allowed = min(allowed + missed(0), 0.035)
         if missed(1) <= allowed:
             return 0
         shrink = next((s for s in 0.9 ** np.arange(1, 200) if missed(s) <= 0.95 * allowed), 1e-9)
         wanted = (self._weight * (1 / shrink - 1)) ** (1 / self._exponent)
-        if self._n_probes + wanted > MOST_PROBES and not (self._probes == "colored" and self._n_items <= MOST_PROBES):
+        if self._n_probes + wanted > MOST_PROBES and not (self._is_colored and self._n_items <= MOST_PROBES):
             raise ConvergenceError(
                 f"rtol={self._run.rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'"
             )
-        if self._probes == "colored" and 2 * (self._n_probes + wanted) >= self._n_items:
+        if self._is_colored and 2 * (self._n_probes + wanted) >= self._n_items:
             return self._n_items
         return _STEP * math.ceil(min(wanted, 8 * self._n_probes) / _STEP)
 
     @property
+    def _is_colored(self) -> bool:
+        return self._probes in _probes.PER_COLOR
+
+    @property
+    def _largest_round(self) -> int:
+        return _probes.MOST_COLORS * _probes.PER_COLOR.get(self._probes, MOST_PROBES)
+
+    @property
     def _exponent(self) -> float:
-        return _COLORING_GAIN if self._probes == "colored" else 1.0
+        return _COLORING_GAIN if self._is_colored else 1.0
 
     def _add_round(self, size: int) -> None:
         entropy = (*self._run.entropy, 2, self._n_probes + 1)

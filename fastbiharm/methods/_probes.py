@@ -11,7 +11,8 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods import _probe_kernels
 from fastbiharm.methods._seam import System
 
-MOST_COLORED = 1024  # probes in one round; coloring takes a bit per vertex and color
+MOST_COLORS = 512  # in one round; coloring takes a bit per vertex and color
+PER_COLOR = {"colored": 2, "replicated": WIDTH}  # probes
 _PAIRS = WIDTH // 2
 _LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
 _SIGNS = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1  # of the bits of each byte
@@ -23,6 +24,7 @@ class Round:
     """`size` probes p with E[Σ p pᵀ] × `normalization` = I, in pairs that differ only by chance.
 
     Colored: the items of one color share a pair of probes, with independent signs in each.
+    Replicated: they share a whole block, so `size` is a multiple of its width.
     Identity: each item has a probe of its own, so nothing is random.
     """
 
@@ -38,7 +40,7 @@ class Round:
 
     @property
     def normalization(self) -> float:
-        return {"identity": 1.0, "colored": 0.5}.get(self.kind, 1 / self.size)
+        return 1.0 if self.kind == "identity" else 1 / PER_COLOR.get(self.kind, self.size)
 
     def lanes(self, block: int) -> np.ndarray:
         """The lanes that a block uses."""
@@ -54,6 +56,8 @@ class Round:
         mask[lanes % _PAIRS, lanes] = 1
         if self.colors is None:
             items = np.arange(self.n_items)
+        elif self.kind == "replicated":
+            items = np.flatnonzero(self.colors == block)
         else:
             items = np.flatnonzero(self.colors // _PAIRS == block)
             mask *= np.sqrt(2 / np.maximum(mask.sum(axis=1, keepdims=True), 1))  # an odd probe out stands for two
@@ -64,7 +68,7 @@ class Round:
             else:
                 values = signs.take(rng.integers(256, size=(len(chunk), WIDTH // 8), dtype=np.uint8), axis=0)
                 values = values.reshape(-1, WIDTH)
-            if self.colors is not None:
+            if self.colors is not None and self.kind == "colored":
                 values *= mask.take(self.colors[chunk] % _PAIRS, axis=0)
             elif len(lanes) < WIDTH:
                 values *= mask.sum(axis=0)

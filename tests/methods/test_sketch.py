@@ -30,6 +30,17 @@ def test_the_promise_holds_and_error_bars_cover(family, k):
     assert p95 / 2 < runs[0].report.estimated_error < 3 * p95 + 0.01
 
 
+@pytest.mark.parametrize("from_one_vertex", [True, False])
+def test_the_promise_holds_where_values_share_a_few_edges(from_one_vertex):
+    """Every resistance around a ring of cliques rests on the same 20 links, and two of those can share a color."""
+    links = [(80 * i + 1, 80 * (i + 1) % 1600) for i in range(20)]
+    solver = fb.LaplacianSolver(fb.Graph.from_edges(np.vstack([*(clique_edges(80, 80 * i) for i in range(20)), links])))
+    pairs = np.random.default_rng(0).integers(1600, size=(1500, 2)) * [not from_one_vertex, 1]
+    exact = squared_distances(solver.graph, 1, pairs)
+    runs = [fb.distances(solver, pairs, 1, squared=True, method="sketch", rng=seed) for seed in range(20)]
+    assert sum(share_within(found, exact) >= 0.95 for found in runs) >= 19
+
+
 @pytest.mark.parametrize(
     ("k", "mass"), [(-3, None), (-2, None), (-0.5, None), (0, None), (0.5, "degree"), (2.7, None), (3, "degree")]
 )
@@ -132,6 +143,13 @@ def test_a_k_beyond_float64_is_refused(method):
     barbell = fb.Graph.from_edges([*clique_edges(30), *(29 + path(200).edges), *clique_edges(30, 228)])
     with pytest.raises(fb.ConvergenceError, match="float64 cannot resolve k=12"):
         fb.edge_centrality(barbell, 12, method=method, rng=0)
+
+
+def test_a_refusal_names_the_weights_where_they_are_the_cause():
+    half = random_graph(300, 900).edges
+    graph = fb.Graph.from_edges([*half, *(half + 300), (0, 300), (1, 301)], np.r_[np.ones(2 * len(half)), 1e-20, 1e-20])
+    with pytest.raises(fb.ConvergenceError, match=r"span a factor of 1e\+20"):
+        fb.edge_centrality(graph, method="sketch", rng=0)
 
 
 def test_parallel_lines_share_their_distance():
