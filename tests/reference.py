@@ -48,6 +48,12 @@ def union(*graphs, isolated=0):
     return fb.Graph.from_edges(edges, weights, vertices=np.arange(starts[-1] + isolated))
 
 
+def faintly_linked(half, weight):
+    """Two copies of a graph, and as the last two edges, links between their vertices 0 and their vertices 1."""
+    n, weights = half.n_vertices, np.r_[half.weights, half.weights, weight, weight]
+    return fb.Graph.from_edges([*half.edges, *(half.edges + n), (0, n), (1, n + 1)], weights)
+
+
 def graphs(decades=1.0, most=25):
     seeds = st.integers(0, 10**6)
     return st.builds(random_graph, st.integers(3, most), st.integers(0, 2 * most), seeds, st.just(decades))

@@ -71,9 +71,18 @@ def n_bytes(n: int, fill: float, terms: int) -> float:
 
 
 def eliminate(
-    plan: Plan, entries: np.ndarray, weights: np.ndarray, mass: np.ndarray, terms: int, advance: Callable[[float], None]
+    plan: Plan,
+    entries: np.ndarray,
+    weights: np.ndarray,
+    mass: np.ndarray,
+    terms: int,
+    nudge: float,
+    advance: Callable[[float], None],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The series R of every entry and F of every vertex. `advance` hears of each share of the work that is done."""
+    """The series R of every entry and F of every vertex. `advance` hears of each share of the work that is done.
+
+    `nudge` multiplies every c. A value next to 1 shows where terms cancel exactly, after absorbing a small one.
+    """
     f, n = plan.factor, len(mass)
     values, drops = np.zeros((terms, plan.fill)), np.empty((terms - 1, plan.fill))
     np.add.at(values[0], entries, weights)
@@ -91,7 +100,7 @@ def eliminate(
             else:
                 _fronts.factor_small(f, start, stop, values, ground, inverse, work)
             advance(share / 3)
-        series = values, drops, ground, inverse, far
+        series = values, drops, ground, inverse, far, nudge
         for start, stop, dense, share in reversed(steps):
             if dense:
                 _sum_over_tail(_Panel(f, start, places), values, drops, raw, sum_d)

@@ -160,7 +160,7 @@ def _absorb(
 @lean_kernel
 def finish_panel(f: Factor, s: int, series: tuple, sum_r: Array, sum_d: Array, local: Array) -> None:
     """Replace a panel's shares by R and D, and set its F. The sums hold Σ p R and Σ p D over the tail."""
-    values, drops, ground, inverse, far = series
+    values, drops, ground, inverse, far, nudge = series
     terms, begin, end = len(values), f.first[s], f.first[s + 1]
     c, leak, mean, e = local[0], local[1], local[2], local[3]
     for j in range(end - 1, begin - 1, -1):
@@ -182,6 +182,7 @@ def finish_panel(f: Factor, s: int, series: tuple, sum_r: Array, sum_d: Array, l
                 leak[q] += ground[r, j] * inverse[q - r, j]
                 for x in range(count):
                     mean[q] += values[r, at + x] * far[q - r, f.rows[f.row[j] + x]]
+            c[q] *= nudge
             far[q, j] = mean[q] + (c[q - 1] if q else 0.0)
             for r in range(q):
                 far[q, j] -= leak[r] * mean[q - 1 - r]

@@ -54,8 +54,7 @@ def electrical_flow(
 ) -> np.ndarray:
     """w times the drop of `potential` along each edge, shape (m,): positive from an edge's first end to its second."""
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        at_ends = _potential(job, s, t)[job.graph._edges.ends]
-        return job.graph.weights * (at_ends[:, 0] - at_ends[:, 1])
+        return _potential(job, s, t, as_flows=True)
 
 
 def sparse_cut(
@@ -101,31 +100,40 @@ def isoperimetric_ratio(graph: Any, vertices: Any) -> float:
     return n * float(graph.weights[sides[:, 0] != sides[:, 1]].sum()) / (size * (n - size))
 
 
-def _potential(job: Job, s: Any, t: Any) -> np.ndarray:
+def _potential(job: Job, s: Any, t: Any, as_flows: bool = False) -> np.ndarray:
+    """Flows are judged on their own, since beyond a faint link they are small differences of large potentials."""
     solver, ends = job.solver, job.graph._locate([s, t])
-    result = np.zeros(job.graph.n_vertices)
+    name, result = (
+        "flow" if as_flows else "potential",
+        np.zeros(job.graph.n_edges if as_flows else job.graph.n_vertices),
+    )
     if ends[0] == ends[1]:
         return result
     if solver._component[ends[0]] != solver._component[ends[1]]:
         raise InputError(f"{s!r} and {t!r} are in different components, so no current flows between them")
     part = solver._parts[solver._part_of[ends[0]]]
     system, (first, second) = part.with_mass(job.mass), solver._place[ends]
-    own = slice(first // system.size * system.size, (first // system.size + 1) * system.size)
+    copy = first // system.size
     values, log_scale, error = np.zeros(0), 0.0, np.inf
     by_modes = isinstance(job.method, Dense | LowRank) or system.copies > 1
     if by_modes or system.size <= SMALL:
         values, log_scale, error = _from_modes(job, system, first, second)
+        values[np.arange(system.n) // system.size != copy] = 0
+        if as_flows:
+            values, loss = system.flows(values)
+            error *= loss
     if error > EXACT and not by_modes:
         currents = np.zeros(system.n)
         currents[[first, second]] = 1, -1
-        found = _direct.potentials(system, job.k / 2, currents)
+        found = _direct.potentials(system, job.k / 2, currents, as_flows)
         values, log_scale = found.values, float(found.log_scale + system.log_unit(job.k / 2)[0])
-        error = found.errors.max() / np.abs(values).max()
+        error = found.errors.max() / np.abs(values).max() if values.any() else np.inf
     if not error <= job.run.rtol / 10:
-        raise ConvergenceError(f"float64 cannot resolve this potential at k={job.k:g}; lower k, or clip the weights")
+        raise ConvergenceError(f"float64 cannot resolve this {name} at k={job.k:g}; lower k, or clip the weights")
+    log_scale += as_flows * np.log(system.weight_unit[copy])
     if abs(log_scale) > 650:
-        raise ConvergenceError(f"at k={job.k:g} the potential overflows or underflows float64; rescale the weights")
-    result[part.members[own]] = values[own] * np.exp(log_scale)
+        raise ConvergenceError(f"at k={job.k:g} the {name} overflows or underflows float64; rescale the weights")
+    result[part.edges if as_flows else part.members] = values * np.exp(log_scale)
     return result
 
 

@@ -106,9 +106,9 @@ def calibrate(
 def _relative_errors(projection: Projection, trial: Solved, reference: Solved, known: np.ndarray) -> np.ndarray:
     ratio, (first, second) = math.exp(min(trial.log_scale - reference.log_scale, 40)), projection.ends()
     known = known * (WIDTH * math.exp(-2 * reference.log_scale)) if known.ndim else np.zeros(0)
-    # Variances are fourth powers, so a value must stay well clear of underflow.
-    errors, least = np.empty(len(first), np.float32), float(np.finfo(trial.rows.dtype).tiny) ** 0.5
-    arguments = trial.rows, ratio, reference.rows, first, second, known, least, errors
+    errors, limits = np.empty(len(first), np.float32), np.finfo(trial.rows.dtype)
+    least = float(limits.tiny) ** 0.5  # variances are fourth powers, so a value must stay well clear of underflow
+    arguments = trial.rows, ratio, reference.rows, first, second, known, float(limits.eps) / 4, least, errors
     workers.by_rows(_probe_kernels.compare, len(errors), 2 * len(errors), *arguments)
     return errors
 

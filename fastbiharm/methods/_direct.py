@@ -8,7 +8,7 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.methods._seam import EXACT, Forms, Method, Query, Run, System, is_odd
+from fastbiharm.methods._seam import EPSILON, EXACT, Forms, Method, Query, Run, System, is_odd
 from fastbiharm.results import Report
 
 if TYPE_CHECKING:
@@ -72,13 +72,21 @@ def solver_seconds(system: System, k: float, n_blocks: float) -> float:
     return 1e-7 * core + n_blocks * solves * block / 2
 
 
-def potentials(system: System, exponent: float, currents: np.ndarray) -> Settled:
-    """T^exponent M⁻¹ times one vector of currents, in the system's units."""
+def potentials(system: System, exponent: float, currents: np.ndarray, as_flows: bool = False) -> Settled:
+    """T^exponent M⁻¹ times one vector of currents, or the flows that it drives, in the system's units."""
     from fastbiharm.linalg._powers import Power
 
+    rounding = EPSILON
+
+    def measure(block: np.ndarray, log_scale: float) -> tuple[np.ndarray, float]:
+        nonlocal rounding
+        values, loss = system.flows(block[:, 0]) if as_flows else (block[:, 0].copy(), 1.0)
+        rounding = EPSILON * loss
+        return values, log_scale
+
     power = Power(system.network, system.mass, exponent, EXACT / 4)
-    block = as_block(currents[:, None], np.float64)
-    return _settle(power, block, lambda block, log_scale: (block[:, 0].copy(), log_scale), 1, each=False)
+    found = _settle(power, as_block(currents[:, None], np.float64), measure, 1, each=False)
+    return found._replace(errors=found.errors + rounding * np.abs(found.values).max())
 
 
 def _currents(system: System, query: Query, chosen: np.ndarray) -> np.ndarray:
@@ -93,6 +101,16 @@ def _currents(system: System, query: Query, chosen: np.ndarray) -> np.ndarray:
     return block
 
 
+def _leak(currents: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Stray currents as large as rounding makes them.
+
+    Those of the hierarchy are the same in every solve, and behind a faint link they raise large potentials.
+    """
+    stray = 2 * EPSILON * np.abs(currents)
+    stray -= np.outer(mass / mass.sum(), stray.sum(axis=0))
+    return stray
+
+
 def _settle(
     power: "Power",
     currents: np.ndarray,
@@ -105,9 +123,11 @@ def _settle(
 
     previous, previous_scale, iterations = None, 0.0, 0
     for attempt, tolerance in enumerate(_TOLERANCES):
-        factor = 1 + attempt / 7  # changes every rounding, so that noise cannot agree with itself
+        factor = 1 + attempt / 7  # changes the rounding, so that noise cannot agree with itself
         block = as_block(currents, np.float64)
         block *= factor
+        if attempt % 2 == 0:
+            block += _leak(block, power.mass)
         effort = power(block, Precision(np.float64, tolerance, extra_iterations=2 * attempt))
         values, log_scale = measure(block, effort.log_scale)
         values, iterations = values / factor**degree, iterations + sum(effort.iterations)

@@ -61,17 +61,17 @@ class Elimination(Method):
         edges = plan.entries(system.u, system.v)
         wanted = edges if query.kind == "edges" or query.second is None else plan.entries(query.first, query.second)
 
-        def once(weight_factor: float, mass_factor: float) -> np.ndarray:
+        def once(weight_factor: float, mass_factor: float, nudge: float) -> np.ndarray:
             weights, mass = system.w * weight_factor, system.mass * mass_factor
-            pairs, vertices = _elimination.eliminate(plan, edges, weights, mass, terms, run.progress.advance)
+            pairs, vertices = _elimination.eliminate(plan, edges, weights, mass, terms, nudge, run.progress.advance)
             found = vertices[order, query.first] if query.second is None else pairs[order - 1, wanted]
             return found * ((-1) ** (order - 1) * weight_factor**order / mass_factor ** (order - 1))
 
         checked = _may_cancel(system, k)
         run.progress.expect(1 + checked)
-        values = once(1, 1)
+        values = once(1, 1, 1.0)
         with np.errstate(invalid="ignore"):
-            errors = 4 * EPSILON * np.abs(values) + (2 * np.abs(values - once(0.7, 0.9)) if checked else 0)
+            errors = 4 * EPSILON * np.abs(values) + (2 * np.abs(values - once(0.7, 0.9, 1 + EPSILON)) if checked else 0)
         errors[~(values > 0)] = np.inf
         if query.kind == "centered" and not (system.mass == 1).all():
             values, errors = _recenter(system, k, query, values, errors)

@@ -135,17 +135,20 @@ def compare(
     first: Array,
     second: Array,
     known: Array,
+    rounding: float,
     least: float,
     errors: Array,
 ) -> None:
     """The relative error, up to 10, of each Σ y² from `reduce`: its change, plus the energy of the change in y.
 
-    The second term shows up mere noise. `known`, if not empty, adds to the values; any below `least` are lost.
+    The second term shows up mere noise, and a third, from `rounding`, differences that both solves round to zero.
+    `known`, if not empty, adds to the values; any below `least` are lost.
     """
     for i in range(begin, end):
         exact = _difference(reference, first, second, i)
         change = scale * _difference(z, first, second, i) - exact
-        error = abs(total(change * (change + exact + exact))) + total(change * change)
+        unseen = rounding * load(reference, first[i])
+        error = abs(total(change * (change + exact + exact))) + total(change * change + unseen * unseen)
         value = total(exact * exact) + (known[i] if len(known) else 0.0)
         errors[i] = error / value if value > least and error < 10 * value else 10
 

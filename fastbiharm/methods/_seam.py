@@ -49,6 +49,12 @@ class System:
         """For each component, the logarithm of what a form of 1 is worth in the user's units."""
         return (k - 1) * np.log(self.mass_unit) - k * np.log(self.weight_unit)
 
+    def flows(self, potentials: np.ndarray) -> tuple[np.ndarray, float]:
+        """w times each edge's drop, and the factor by which that can enlarge an error relative to the largest entry."""
+        at_u = potentials[self.u]
+        flows = self.w * (at_u - potentials[self.v])
+        return flows, float((self.w * np.abs(at_u)).max() / max(np.abs(flows).max(), 1e-200)) + 1
+
     def per_value(self, per_component: np.ndarray, query: "Query") -> Any:
         return per_component[0] if self.copies == 1 else per_component[query.first // self.size]
 

@@ -2,7 +2,17 @@ import functools
 
 import numpy as np
 import pytest
-from reference import clique_edges, cycle, hypercube, path, random_graph, share_within, squared_distances, weighted
+from reference import (
+    clique_edges,
+    cycle,
+    faintly_linked,
+    hypercube,
+    path,
+    random_graph,
+    share_within,
+    squared_distances,
+    weighted,
+)
 
 import fastbiharm as fb
 
@@ -132,9 +142,7 @@ def test_wild_weights_on_an_expander_need_no_fallback():
 @pytest.mark.parametrize("seed", range(4))
 def test_one_dominant_mode_does_not_pass_for_convergence(seed):
     """Two cliques joined by faint edges: one step removes nearly all the energy, and leaves the cliques unsolved."""
-    inside = clique_edges(300)
-    weights = np.r_[np.ones(2 * len(inside)), 1e-9, 1e-9]
-    graph = fb.Graph.from_edges([*inside, *(inside + 300), (0, 300), (1, 301)], weights)
+    graph = faintly_linked(fb.Graph.from_edges(clique_edges(300)), 1e-9)
     assert share_within(fb.edge_centrality(graph, method="sketch", rng=seed), 2 / 300**2) >= 0.95
 
 
@@ -146,8 +154,7 @@ def test_a_k_beyond_float64_is_refused(method):
 
 
 def test_a_refusal_names_the_weights_where_they_are_the_cause():
-    half = random_graph(300, 900).edges
-    graph = fb.Graph.from_edges([*half, *(half + 300), (0, 300), (1, 301)], np.r_[np.ones(2 * len(half)), 1e-20, 1e-20])
+    graph = faintly_linked(random_graph(300, 900), 1e-20)
     with pytest.raises(fb.ConvergenceError, match=r"span a factor of 1e\+20"):
         fb.edge_centrality(graph, method="sketch", rng=0)
 
