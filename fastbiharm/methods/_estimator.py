@@ -6,28 +6,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import erfc
 
 from fastbiharm._support import memory, workers
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
-from fastbiharm.methods import _calibration, _local, _probe_kernels, _probes
+from fastbiharm.methods import _budget, _calibration, _local, _probe_kernels, _probes
 from fastbiharm.methods._probes import Round
 from fastbiharm.methods._projection import DAMPING, Deflation, Outcome, Projection, Settings, run_block
 from fastbiharm.methods._seam import Forms, Query, Run, System, is_odd
 from fastbiharm.results import Report
 
 MOST_PROBES = 2**20
-_STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
-_LARGEST_START = 1024  # probes
-_CORRELATED = 0.004  # from this correlation on, low modes are shared by many values, and their errors move together
-_FEW = 200  # values; among fewer, a handful of collisions of colors can spoil one in twenty
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power
-# Under 5% must miss in 19 runs of 20, so aim lower if values are few (by decades), or miss together.
-_MISSES_BY_COUNT = (1, 2, 3, 4, 5), (0.003, 0.009, 0.02, 0.03, 0.035)
-_MISSES_BY_CORRELATION = (0.002, 0.008, 0.05, 0.2), (0.035, 0.02, 0.006, 0.002)
 _LESSER_OF_TWO = 1 - 2 / math.pi  # E min(a², b²) for independent standard normals
 
 
@@ -66,8 +58,9 @@ class Estimator:
         shortcuts.result()
         if len(self._bridges) == len(query):
             return Forms(self._bridge_values, np.zeros(len(query)), system.log_unit(k)[0], Report(method="sketch"))
+        first_size = partial(_budget.first_size, system, k, run.rtol, self._shortcuts)
         # The first round is most likely this one, and its colors can be found while the solver is calibrated.
-        likely = min(n_probes or self._first_size(rank or 0), self._largest_round)
+        likely = min(n_probes or first_size(rank or 0), self._largest_round)
         pilot_may_do = self._known.ndim > 0 and n_probes is None and not rank
 
         def color_ahead() -> None:
@@ -84,8 +77,8 @@ class Estimator:
         self._totals = np.zeros((3, len(query)), pilot.precision.dtype)  # the sums of `reduce`, over all rounds
 
         if rank is None:
-            rank = 0 if n_probes else self._worthwhile_rank()
-        size = n_probes or self._first_size(rank)
+            rank = 0 if n_probes else _budget.worthwhile_rank(system, k, query, pilot.correlation, run.rtol)
+        size = n_probes or first_size(rank)
         if pilot_may_do and size < self._n_items:
             _probe_kernels.accumulate(pilot.sums, self._count_round(WIDTH, WIDTH, 1 / WIDTH), self._totals)
             self._totals[:, self._bridges] = 0
@@ -94,7 +87,10 @@ class Estimator:
         del pilot
         if rank and query.kind != "slack" and not (self._is_colored and size >= self._n_items):
             self._deflate(min(rank, system.n - 1))
-        if self._is_colored and n_probes is None and self._shares_collisions():
+        # Deflation takes out the modes that values share, but not an end that many pairs have in common.
+        is_shared = self._deflation is None or (query.kind == "pairs" and not self._keep)
+        correlation = self._calibration.correlation if is_shared else 0
+        if self._is_colored and n_probes is None and _budget.needs_replicates(len(query), correlation):
             self._probes = "replicated"
         while size:
             if self._is_colored and size >= self._n_items:
@@ -125,32 +121,6 @@ class Estimator:
             self._coloring = {count: _probes.colors(self._system, is_odd(self._k), count)}
         return self._coloring[count]
 
-    def _shares_collisions(self) -> bool:
-        """Whether two large items of one color could spoil many of the values at once.
-
-        With two probes to a color, their signs agree half the time, and the error then shows in no variance.
-        Deflation takes out the modes that values share, but not an end that many pairs have in common.
-        """
-        is_shared = self._deflation is None or (self._query.kind == "pairs" and not self._keep)
-        return len(self._query) < _FEW or (is_shared and self._calibration.correlation >= _CORRELATED)
-
-    def _worthwhile_rank(self) -> int:
-        if self._calibration.correlation < _CORRELATED or self._k <= 1 or len(self._query) < 20:
-            return 0
-        rank = 32 if self._run.rtol > 0.04 else 64
-        return rank if memory.fits(4 * 8 * rank * self._system.n) else 0
-
-    def _first_size(self, rank: int) -> int:
-        """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-        degrees = np.diff(self._system.network.matrix.indptr)
-        if self._k == 1 and self._shortcuts:
-            usual = 32
-        elif rank or self._k > 2:
-            usual = 96 if rank else 512
-        else:  # potentials reach further in a mesh than among hubs
-            usual = 256 if degrees.max() < 10 * degrees.mean() else 192
-        return min(_STEP * math.ceil(usual * 0.099 / self._run.rtol / _STEP), _LARGEST_START)
-
     def _next_size(self) -> int:
         """Probes for another round, or 0 if few enough values are expected to miss."""
         sums, variance = self._totals[:2].take(self._sample, axis=1).astype(np.float64)
@@ -158,17 +128,9 @@ class Estimator:
         variance /= np.maximum(sums, 1e-150) ** 2
         # 16 probes overstate the solver's error, which averages out over more.
         solver = (self._calibration.errors[self._sample] + np.float64(self._approximation_error)) ** 2 / 4
-
-        def missed(shrink: float) -> float:
-            return float(erfc(self._run.rtol / np.sqrt(2 * (shrink * variance + solver) + 1e-300)).mean())
-
-        by_count = np.interp(np.log10(len(self._query) / 2), *_MISSES_BY_COUNT)
-        by_correlation = np.interp(self._calibration.correlation, *_MISSES_BY_CORRELATION)
-        allowed = float(min(by_count, by_correlation))
-        allowed = min(allowed + missed(0), 0.035)
-        if missed(1) <= allowed:
+        correlation = self._calibration.correlation
+        if (shrink := _budget.shrink_needed(variance, solver, len(self._query), correlation, self._run.rtol)) == 1:
             return 0
-        shrink = next((s for s in 0.9 ** np.arange(1, 200) if missed(s) <= 0.95 * allowed), 1e-9)
         wanted = (self._weight * (1 / shrink - 1)) ** (1 / self._exponent)
         if self._n_probes + wanted > MOST_PROBES and not (self._is_colored and self._n_items <= MOST_PROBES):
             raise ConvergenceError(
@@ -176,7 +138,7 @@ class Estimator:
             )
         if self._is_colored and 2 * (self._n_probes + wanted) >= self._n_items:
             return self._n_items
-        return _STEP * math.ceil(min(wanted, 8 * self._n_probes) / _STEP)
+        return _budget.rounded_up(min(wanted, 8 * self._n_probes))
 
     @property
     def _is_colored(self) -> bool:
