@@ -231,9 +231,10 @@ def _interpret_unnamed(rows: Rows, layout: Layout, options: Options) -> None:
     if konect and konect[1].startswith("bip"):  # each side is numbered from 1
         sides = ["left", "right"] * (len(rows.labels) // 2)
         rows.labels, rows.names = _labels.as_labels(map("{}{}".format, sides, rows.flat_labels())), None
-    elif rows.names is not None and 4 < len(rows.names) < 0.75 * len(rows.labels) and rows.labels[2:].min() > 1:
+    elif rows.names is not None and len(rows.labels) > 2 and rows.labels[2:].min() > 1:
         first = rows.names[:2].tolist()  # names that occur nowhere else
-        warn(f"the first row, {first}, was read as an edge; if it is a header, set source and target", InputWarning)
+        if not any(map(is_number, first)):
+            warn(f"the first row, {first}, was read as an edge; if it is a header, set source and target", InputWarning)
 
 
 def _take_size_line(rows: Rows, layout: Layout) -> None:

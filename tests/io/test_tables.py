@@ -97,6 +97,13 @@ def test_a_guess_comes_with_a_warning(content, warning, weights):
         assert [row[2] for row in rows(content)] == weights
 
 
+def test_a_first_row_that_may_be_an_unknown_header_is_pointed_out():
+    content = "Person,Friend\nAnn,Bob\nBob,Cy\n"
+    with pytest.warns(fb.InputWarning, match="if it is a header"):
+        assert len(rows(content)) == 3
+    assert rows(content, source="Person", target="Friend") == [["Ann", "Bob", 1], ["Bob", "Cy", 1]]
+
+
 def test_columns_can_be_named():
     assert rows("p,q,r,km\nx,a,b,4\n", source="Q", target=2, weight="km", weight_is="length") == [["a", "b", 0.25]]
     assert rows("1 2 1700000000\n", weight=2) == [[1, 2, 1.7e9]]
