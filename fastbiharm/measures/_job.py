@@ -14,7 +14,7 @@ from fastbiharm._support.checks import warn
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.graph._graph import Graph
 from fastbiharm.methods._choice import Choice, answer, checked_method
-from fastbiharm.methods._seam import EXACT, Forms, Kind, Method, Query, Run, checked_power
+from fastbiharm.methods._seam import EXACT, Forms, Kind, Method, Query, Run, checked_power, widening
 from fastbiharm.results import Report
 from fastbiharm.solver import LaplacianSolver, _Part
 
@@ -123,15 +123,17 @@ class Job:
 
     def report(self, report: Report, relative: np.ndarray) -> Report:
         """Add the estimated error and the time, and warn of values that have lost their digits."""
+        is_sketch = report.method == "sketch"
         # Sampling alone cannot make a standard error larger than its value; noise from rounding does.
-        limit, usual = (1.5, len(relative) // 5000) if report.method == "sketch" else (self.run.rtol / 10, 0)
+        limit, usual = (1.5, len(relative) // 5000) if is_sketch else (self.run.rtol / 10, 0)
         if not self.waived and (n_lost := int((relative >= limit).sum())) > usual:
             warn(
                 f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
                 f"{limit:.1%} or more; stderr shows which",
                 AccuracyWarning,
             )
-        error = _p95(relative[:: max(len(relative) // 20_000, 1)], normal=report.method == "sketch")
+        sample = relative[:: max(len(relative) // 20_000, 1)]
+        error = _p95(sample / widening(report.n_probes) if is_sketch else sample, normal=is_sketch)
         return replace(report, estimated_error=error, seconds=time.perf_counter() - self.run.started)
 
 

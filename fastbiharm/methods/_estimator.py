@@ -15,7 +15,7 @@ from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.methods import _budget, _calibration, _local, _probe_kernels, _probes
 from fastbiharm.methods._probes import Round
 from fastbiharm.methods._projection import DAMPING, Deflation, Outcome, Projection, Settings, run_block
-from fastbiharm.methods._seam import Forms, Query, Run, System, is_odd
+from fastbiharm.methods._seam import Forms, Query, Run, System, is_odd, widening
 from fastbiharm.results import Report
 
 MOST_PROBES = 2**20
@@ -236,6 +236,7 @@ class Estimator:
         parts = self._totals, np.ravel(self._known), self._calibration.errors, self._approximation_error
         size = self._weight**2 / self._inverse_size
         workers.by_rows(_probe_kernels.conclude, len(values), len(values), *parts, self._weight, size, values, errors)
+        errors *= widening(self._n_probes)
         values[self._bridges], errors[self._bridges] = self._bridge_values, 0
         report = Report(
             method="sketch",

@@ -149,6 +149,11 @@ def is_natural(k: float) -> bool:
     return k >= 1 and k == math.floor(k)
 
 
+def widening(n_probes: int) -> float:
+    """A variance from few probes is itself uncertain, so error bars grow by this, about as Student's t does."""
+    return 1 + 3.5 / max(n_probes, 16)
+
+
 class Method:
     """The base of `Sketch`, `LowRank`, `Elimination` and `Dense`. It is for type hints, not for subclassing."""
 

@@ -40,6 +40,13 @@ def test_the_promise_holds_and_error_bars_cover(family, k):
     assert p95 / 2 < runs[0].report.estimated_error < 3 * p95 + 0.01
 
 
+def test_error_bars_from_a_single_block_cover():
+    graph = random_graph(800, 12_000)
+    scores, exact = fb.edge_centrality(graph, 1, method="sketch", rng=0), squared_distances(graph, 1)
+    assert scores.report.n_probes == 16
+    assert 0.92 < np.mean(np.abs(scores.values - exact) <= 2 * scores.stderr) < 0.98
+
+
 @pytest.mark.parametrize("from_one_vertex", [True, False])
 def test_the_promise_holds_where_values_share_a_few_edges(from_one_vertex):
     """Every resistance around a ring of cliques rests on the same 20 links, and two of those can share a color."""
