@@ -128,7 +128,8 @@ def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
     """Whether degrees are even, and stay as they are under coarsening."""
     counts = np.diff(matrix.indptr)
     mean = counts.mean()
-    return counts[counts > 3 * mean].sum() < 0.05 * counts.sum() and len(coarse.indices) < 1.4 * mean * coarse.n_rows
+    is_even = counts[counts > 3 * mean].sum() < 0.05 * counts.sum()
+    return bool(is_even and len(coarse.indices) < 1.4 * mean * coarse.n_rows)
 
 
 def reduce(matrix: Csr, ground: np.ndarray) -> Core:
