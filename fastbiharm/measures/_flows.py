@@ -103,22 +103,18 @@ def isoperimetric_ratio(graph: Any, vertices: Any) -> float:
 def _potential(job: Job, s: Any, t: Any, as_flows: bool = False) -> np.ndarray:
     """Flows are judged on their own, since beyond a faint link they are small differences of large potentials."""
     solver, ends = job.solver, job.graph._locate([s, t])
-    name, result = (
-        "flow" if as_flows else "potential",
-        np.zeros(job.graph.n_edges if as_flows else job.graph.n_vertices),
-    )
+    name = "flow" if as_flows else "potential"
+    result = np.zeros(job.graph.n_edges if as_flows else job.graph.n_vertices)
     if ends[0] == ends[1]:
         return result
     if solver._component[ends[0]] != solver._component[ends[1]]:
         raise InputError(f"{s!r} and {t!r} are in different components, so no current flows between them")
     part = solver._parts[solver._part_of[ends[0]]]
     system, (first, second) = part.with_mass(job.mass), solver._place[ends]
-    copy = first // system.size
     values, log_scale, error = np.zeros(0), 0.0, np.inf
     by_modes = isinstance(job.method, Dense | LowRank) or system.copies > 1
     if by_modes or system.size <= SMALL:
         values, log_scale, error = _from_modes(job, system, first, second)
-        values[np.arange(system.n) // system.size != copy] = 0
         if as_flows:
             values, loss = system.flows(values)
             error *= loss
@@ -130,7 +126,8 @@ def _potential(job: Job, s: Any, t: Any, as_flows: bool = False) -> np.ndarray:
         error = found.errors.max() / np.abs(values).max() if values.any() else np.inf
     if not error <= job.run.rtol / 10:
         raise ConvergenceError(f"float64 cannot resolve this {name} at k={job.k:g}; lower k, or clip the weights")
-    log_scale += as_flows * np.log(system.weight_unit[copy])
+    if as_flows:
+        log_scale += np.log(system.weight_unit[first // system.size])
     if abs(log_scale) > 650:
         raise ConvergenceError(f"at k={job.k:g} the {name} overflows or underflows float64; rescale the weights")
     result[part.edges if as_flows else part.members] = values * np.exp(log_scale)
@@ -147,4 +144,6 @@ def _from_modes(job: Job, system: System, first: int, second: int) -> tuple[np.n
         spectrum = dense_spectrum(system)
         vectors, log_scale = spectrum.coordinates(system, job.k / 2)
         error = spectral_forms(spectrum, system, job.k, query).relative_errors()[0]
-    return vectors @ (vectors[first] - vectors[second]), log_scale[first // system.size], error
+    values, own = vectors @ (vectors[first] - vectors[second]), first // system.size
+    values[np.arange(system.n) // system.size != own] = 0  # the components of a batch share their columns
+    return values, log_scale[own], error

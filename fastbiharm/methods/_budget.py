@@ -31,12 +31,12 @@ def worthwhile_rank(system: System, k: float, query: Query, correlation: float, 
 
 def first_size(system: System, k: float, rtol: float, has_shortcuts: bool, rank: int) -> int:
     """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-    degrees = np.diff(system.network.matrix.indptr)
     if k == 1 and has_shortcuts:
         usual = 32
     elif rank or k > 2:
         usual = 96 if rank else 512
     else:  # potentials reach further in a mesh than among hubs
+        degrees = np.diff(system.network.matrix.indptr)
         usual = 256 if degrees.max() < 10 * degrees.mean() else 192
     return min(rounded_up(usual * 0.099 / rtol), _LARGEST_START)
 

@@ -33,7 +33,7 @@ class Calibration:
 
 
 def first_dtype(system: System, k: float) -> Any:
-    return np.float32 if system.network.spread / system.mass.min() < _FLOAT32_SPREAD and k <= 6 else np.float64
+    return np.float32 if system.spread < _FLOAT32_SPREAD and k <= 6 else np.float64
 
 
 def sample_of(count: int) -> np.ndarray:
@@ -85,8 +85,11 @@ def calibrate(
         tolerance *= min(max(0.5 / excess, 1e-3), 0.3) if dtype == np.float32 or excess < 10 else 1e-3
     if (lost := np.mean(errors[sample] > run.rtol / 2)) > 0.02:
         cause = "as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
-        if k <= 2 and (spread := system.network.spread / system.mass.min()) > _FLOAT32_SPREAD:
-            cause = f"since the weights and masses span a factor of {spread:.0e}; clip them, or drop the faintest edges"
+        if k <= 2 and system.spread > _FLOAT32_SPREAD:
+            cause = (
+                f"since the weights and masses span a factor of {system.spread:.0e}; "
+                "clip them, or drop the faintest edges"
+            )
         raise ConvergenceError(
             f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
             f"potentials, {cause}"

@@ -84,7 +84,7 @@ def _terms(k: float, query: Query) -> int:
 
 def _may_cancel(system: System, k: float) -> bool:
     """At k = 2, terms exceed the result by at most n times the spread of the weights and masses."""
-    return k > 2 or (k == 2 and EPSILON * system.size * system.network.spread / system.mass.min() > 1e-4)
+    return k > 2 or (k == 2 and EPSILON * system.size * system.spread > 1e-4)
 
 
 def _guess(system: System, terms: int) -> tuple[float, float]:

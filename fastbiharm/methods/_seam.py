@@ -45,6 +45,11 @@ class System:
     def size(self) -> int:
         return self.n // self.copies
 
+    @property
+    def spread(self) -> float:
+        """The largest weight over the smallest, times the same for the masses."""
+        return self.network.spread / self.mass.min()
+
     def log_unit(self, k: float) -> np.ndarray:
         """For each component, the logarithm of what a form of 1 is worth in the user's units."""
         return (k - 1) * np.log(self.mass_unit) - k * np.log(self.weight_unit)

@@ -14,20 +14,20 @@ FAINT = (1e-6, 1e-10, 1e-14, 1e-17, 1e-22)
 
 
 def may_refuse(weight):
-    return contextlib.suppress(*[fb.ConvergenceError] * (weight < 1e-10))
+    return contextlib.suppress(fb.ConvergenceError) if weight < 1e-10 else contextlib.nullcontext()
 
 
 @functools.cache
-def small_case(seed, weight, k):
+def small_case(seed, weight):
     graph = faintly_linked(random_graph(7, 8, seed), weight)
-    return graph, np.exp(precise_log_distances(graph, k, 150))
+    return graph, np.exp(precise_log_distances(graph, 2, 150))
 
 
 @pytest.mark.parametrize("method", ["auto", "sketch", "elimination"])
 @pytest.mark.parametrize("weight", FAINT)
 def test_scores_are_right_or_refused(method, weight):
     for seed in range(8):
-        graph, exact = small_case(seed, weight, 2)
+        graph, exact = small_case(seed, weight)
         with may_refuse(weight):
             assert share_within(fb.edge_centrality(graph, method=method, rng=seed), exact) >= 0.95
 
@@ -35,7 +35,7 @@ def test_scores_are_right_or_refused(method, weight):
 @pytest.mark.parametrize("weight", FAINT)
 def test_direct_solves_are_right_or_refused(weight):
     for seed in range(8):
-        graph, exact = small_case(seed, weight, 2)
+        graph, exact = small_case(seed, weight)
         with may_refuse(weight):
             assert share_within(fb.distances(graph, graph.edges[:9], squared=True, rng=0), exact[:9]) == 1
 
