@@ -11,12 +11,13 @@ import fastbiharm as fb
 from benchmarks.common import LARGE, Row, Setup, race, timed
 from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.problem._decomposition import Decomposition
 
 
 def choice(setup: Setup) -> Iterator[Row]:
     """The default call beside each explicit method. A blank is a method that would take minutes."""
     for name, matrix in setup.graphs():
-        network = fb.LaplacianSolver(matrix)._parts[0].system.network
+        network = Decomposition(matrix).parts[0].system.network
         shape = network.shape
         feasible = {
             "auto": True,
@@ -71,7 +72,7 @@ def bandwidth(setup: Setup) -> Iterator[Row]:
     source, target = np.ones(2**26), np.ones(2**26)
     copy_rate = 2 * source.nbytes / timed(np.copyto, target, source, repeat=5)[1]
     for name, matrix in setup.graphs(*LARGE):
-        ordered = fb.LaplacianSolver(matrix)._parts[0].system.network.matrix.astype(np.float32)
+        ordered = Decomposition(matrix).parts[0].system.network.matrix.astype(np.float32)
         x, y = (as_block(np.ones((ordered.n_rows, WIDTH)), np.float32) for _ in range(2))
         ground, dots = np.zeros(len(x), np.float32), np.empty((1, WIDTH), np.float32)
         seconds = timed(_kernels.multiply, ordered, ground, x, y, dots, repeat=20)[1]

@@ -8,9 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.files import PathLike, whole_file
+from fastbiharm._support.types import LabelPairs
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _labels
 from fastbiharm.results import Report
@@ -40,10 +42,11 @@ class Embedding:
     k: float
     report: Report
 
-    def distances(self, pairs: Any, squared: bool = False) -> np.ndarray:
+    def distances(self, pairs: LabelPairs, squared: bool = False) -> np.ndarray:
         """H_k, or its square, for each pair of labels, in a time that does not depend on the size of the graph."""
         first, second = self._index.locate(_labels.flatten_pairs(pairs)).reshape(-1, 2).T
-        found, step = np.empty(len(first)), max(2**20 // max(self.vectors.shape[1], 1), 1)
+        found = np.empty(len(first))
+        step = max(2**20 // max(self.vectors.shape[1], 1), 1)
         for start in range(0, len(first), step):
             difference = self.vectors[first[start : start + step]] - self.vectors[second[start : start + step]]
             found[start : start + step] = np.einsum("ij,ij->i", difference, difference)
@@ -65,7 +68,7 @@ class Embedding:
     def _index(self) -> _labels.Index:
         return _labels.Index(self.vertices)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.vectors, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
@@ -88,7 +91,7 @@ def load_embedding(path: PathLike) -> Embedding:
             raise InputError(f"{path} is not a whole fastbiharm embedding: {error}") from None
 
 
-def _restore(stored: Any) -> Embedding:
+def _restore(stored: np.lib.npyio.NpzFile) -> Embedding:
     if (version := int(stored["format_version"])) != FORMAT_VERSION:
         raise InputError(
             f"the format version is {version}, and this release knows {FORMAT_VERSION}; upgrade fastbiharm"
@@ -97,15 +100,16 @@ def _restore(stored: Any) -> Embedding:
         vertices = _labels.as_labels(stored["vertices"])
     else:
         vertices = _labels.as_labels(map(_tuples, json.loads(stored["vertices_json"].tobytes())))
-    vectors, components = stored["vectors"], stored["components"]
+    vectors = stored["vectors"]
+    components = stored["components"]
     if vectors.ndim != 2 or not vertices.shape == components.shape == vectors.shape[:1]:
         raise ValueError("its arrays do not agree in length")
     report = Report(**json.loads(stored["report_json"].tobytes()))
     return Embedding(vectors=vectors, vertices=vertices, components=components, k=float(stored["k"]), report=report)
 
 
-def _to_json(value: Any) -> np.ndarray:
-    def plain(label: Any) -> Any:
+def _to_json(value: object) -> np.ndarray:
+    def plain(label: object) -> object:
         if isinstance(label, np.number | np.bool):
             return label.item()
         raise InputError(f"the label {label!r} cannot be saved; use numbers, text or tuples of those")
@@ -113,5 +117,5 @@ def _to_json(value: Any) -> np.ndarray:
     return np.frombuffer(json.dumps(value, default=plain).encode(), np.uint8)
 
 
-def _tuples(label: Any) -> Any:
+def _tuples(label: object) -> object:
     return tuple(map(_tuples, label)) if isinstance(label, list) else label

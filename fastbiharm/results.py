@@ -1,14 +1,21 @@
 """What the measures return."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastbiharm._support.checks import optional_module, whole_number
-from fastbiharm.graph._graph import Graph
+from fastbiharm._support.types import Label
+from fastbiharm.graph._graph import Graph, edges_of
+
+if TYPE_CHECKING:
+    import pandas
 
 __all__ = ["Accuracy", "Cut", "EdgeScores", "Eigenpairs", "Estimate", "Report", "VertexScores"]
+
+_SHOWN = 10  # rows of a repr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +51,13 @@ class Report:
     seconds: float = 0.0
 
     def __str__(self) -> str:
-        parts = [self.method, f"{self.n_probes} probes" * bool(self.n_probes), f"rank {self.rank}" * bool(self.rank)]
+        parts = [self.method]
+        if self.n_probes:
+            parts.append(f"{self.n_probes} probes")
+        if self.rank:
+            parts.append(f"rank {self.rank}")
         error = f"95% within {self.estimated_error:.2g} (relative)" if self.estimated_error else "exact"
-        return ", ".join([*filter(None, parts), error, f"{self.seconds:.2f} s"])
+        return ", ".join([*parts, error, f"{self.seconds:.2f} s"])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +67,7 @@ class _Scores:
     report: Report
     k: float
     kind: str
-    mass: Any = None
+    mass: str | np.ndarray | None = None
     log: bool = False
     _graph: Graph
     _ids: np.ndarray | None = None  # positions in the graph; None for all, in order
@@ -66,39 +77,33 @@ class _Scores:
         n = min(whole_number("n", n, 0), len(self))
         contenders = np.flatnonzero(self.values >= np.partition(self.values, -n)[-n]) if n else np.arange(0)
         best = contenders[np.argsort(-self.values[contenders], kind="stable")[:n]]
-        return replace(self, values=self.values[best], stderr=self.stderr[best], _ids=self._positions()[best])
+        return self._at(best)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A data frame of the labels, "score" and "stderr"."""
-        return optional_module("pandas", "pandas").DataFrame(self._columns())
+        return optional_module("pandas", "pandas").DataFrame(columns_of(self))
+
+    def _at(self, ids: np.ndarray) -> Self:
+        return replace(self, values=self.values[ids], stderr=self.stderr[ids], _ids=positions_of(self)[ids])
 
     def _labels(self) -> dict[str, np.ndarray]:
         raise NotImplementedError
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {**self._labels(), "score": self.values, "stderr": self.stderr}
-
-    def _positions(self) -> np.ndarray:
-        return np.arange(len(self)) if self._ids is None else self._ids
-
-    def _spread(self, size: int) -> np.ndarray:
-        spread = np.full(size, np.nan)
-        spread[self._positions()] = self.values
-        return spread
-
     def __len__(self) -> int:
         return len(self.values)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        shown = replace(self, values=self.values[:10], stderr=self.stderr[:10], _ids=self._positions()[:10])._columns()
+        shown = columns_of(self._at(np.arange(min(len(self), _SHOWN))))
         cells = [[name, *(f"{x:.6g}" if isinstance(x, float) else str(x) for x in shown[name])] for name in shown]
         columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        title = f"{type(self).__name__}({len(self):,} values, {'log ' * self.log}{self.kind}, k={self.k:g})"
+        title = f"{type(self).__name__}({len(self):,} values, {'log ' if self.log else ''}{self.kind}, k={self.k:g})"
         rows = ["  ".join(row) for row in zip(*columns, strict=True)]
-        return "\n".join([f"{title}: {self.report}", *rows, *["..."] * (len(self) > 10)])
+        if len(self) > _SHOWN:
+            rows.append("...")
+        return "\n".join([f"{title}: {self.report}", *rows])
 
 
 class EdgeScores(_Scores):
@@ -118,23 +123,23 @@ class EdgeScores(_Scores):
     def edges(self) -> np.ndarray:
         """The labels of each edge's ends, shape (m, 2)."""
         graph = self._graph
-        return graph.edges if self._ids is None else graph.vertices[graph._edges.ends[self._ids]]
+        return graph.edges if self._ids is None else graph.vertices[edges_of(graph).ends[self._ids]]
 
     def per_row(self) -> np.ndarray:
         """A value for each row of the input's edge list, NaN where the row was dropped or is not among these scores."""
-        spread, of_row = self._spread(self._graph.n_edges + 1), self._graph._edges.of_row
-        return spread[:-1] if of_row is None else spread[of_row]
+        of_row = edges_of(self._graph).of_row
+        return spread(self) if of_row is None else np.append(spread(self), np.nan)[of_row]
 
-    def to_dict(self) -> dict[tuple[Any, ...], float]:
+    def to_dict(self) -> dict[tuple[Label, ...], float]:
         """{(u, v): score}. Where parallel lines were kept, the keys are (u, v, line), counting a pair's from 0."""
         keys = list(map(tuple, self.edges.tolist()))
-        if self._graph._edges.parallel:
+        if edges_of(self._graph).parallel:
             seen: dict[frozenset[int], int] = {}
             lines = []
-            for pair in map(frozenset, self._graph._edges.ends.tolist()):
+            for pair in map(frozenset, edges_of(self._graph).ends.tolist()):
                 seen[pair] = seen.get(pair, -1) + 1
                 lines.append(seen[pair])
-            keys = [(*key, lines[edge]) for key, edge in zip(keys, self._positions(), strict=True)]
+            keys = [(*key, lines[edge]) for key, edge in zip(keys, positions_of(self), strict=True)]
         return dict(zip(keys, self.values.tolist(), strict=True))
 
     def _labels(self) -> dict[str, np.ndarray]:
@@ -151,14 +156,36 @@ class VertexScores(_Scores):
 
     def per_row(self) -> np.ndarray:
         """A value for each of the graph's vertices, NaN where it is not among these scores."""
-        return self._spread(self._graph.n_vertices)
+        return spread(self)
 
-    def to_dict(self) -> dict[Any, float]:
+    def to_dict(self) -> dict[Label, float]:
         """{vertex: score}."""
         return dict(zip(self.vertices.tolist(), self.values.tolist(), strict=True))
 
     def _labels(self) -> dict[str, np.ndarray]:
         return {"vertex": self.vertices}
+
+
+def graph_of(scores: _Scores) -> Graph:
+    return scores._graph  # noqa: SLF001
+
+
+def positions_of(scores: _Scores) -> np.ndarray:
+    """Of the scored edges or vertices, in their graph."""
+    ids = scores._ids  # noqa: SLF001
+    return np.arange(len(scores)) if ids is None else ids
+
+
+def columns_of(scores: _Scores) -> dict[str, np.ndarray]:
+    return {**scores._labels(), "score": scores.values, "stderr": scores.stderr}  # noqa: SLF001
+
+
+def spread(scores: _Scores) -> np.ndarray:
+    """A value for each of the graph's edges or vertices, NaN where it is not among the scores."""
+    graph = graph_of(scores)
+    values = np.full(graph.n_edges if isinstance(scores, EdgeScores) else graph.n_vertices, np.nan)
+    values[positions_of(scores)] = scores.values
+    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,3 +256,10 @@ class Accuracy:
     estimates: np.ndarray = field(repr=False)
     exact: np.ndarray = field(repr=False)
     _log: bool = field(default=False, repr=False)
+
+
+def decades(accuracy: Accuracy) -> np.ndarray:
+    """The common logarithms of the exact values and of the estimates, as two rows."""
+    values = np.array([accuracy.exact, accuracy.estimates])
+    with np.errstate(divide="ignore"):
+        return (values if accuracy._log else np.log(values)) / np.log(10)  # noqa: SLF001

@@ -97,7 +97,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(monkeypatch):
 
         monkeypatch.setattr(Progress, "advance", count_and_kill)
         found = score(k=4)
-        assert any(client.run(lambda: "fastbiharm.methods._projection" in sys.modules).values())
+        assert any(client.run(lambda: "fastbiharm.methods.sketch._projection" in sys.modules).values())
         assert victim not in client.run(os.getpid).values()
     assert len(blocks) > 6
     np.testing.assert_array_equal(found, expected)

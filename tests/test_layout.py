@@ -8,7 +8,10 @@ from reference import run_python
 
 import fastbiharm as fb
 
-LAYERS = "errors _support graph results _embedding io linalg methods solver measures cluster plot datasets cli __main__"
+LAYERS = (
+    "errors _support graph results _embedding io linalg problem methods solver "
+    "measures cluster plot datasets cli __main__"
+)
 ROOT = Path(fb.__file__).parent
 FILES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
 

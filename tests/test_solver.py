@@ -3,7 +3,7 @@ import pytest
 from reference import laplacian, path, random_graph, union, weighted
 
 import fastbiharm as fb
-from fastbiharm.linalg import _cg
+from fastbiharm.linalg.multigrid import _cg
 
 
 def test_solve_is_the_pseudoinverse_on_every_component():

@@ -1,11 +1,12 @@
 """Checks on arguments and optional dependencies, with messages that name the cause."""
 
 import importlib
+import inspect
 import math
 import numbers
-import sys
 import warnings
 from collections.abc import Collection
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,18 @@ import numpy as np
 from fastbiharm.errors import InputError, MissingExtraError
 
 
-def one_of(name: str, value: Any, allowed: Collection[Any]) -> None:
+def one_of(name: str, value: object, allowed: Collection[str | None]) -> None:
     if not (value is None or isinstance(value, str)) or value not in allowed:
         raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, allowed))}")
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
-def real_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+def real_number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
         span = "" if math.isinf(above) else f" between {above:g} and {below:g}"
         raise InputError(f"{name} must be a finite number{span}, not {value!r}")
@@ -41,7 +42,7 @@ def real_array(name: str, values: Any) -> np.ndarray:
         raise InputError(f"{name} must be real numbers: {error}") from None
 
 
-def optional_module(name: str, extra: str) -> Any:
+def optional_module(name: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
@@ -53,7 +54,9 @@ def optional_module(name: str, extra: str) -> Any:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(("fastbiharm.", "contextlib")):
-        frame, level = frame.f_back, level + 1
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("fastbiharm.", "contextlib")):
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

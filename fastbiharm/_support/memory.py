@@ -46,7 +46,8 @@ def _container_room() -> Iterator[int]:
         return
     for _, controllers, group in entries:
         if controllers == "":
-            root, names = _CGROUP_ROOT, ("memory.max", "memory.current", "inactive_file")
+            root = _CGROUP_ROOT
+            names = ("memory.max", "memory.current", "inactive_file")
         elif "memory" in controllers.split(","):
             root = _CGROUP_ROOT / "memory"
             names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")

@@ -5,16 +5,19 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, row: Any) -> Any:
+def prefetch(_: object, array: types.Array, row: types.Integer) -> tuple:
     """Start loading a row of an array."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts, flag = context.make_array(array)(context, builder, args[0]), ir.IntType(32)
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        parts = context.make_array(array)(context, builder, args[0])
+        flag = ir.IntType(32)
         offset = builder.mul(builder.extract_value(parts.strides, 0), args[1])
         pointer = builder.gep(builder.bitcast(parts.data, cgutils.voidptr_t), [offset])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])

@@ -4,9 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fastbiharm._support import workers
+from fastbiharm._support.workers import Result
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 
 class Dispatcher:
@@ -15,22 +19,22 @@ class Dispatcher:
     def __init__(self, bytes_per_task: float) -> None:
         from joblib.parallel import get_active_backend
 
-        self._client: Any = getattr(get_active_backend(prefer="threads")[0], "client", None)
+        self._client: Client | None = getattr(get_active_backend(prefer="threads")[0], "client", None)
         self._bytes_per_task = bytes_per_task
-        self._sent: dict[int, tuple[Any, Any]] = {}
+        self._sent: dict[int, tuple[object, Future]] = {}
 
     def fold(
         self,
-        function: Callable[..., Any],
-        shared: tuple[Any, ...],
-        tasks: Iterable[Any],
-        consume: Callable[[Any], None],
+        function: Callable[..., Result],
+        shared: tuple[object, ...],
+        tasks: Iterable[object],
+        consume: Callable[[Result], None],
     ) -> Iterator[None]:
         """Consume function(*shared, task) in the order of the tasks, and yield once for each."""
         if self._client is None:
             yield from workers.fold(partial(function, *shared), tasks, consume, self._bytes_per_task)
             return
-        sent = [self._send(item) for item in shared]
+        sent = [self._send(self._client, item) for item in shared]
         futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
         running = deque(islice(futures, 1 + 2 * sum(self._client.nthreads().values())))
         while running:
@@ -38,8 +42,8 @@ class Dispatcher:
             yield
             running.extend(islice(futures, 1))
 
-    def _send(self, item: Any) -> Any:
+    def _send(self, client: "Client", item: object) -> "Future":
         # Every worker gets a copy, so the job survives the loss of all but one.
         if id(item) not in self._sent:
-            self._sent[id(item)] = item, self._client.scatter([item], broadcast=True, hash=False)[0]
+            self._sent[id(item)] = item, client.scatter([item], broadcast=True, hash=False)[0]
         return self._sent[id(item)][1]

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import islice, pairwise
 from numbers import Integral
-from typing import Any
+from typing import Generic, TypeVar
 
 from fastbiharm._support import memory
 from fastbiharm.errors import InputError
@@ -20,12 +20,16 @@ _LEAST_SIZE = 2**16  # array entries that repay a hand-over to another thread
 _PARTS_PER_THREAD = 4  # rows differ in length, and cores in speed
 _thread = threading.local()
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
 
 class _Pool:
     """Nothing is imported or started until a task is large enough."""
 
     def __init__(self, n_jobs: int) -> None:
-        self._n_jobs, self._abandoned = n_jobs, threading.Event()
+        self._n_jobs = n_jobs
+        self._abandoned = threading.Event()
 
     @cached_property
     def count(self) -> int:
@@ -50,7 +54,8 @@ def using(n_jobs: int | None) -> Iterator[None]:
     """Give this thread helpers, up to `n_jobs` in all, which end with the block."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}")
-    outer, _thread.pool = getattr(_thread, "pool", None), (pool := _Pool(int(n_jobs or 1)))
+    outer = getattr(_thread, "pool", None)
+    _thread.pool = (pool := _Pool(int(n_jobs or 1)))
     try:
         yield
     finally:
@@ -65,27 +70,32 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-class Task:
+class Task(Generic[Result]):
     """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for."""
 
-    def __init__(self, function: Callable[..., Any], *arguments: Any, size: int = _LEAST_SIZE) -> None:
+    def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
         self._call = partial(function, *arguments)
         is_shared = size >= _LEAST_SIZE and _count() > 1
-        self._future: Future[Any] = _thread.pool.executor.submit(self._call) if is_shared else Future()
+        self._future: Future[Result] = _thread.pool.executor.submit(self._call) if is_shared else Future()
 
-    def result(self, meanwhile: Iterable["Task"] = ()) -> Any:
+    def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
         """While a helper is at it, the caller takes on the tasks in `meanwhile`."""
         for task in (self, *meanwhile):
-            if not self._future.done() and task._future.cancel():
-                task._future = Future()
-                task._future.set_result(task._call())
+            if not self._future.done():
+                task.take_over()
         return self._future.result()
+
+    def take_over(self) -> None:
+        """Run it in this thread, unless a helper has begun."""
+        if self._future.cancel():
+            self._future = Future()
+            self._future.set_result(self._call())
 
     def cancel(self) -> None:
         self._future.cancel()
 
 
-def by_rows(function: Callable[..., Any], n_rows: int, size: int, *arguments: Any) -> list[Any]:
+def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:
     """Call function(begin, end, *arguments) on runs that cover the rows, which hold about `size` entries.
 
     The runs differ with the number of threads, so no row's result may depend on them.
@@ -97,7 +107,7 @@ def by_rows(function: Callable[..., Any], n_rows: int, size: int, *arguments: An
     return list(_in_order((Task(function, begin, end, *arguments) for begin, end in cuts), n_parts))
 
 
-def each(function: Callable[[Any], Any], items: Iterable[Any], bytes_per_task: float = 0) -> Iterator[Any]:
+def each(function: Callable[[Item], Result], items: Iterable[Item], bytes_per_task: float = 0) -> Iterator[Result]:
     """Yield function(item) in the order of the items, so that sums do not depend on timing.
 
     Fewer run at once if memory is short.
@@ -110,13 +120,14 @@ def each(function: Callable[[Any], Any], items: Iterable[Any], bytes_per_task: f
 
 
 def fold(
-    function: Callable[[Any], Any], items: Iterable[Any], consume: Callable[[Any], None], bytes_per_task: float
+    function: Callable[[Item], Result], items: Iterable[Item], consume: Callable[[Result], None], bytes_per_task: float
 ) -> Iterator[None]:
     """Like `each`, but whichever thread completes a run of results consumes them at once, so that few are held."""
-    ready: dict[int, Any] = {}
-    lock, turn = threading.Lock(), 0
+    ready: dict[int, Result] = {}
+    lock = threading.Lock()
+    turn = 0
 
-    def run(numbered: tuple[int, Any]) -> None:
+    def run(numbered: tuple[int, Item]) -> None:
         nonlocal turn
         ready[numbered[0]] = function(numbered[1])
         with lock:
@@ -127,7 +138,7 @@ def fold(
     return each(run, enumerate(items), bytes_per_task)
 
 
-def _in_order(tasks: Iterator[Task], window: int) -> Iterator[Any]:
+def _in_order(tasks: Iterator[Task[Result]], window: int) -> Iterator[Result]:
     started = deque(islice(tasks, window))
     try:
         while started:

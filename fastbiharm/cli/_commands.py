@@ -28,9 +28,12 @@ def commands() -> None:
 @options.plotting
 def centrality(top: int | None, kind: str, log: bool, **given: Any) -> None:
     """Score every edge by its squared k-harmonic distance."""
-    arguments, graph = {"kind": kind, "log": log, **options.measure_arguments(given)}, options.read(given)
+    from fastbiharm.results import columns_of
+
+    arguments = {"kind": kind, "log": log, **options.measure_arguments(given)}
+    graph = options.read(given)
     scores = fb.top_edges(graph, top, **arguments) if top else fb.edge_centrality(graph, **arguments)
-    options.write(given, scores._columns())
+    options.write(given, columns_of(scores))
     options.summarize(given, f"{graph.n_edges:,} edges: {scores.report}")
     if given["plot"]:
         with options.picture(given["plot"]) as ax:
@@ -49,6 +52,7 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
     """Distances between pairs of VERTICES, or from one vertex to all."""
     import numpy as np
 
+    from fastbiharm.graph._graph import locate
     from fastbiharm.io._read import read_rows
     from fastbiharm.io._rows import Options
 
@@ -56,9 +60,10 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
         raise click.UsageError("give one vertex, or pairs of vertices, or --pairs FILE")
     if given["plot"] and len(vertices) != 1:
         raise click.UsageError("--plot draws the distances from one vertex")
-    arguments, graph = {"squared": squared, **options.measure_arguments(given)}, options.read(given)
+    arguments = {"squared": squared, **options.measure_arguments(given)}
+    graph = options.read(given)
     typed = list(vertices) or read_rows(given["pairs"], None, Options(weight=None)).flat_labels().tolist()
-    labels = graph.vertices[graph._locate(options.labels_in(graph, typed))]
+    labels = graph.vertices[locate(graph, options.labels_in(graph, typed))]
     if len(labels) == 1:
         labels = np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1)
     pairs = labels.reshape(-1, 2)
@@ -81,7 +86,8 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
 def embed(dimensions: int | None, **given: Any) -> None:
     """A vector for each vertex. With -o FILE.npz, a file for fastbiharm.load_embedding."""
     stored = (given["output"] or "").lower().endswith(".npz")
-    arguments, graph = options.measure_arguments(given), options.read(given, table_output=not stored)
+    arguments = options.measure_arguments(given)
+    graph = options.read(given, table_output=not stored)
     embedding = fb.embed(graph, n_components=dimensions, **arguments)
     if stored:
         embedding.save(given["output"])
@@ -141,7 +147,8 @@ def verify(samples: int, kind: str, **given: Any) -> None:
 
     if given["method"] == "auto" and not given["rank"]:
         given["method"] = "sketch"
-    arguments, solver = options.measure_arguments(given), fb.LaplacianSolver(options.read(given))
+    arguments = options.measure_arguments(given)
+    solver = fb.LaplacianSolver(options.read(given))
     scores = fb.edge_centrality(solver, kind=kind, log=abs(given["k"]) > 8, **arguments)
     found = fb.check_accuracy(solver, scores, n_samples=samples, rtol=given["rtol"], **options.run_arguments(given))
     names = ("reference", "n_samples", "rtol", "within_rtol", "median", "p95", "max", "spearman")
@@ -165,10 +172,14 @@ def info(as_json: bool, **given: Any) -> None:
 
     import numpy as np
 
+    from fastbiharm.graph._graph import edges_of, reading_of
+
     graph = options.read(given)
-    sizes, edges, weights = np.bincount(graph.components), graph._edges, graph.weights
+    sizes = np.bincount(graph.components)
+    edges = edges_of(graph)
+    weights = graph.weights
     facts = {
-        **graph._reading,
+        **reading_of(graph),
         "vertices": graph.n_vertices,
         "edges": graph.n_edges,
         "total weight": float(f"{weights.sum():.12g}"),

@@ -12,12 +12,14 @@ import fastbiharm as fb
 
 if TYPE_CHECKING:
     import numpy as np
+    from matplotlib.axes import Axes
 
 Given = dict[str, Any]
+Decorator = Callable[[Callable], Callable]
 
 
-def _group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
+def _group(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable) -> Callable:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -89,7 +91,9 @@ def run_arguments(given: Given) -> Given:
 
 
 def measure_arguments(given: Given) -> Given:
-    method, probes, rank = given["method"], given["probes"], given["rank"]
+    method = given["method"]
+    probes = given["probes"]
+    rank = given["rank"]
     if (probes or rank) and method not in ("auto", "sketch"):
         raise click.UsageError(f"--probes and --rank do not go with --method {method}")
     if probes or (rank and method == "sketch"):
@@ -99,7 +103,7 @@ def measure_arguments(given: Given) -> Given:
     return {"k": given["k"], "rtol": given["rtol"], "method": method, "mass": given["mass"], **run_arguments(given)}
 
 
-def labels_in(graph: "fb.Graph", typed: list[Any]) -> list[Any]:
+def labels_in(graph: "fb.Graph", typed: list) -> list:
     """The graph's labels that were meant by what was typed."""
     from fastbiharm.io._rows import as_typed
 
@@ -122,7 +126,7 @@ def summarize(given: Given, text: object) -> None:
 
 
 @contextmanager
-def picture(path: str, size: tuple[float, float] = (9, 7)) -> Iterator[Any]:
+def picture(path: str, size: tuple[float, float] = (9, 7)) -> Iterator["Axes"]:
     """Axes that are saved to `path` afterwards. No window system is involved."""
     from matplotlib.figure import Figure
 

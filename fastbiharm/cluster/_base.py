@@ -1,31 +1,36 @@
 """What the estimators share: making a graph of their input, and placing new points by their neighbours."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.preprocessing import normalize
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastbiharm._support.checks import one_of, whole_number
+from fastbiharm._support.types import Features
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import as_graph
+from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, same_graph
 from fastbiharm.graph._neighbors import neighbor_graph, neighbor_index
+
+Data: TypeAlias = Features | GraphLike
+RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 
 class GraphEstimator(BaseEstimator):
     affinity: str
     n_neighbors: int
-    random_state: Any
+    random_state: RandomState
 
-    def _fit_graph(self, X: Any) -> Any:
+    def _fit_graph(self, X: Data) -> GraphLike:
         """Set `graph_`, and return what measures should be given: the graph, or the user's solver."""
         one_of("affinity", self.affinity, ("nearest_neighbors", "precomputed"))
         if self.affinity == "precomputed":
-            self.graph_, self._neighbors = as_graph(X), None
+            self.graph_ = as_graph(X)
+            self._neighbors = None
             self.n_features_in_ = self.graph_.n_vertices
             return X if hasattr(X, "solve") else self.graph_
         if isinstance(X, Graph) or hasattr(X, "is_directed"):
@@ -41,13 +46,13 @@ class GraphEstimator(BaseEstimator):
             return int(np.random.default_rng(self.random_state).integers(2**31 - 1))
         return int(check_random_state(self.random_state).randint(2**31 - 1))
 
-    def _shares(self, X: Any) -> sp.csr_array:
+    def _shares(self, X: Data) -> sp.csr_array:
         """For each new point, weights over the fitted vertices that sum to 1."""
         check_is_fitted(self)
         n = self.graph_.n_vertices
         if self._neighbors is not None:
             X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
-            if sp.issparse(X) and not sp.issparse(self._neighbors._fit_X):
+            if sp.issparse(X) and not sp.issparse(self._neighbors._fit_X):  # noqa: SLF001 (scikit-learn has no public way)
                 X = X.toarray()
             shares = sp.csr_array(self._neighbors.kneighbors_graph(X, mode="distance"))
             shares.data = 1 / np.maximum(shares.data, 1e-150)  # a fitted point takes its own place
@@ -59,14 +64,14 @@ class GraphEstimator(BaseEstimator):
             raise InputError(f"X must hold each new vertex's weights to the {n} fitted ones, not {shares.shape[1]}")
         return normalize(shares, "l1")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity == "precomputed"
         return tags
 
 
-def _is_same_graph(X: Any, graph: Graph) -> bool:
+def _is_same_graph(X: Data, graph: Graph) -> bool:
     try:
         return same_graph(as_graph(X), graph)
     except InputError:
@@ -77,15 +82,17 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
     n_clusters: int
     labels_: np.ndarray
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Data) -> np.ndarray:
         """The cluster of each new point, by a vote of its fitted neighbours, weighted by closeness."""
-        shares, n = self._shares(X), len(self.labels_)
+        shares = self._shares(X)
+        n = len(self.labels_)
         votes = shares @ sp.csr_array((np.ones(n), (np.arange(n), self.labels_)))
         return np.asarray(votes.argmax(axis=1)).ravel().astype(self.labels_.dtype)
 
     def _main_components(self) -> list[np.ndarray]:
         """The vertices of each component that deserves a cluster, largest first. Sets `strays_` for the rest."""
-        n_clusters, n = whole_number("n_clusters", self.n_clusters), self.graph_.n_vertices
+        n_clusters = whole_number("n_clusters", self.n_clusters)
+        n = self.graph_.n_vertices
         if n_clusters > n:
             raise InputError(f"n_clusters={n_clusters} is more than the n_samples={n} vertices")
         component = self.graph_.components
@@ -99,6 +106,8 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
 
     def _set_labels(self, labels: np.ndarray) -> None:
         """Number the clusters from the largest down, and let strays join the first."""
-        _, first, cluster, sizes = np.unique(labels[~self.strays_], True, True, True)
+        _, first, cluster, sizes = np.unique(
+            labels[~self.strays_], return_index=True, return_inverse=True, return_counts=True
+        )
         self.labels_ = np.zeros(len(labels), np.int64)
         self.labels_[~self.strays_] = np.argsort(np.lexsort((first, -sizes)))[cluster]

@@ -1,11 +1,12 @@
 """k-harmonic coordinates as a scikit-learn transformer."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from fastbiharm.cluster._base import GraphEstimator
+from fastbiharm._support.types import Mass
+from fastbiharm.cluster._base import Data, GraphEstimator, RandomState
 from fastbiharm.measures._embed import coordinates, in_user_units, rows_alone
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
@@ -42,11 +43,11 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
         n_components: int = 64,
         *,
         k: float = 2,
-        mass: Any = None,
+        mass: Mass = None,
         affinity: str = "nearest_neighbors",
         n_neighbors: int = 10,
         method: Choice = "auto",
-        random_state: Any = None,
+        random_state: RandomState = None,
         n_jobs: int | None = -1,
     ) -> None:
         self.n_components = n_components
@@ -58,18 +59,18 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """Embed the graph of X."""
         with Job.start(self._fit_graph(X), self.k, 0.1, self.method, self.mass, self._seed(), self.n_jobs, None) as job:
-            vectors, log_scale, self.report_ = coordinates(job.but(waived=True), self.n_components, rows_alone)
+            vectors, log_scale, self.report_ = coordinates(job.without_promise(), self.n_components, rows_alone)
         self.embedding_ = in_user_units(vectors, log_scale)
         self._n_features_out = vectors.shape[1]
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+    def fit_transform(self, X: Data, y: object = None) -> np.ndarray:
         """Embed the graph of X, and return the vectors."""
         return self.fit(X).embedding_
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Data) -> np.ndarray:
         """Place each new point at the mean of its fitted neighbours, weighted by closeness."""
         return self._shares(X) @ self.embedding_

@@ -1,14 +1,15 @@
 """Girvan-Newman clustering by k-harmonic distance."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from fastbiharm._support.checks import one_of, warn
-from fastbiharm.cluster._base import GraphClusterer
+from fastbiharm.cluster._base import Data, GraphClusterer, RandomState
 from fastbiharm.cluster._removal import remove_exactly, remove_in_batches
 from fastbiharm.errors import AccuracyWarning
-from fastbiharm.methods._seam import checked_power
+from fastbiharm.graph._graph import edges_of
+from fastbiharm.problem._exponent import checked_power
 
 _DENSE_LIMIT = 2000  # vertices
 
@@ -54,7 +55,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
         affinity: str = "nearest_neighbors",
         n_neighbors: int = 10,
         method: str = "auto",
-        random_state: Any = None,
+        random_state: RandomState = None,
         n_jobs: int | None = -1,
     ) -> None:
         self.n_clusters = n_clusters
@@ -65,14 +66,16 @@ class KHarmonicGirvanNewman(GraphClusterer):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """Cluster the graph of X."""
         one_of("method", self.method, ("auto", "exact", "sketch"))
         self._fit_graph(X)
-        k, graph, components = checked_power(self.k), self.graph_, self._main_components()
+        k = checked_power(self.k)
+        graph = self.graph_
+        components = self._main_components()
         inside = ~self.strays_
-        ids = np.flatnonzero(inside[graph._edges.ends[:, 0]])
-        ends = (np.cumsum(inside) - 1).astype(np.int32)[graph._edges.ends[ids]]
+        ids = np.flatnonzero(inside[edges_of(graph).ends[:, 0]])
+        ends = (np.cumsum(inside) - 1).astype(np.int32)[edges_of(graph).ends[ids]]
         network = ends, graph.weights[ids], int(inside.sum())
         self.exact_ = self.method == "exact" or (self.method == "auto" and len(components[0]) <= _DENSE_LIMIT)
         if self.exact_:

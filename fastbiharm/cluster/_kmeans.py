@@ -1,13 +1,13 @@
 """k-means on k-harmonic coordinates."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.preprocessing import normalize
 
 from fastbiharm._support.checks import one_of
-from fastbiharm.cluster._base import GraphClusterer
+from fastbiharm.cluster._base import Data, GraphClusterer, RandomState
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
@@ -15,6 +15,8 @@ from fastbiharm.methods._sketch import Sketch
 
 _DENSE_UP_TO = 600  # vertices
 _LEAST_PROBES = 96
+_RTOL = 0.2  # with a fixed budget, it sets only the solver's tolerance
+_TRIAL_POINTS_PER_CLUSTER = 200
 _TRIAL_POINTS = 3000  # restarts are compared on a sample of at least this many
 
 
@@ -61,7 +63,7 @@ class KHarmonicKMeans(GraphClusterer):
         method: Choice = "auto",
         init: str = "k-means++",
         n_init: int = 5,
-        random_state: Any = None,
+        random_state: RandomState = None,
         n_jobs: int | None = -1,
     ) -> None:
         self.n_clusters = n_clusters
@@ -75,17 +77,20 @@ class KHarmonicKMeans(GraphClusterer):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """Cluster the graph of X."""
         one_of("init", self.init, ("k-means++", "random"))
-        graph, seed = self._fit_graph(X), self._seed()
-        components, method = self._main_components(), self.method
+        graph = self._fit_graph(X)
+        seed = self._seed()
+        components = self._main_components()
+        method = self.method
         if method == "auto":
             method = "dense" if len(components[0]) <= _DENSE_UP_TO else Sketch(max(_LEAST_PROBES, 2 * self.n_clusters))
         mass = "degree" if self.normalize else None
-        with Job.start(graph, self.k, 0.2, method, mass, seed, self.n_jobs, None) as job:
-            vectors, _, self.report_ = coordinates(job.but(waived=True), None, rows_alone, np.float32)
-        labels, taken = np.zeros(len(vectors), np.int64), 0
+        with Job.start(graph, self.k, _RTOL, method, mass, seed, self.n_jobs, None) as job:
+            vectors, _, self.report_ = coordinates(job.without_promise(), None, rows_alone, np.float32)
+        labels = np.zeros(len(vectors), np.int64)
+        taken = 0
         for members, count in zip(components, _apportion(self.n_clusters, list(map(len, components))), strict=True):
             own = vectors if len(members) == len(vectors) else vectors[members]
             labels[members] = taken + (self._split(own, count, seed) if count > 1 else 0)
@@ -97,7 +102,7 @@ class KHarmonicKMeans(GraphClusterer):
         if self.normalize:
             vectors = normalize(vectors, copy=False)
         model = KMeans(count, init=self.init, n_init=self.n_init, random_state=seed)
-        size = max(_TRIAL_POINTS, 200 * count)
+        size = max(_TRIAL_POINTS, _TRIAL_POINTS_PER_CLUSTER * count)
         if len(vectors) > 2 * size:
             model.fit(vectors[np.random.default_rng(seed).choice(len(vectors), size, replace=False)])
             model = KMeans(count, init=model.cluster_centers_, n_init=1, random_state=seed, tol=1e-3, copy_x=False)

@@ -11,13 +11,15 @@ from fastbiharm.graph._graph import Graph, symmetric_matrix
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._network import Network
 from fastbiharm.measures._edges import edge_centrality
-from fastbiharm.methods._seam import System, is_natural
 from fastbiharm.methods._sketch import Sketch
 from fastbiharm.methods._spectrum import dense_spectrum
+from fastbiharm.problem._exponent import is_natural
+from fastbiharm.problem._system import System
 
 _TIE = 1e-9  # scores this close are equal, and the first edge wins
 _REFRESH = 100  # updates between decompositions, so that rounding does not build up
 _MAX_UPDATED_POWER = 50
+_LEAST_SLACK = 0.05  # below this an edge is so near a bridge that an update would cancel
 _BATCH_SHARE = 0.004
 
 
@@ -30,19 +32,26 @@ class _Piece:
 
     def __init__(self, ends: np.ndarray, weights: np.ndarray, ids: np.ndarray, k: float) -> None:
         members, local = np.unique(ends[ids], return_inverse=True)
-        local, unit, n = local.reshape(-1, 2).astype(np.int32), weights[ids].max(), len(members)
-        self.ids, self._k, self._updates = ids, k, 0
+        local = local.reshape(-1, 2).astype(np.int32)
+        unit = weights[ids].max()
+        n = len(members)
+        self.ids = ids
+        self._k = k
+        self._updates = 0
         self._u, self._v = u, v = local.T.astype(np.intp)
         network = Network(Csr.of(symmetric_matrix(local, weights[ids] / unit, n)))
         system = System(network, u, v, weights[ids] / unit, np.ones(n), np.array([unit]), np.ones(1))
         spectrum = dense_spectrum(system)
         (powers,), (top,) = spectrum.powers(k)
-        vectors, lowest = spectrum.vectors, spectrum.values[0, 0]
+        vectors = spectrum.vectors
+        lowest = spectrum.values[0, 0]
         # Only the highest score matters, and subtracting entries keeps that one's digits.
         form = (vectors * powers) @ vectors.T
-        self.scores, self.log_unit = form[u, u] + form[v, v] - 2 * form[u, v], top + system.log_unit(k)[0]
+        self.scores = form[u, u] + form[v, v] - 2 * form[u, v]
+        self.log_unit = top + system.log_unit(k)[0]
         if is_natural(k) and k <= _MAX_UPDATED_POWER:  # in units that make λ₂ = 1
-            self._w, self._inverse = system.w / lowest, (vectors * (lowest / spectrum.values[0])) @ vectors.T
+            self._w = system.w / lowest
+            self._inverse = (vectors * (lowest / spectrum.values[0])) @ vectors.T
         else:
             self._updates = _REFRESH
 
@@ -56,15 +65,17 @@ class _Piece:
 
         With G' = G + c xxᵀ (Sherman-Morrison), G'ᵏ - Gᵏ = c Σ_j (G'ʲx)(Gᵏ⁻¹⁻ʲx)ᵀ.
         """
-        self.scores[place], self._updates = -np.inf, self._updates + 1
+        self.scores[place] = -np.inf
+        self._updates = self._updates + 1
         if self._updates > _REFRESH:
             return False
         s, t = self._u[place], self._v[place]
         x = self._inverse[s] - self._inverse[t]
         slack = 1 - self._w[place] * (x[s] - x[t])
-        if slack < 0.05:  # a bridge, or so near one that the update would cancel
+        if slack < _LEAST_SLACK:
             return False
-        before, c = self._drops(x), self._w[place] / slack
+        before = self._drops(x)
+        c = self._w[place] / slack
         self._inverse += np.outer(c * x, x)
         self.scores += c * np.einsum("ej,ej->e", self._drops(x), before[:, ::-1])
         return bool(1e-6 < self.scores.max() < 1e30)
@@ -87,9 +98,11 @@ def remove_exactly(
         owner = _components(ends[ids], n)[1][ends[ids, 0]]
         return [_Piece(ends, weights, ids[owner == each], k) for each in np.unique(owner)]
 
-    alive, removed = np.ones(len(ends), bool), []
+    alive = np.ones(len(ends), bool)
+    removed = []
     count, labels = _components(ends, n)
-    wanted, pieces = count + n_splits, pieces_of(np.arange(len(ends))) if n_splits else []
+    wanted = count + n_splits
+    pieces = pieces_of(np.arange(len(ends))) if n_splits else []
     while count < wanted:
         bests = [piece.best() for piece in pieces]
         highest = max(score for score, _ in bests)
@@ -108,14 +121,17 @@ def remove_in_batches(
     ends: np.ndarray, weights: np.ndarray, n: int, k: float, n_clusters: int, seed: int, n_jobs: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Like `remove_exactly`, but a batch also cuts off single vertices, which must not count as clusters."""
-    rng, removed = np.random.default_rng(seed), [np.arange(0)]
-    alive, held = np.ones(len(ends), bool), np.zeros(len(ends), bool)
+    rng = np.random.default_rng(seed)
+    removed = [np.arange(0)]
+    alive = np.ones(len(ends), bool)
+    held = np.zeros(len(ends), bool)
     count, labels = _components(ends, n)
     least = np.bincount(labels).max() / (10 * n_clusters)
     while count < n_clusters:
         ids = np.flatnonzero(alive)
         if held[ids].all():  # nothing can be cut without leaving a smaller piece
-            held[:], least = False, least / 2
+            held[:] = False
+            least = least / 2
         graph = Graph(np.arange(n), Edges(ends[ids], weights[ids], parallel=True))
         scores = edge_centrality(
             graph, k, log=True, rtol=0.3, method=Sketch(64), rng=rng, n_jobs=n_jobs, progress=False
@@ -133,7 +149,8 @@ def remove_in_batches(
 def _rejoin(ends: np.ndarray, batch: np.ndarray, labels: np.ndarray, least: float, n_clusters: int) -> list[int]:
     """Edges to put back, lowest first: one for each fragment, and more while there are too many pieces."""
     sizes = np.bincount(labels)
-    pieces, restored = DisjointSet(range(len(sizes))), []
+    pieces = DisjointSet(range(len(sizes)))
+    restored = []
     for fragments_only in (True, False):
         for edge, pair in zip(batch, labels[ends[batch]].tolist(), strict=True):
             a, b = pieces[pair[0]], pieces[pair[1]]

@@ -70,12 +70,16 @@ def clean(ends: np.ndarray, weights: np.ndarray | None, weight_is: str, duplicat
     if weights is not None:
         weights = conductances(weights, weight_is, is_loop, where)
         live &= weights > 0
-    n_rows, n_loops, n_live = len(ends), int(is_loop.sum()), int(live.sum())
+    n_rows = len(ends)
+    n_loops = int(is_loop.sum())
+    n_live = int(live.sum())
     rows = None if n_live == n_rows else np.flatnonzero(live)
     if rows is not None:
-        ends, weights = ends.take(rows, axis=0), None if weights is None else weights[rows]
+        ends = ends.take(rows, axis=0)
+        weights = None if weights is None else weights[rows]
     if duplicates == "arcs:mean":
-        weights, duplicates = (unit_weights(n_live) if weights is None else weights) / 2, "sum"
+        weights = (unit_weights(n_live) if weights is None else weights) / 2
+        duplicates = "sum"
 
     keys = pair_keys(ends)
     repeated = _repeated(keys)
@@ -128,12 +132,13 @@ def _merge(ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, du
         np.maximum.at(largest, edge_of, weights)
         return largest
     forward = ends[:, 0] < ends[:, 1]
-    there, back = (np.bincount(edge_of, weights * side) for side in (forward, ~forward))
+    there, back = (np.bincount(edge_of, np.where(side, weights, 0)) for side in (forward, ~forward))
     if duplicates == "arcs:max":
         return np.maximum(there, back)
     n_added = len(ends) - len(there)
     if duplicates == "auto" and 2 * forward.sum() == len(ends) and np.allclose(there, back, rtol=1e-12, atol=0):
-        back, n_added = np.zeros_like(back), len(ends) // 2 - len(there)
+        back = np.zeros_like(back)
+        n_added = len(ends) // 2 - len(there)
     if duplicates == "auto" and n_added:
         warn(
             f"{n_added:,} repeated edges had their weights added, as parallel conductances do; "

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fastbiharm._support.checks import warn
+from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError, InputWarning
 
 _STEMS = ["", "node", "nodeid", "id", "vertex", "protein", "gene", "bus", "user", "name", "item", "interactor", "v"]
@@ -23,30 +24,30 @@ class Columns(NamedTuple):
     weight: int | None
 
 
-def plain(name: Any) -> str:
+def plain(name: Column) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", str(name)).casefold()
 
 
-def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
+def named_ends(names: Sequence[Column]) -> tuple[int, int] | None:
     """The columns whose names mark them as an edge's two ends."""
     found = [plain(name) for name in names]
     return next(((found.index(a), found.index(b)) for a, b in _END_NAMES if a in found and b in found), None)
 
 
-def find(role: str, wanted: Any, names: Sequence[Any]) -> int:
+def find(role: str, wanted: Column, names: Sequence[Column]) -> int:
     """The column that the user asked for, by name in any letter case or by position from 0."""
     for matches in ([name == wanted for name in names], [plain(name) == plain(wanted) for name in names]):
         if sum(matches) > 1:
             raise InputError(f"{role}={wanted!r} fits several columns of {list(names)}; give a position from 0")
         if any(matches):
             return matches.index(True)
-    if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and int(wanted) < len(names):
-        return int(wanted)
+    if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and int(str(wanted)) < len(names):
+        return int(str(wanted))
     raise InputError(f"{role}={wanted!r} is not among {list(names)}")
 
 
-def find_weight(weight: Any, names: Sequence[Any], weight_is: str) -> int | None:
+def find_weight(weight: Column, names: Sequence[Column], weight_is: str) -> int | None:
     """The column or attribute that holds the weight. "auto" goes by the name alone."""
     if weight is None:
         return None
@@ -62,7 +63,7 @@ def find_weight(weight: Any, names: Sequence[Any], weight_is: str) -> int | None
     return None
 
 
-def choose(names: Sequence[Any], source: Any, target: Any, weight: Any, weight_is: str) -> Columns:
+def choose(names: Sequence[Column], source: Column, target: Column, weight: Column, weight_is: str) -> Columns:
     """Columns by the user's choice, else by their names, else the first two."""
     if len(names) < 2:
         raise InputError(f"an edge table needs a source and a target column, and this has only {list(names)}")
@@ -90,7 +91,7 @@ def choose(names: Sequence[Any], source: Any, target: Any, weight: Any, weight_i
     return Columns(ends[0], ends[1], weight_column)
 
 
-def warn_unused(names: Sequence[Any]) -> None:
+def warn_unused(names: Sequence[Column]) -> None:
     """Say that numeric columns or attributes were passed over in the search for a weight."""
     if names:
         listed = ", ".join(map(repr, names))

@@ -2,23 +2,42 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastbiharm._support.checks import one_of
+from fastbiharm._support.types import Column, Labels
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _cleaning, _columns, _labels, _matrix
-from fastbiharm.graph._graph import Graph, from_labels
+from fastbiharm.graph._graph import Graph, edges_from_labels
+
+
+class _Solver(Protocol):
+    @property
+    def graph(self) -> Graph: ...
+
+
+class _Network(Protocol):
+    def is_directed(self) -> bool: ...
+
+
+class _Frame(Protocol):
+    @property
+    def columns(self) -> object: ...
+
+
+Attributes: TypeAlias = dict[Column, list]
+GraphLike: TypeAlias = Graph | _Solver | _Network | _Frame | sp.sparray | sp.spmatrix | np.ndarray | list
 
 
 def as_graph(
-    obj: Any,
+    obj: GraphLike,
     *,
-    source: Any = None,
-    target: Any = None,
-    weight: Any = "auto",
+    source: Column = None,
+    target: Column = None,
+    weight: Column = "auto",
     weight_is: str = "auto",
     duplicates: str = "auto",
     symmetrize: str | None = None,
@@ -57,11 +76,11 @@ def as_graph(
             raise InputError(f"the graph is directed; {_matrix.ASK_TO_SYMMETRIZE}")
         vertices, labels, attributes = _igraph_parts(obj) if hasattr(obj, "get_edgelist") else _networkx_parts(obj)
         rule = _arc_rule(symmetrize) if obj.is_directed() else duplicates
-        return from_labels(labels, pick_weights(attributes, weight, weight_is), vertices, weight_is, rule)
+        return Graph(*edges_from_labels(labels, pick_weights(attributes, weight, weight_is), vertices, weight_is, rule))
     if hasattr(obj, "columns"):
         labels, weights = frame_rows(obj, source, target, weight, weight_is)
         rule = _arc_rule(symmetrize) if symmetrize else duplicates
-        return from_labels(labels, weights, None, weight_is, rule, lambda row: f"row {row}")
+        return Graph(*edges_from_labels(labels, weights, None, weight_is, rule, lambda row: f"row {row}"))
     raise InputError(
         f"cannot make a graph from a {type(obj).__name__}; give an adjacency matrix, a networkx or igraph graph or "
         "a data frame of edges, or use read_graph for a file and Graph.from_edges for pairs"
@@ -72,12 +91,12 @@ def _arc_rule(symmetrize: str | None) -> str:
     return "sum" if symmetrize == "sum" else f"arcs:{symmetrize}"
 
 
-def attribute_columns(records: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
+def attribute_columns(records: Sequence[dict]) -> Attributes:
     names = dict.fromkeys(name for record in records for name in record)
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def pick_weights(attributes: dict[Any, list[Any]], weight: Any, weight_is: str) -> list[Any] | None:
+def pick_weights(attributes: Attributes, weight: Column, weight_is: str) -> list | None:
     """The chosen edge attribute. An edge without it weighs 1, as in networkx."""
     names = list(attributes)
     column = _columns.find_weight(weight, names, weight_is)
@@ -88,19 +107,21 @@ def pick_weights(attributes: dict[Any, list[Any]], weight: Any, weight_is: str) 
     return [1.0 if value is None else value for value in attributes[names[column]]]
 
 
-def _networkx_parts(graph: Any) -> tuple[Any, np.ndarray, dict[Any, list[Any]]]:
+def _networkx_parts(graph: Any) -> tuple[Labels, np.ndarray, Attributes]:
     edges = list(graph.edges(data=True))
     labels = _labels.as_labels(end for edge in edges for end in edge[:2])
     return list(graph), labels, attribute_columns([edge[2] for edge in edges])
 
 
-def _igraph_parts(graph: Any) -> tuple[Any, np.ndarray, dict[Any, list[Any]]]:
+def _igraph_parts(graph: Any) -> tuple[Labels, np.ndarray, Attributes]:
     vertices = _labels.as_labels(graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount()))
     ends = np.array(graph.get_edgelist(), dtype=np.intp).ravel()
     return vertices, vertices[ends], {name: graph.es[name] for name in graph.es.attributes() if len(ends)}
 
 
-def frame_rows(frame: Any, source: Any, target: Any, weight: Any, weight_is: str) -> tuple[np.ndarray, Any]:
+def frame_rows(
+    frame: Any, source: Column, target: Column, weight: Column, weight_is: str
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The flat labels and the weights of a pandas, polars or pyarrow table."""
     names = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
     if len(names) > 1 and hasattr(frame, "iloc") and source is None and _is_labelled_matrix(frame):

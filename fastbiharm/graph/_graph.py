@@ -1,16 +1,21 @@
 """The immutable, undirected graph that every function takes."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import one_of, optional_module, real_array, whole_number
+from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
 from fastbiharm.graph import _cleaning, _labels, _mesh, _traversal
 from fastbiharm.graph._cleaning import Edges, pair_keys
+
+if TYPE_CHECKING:
+    import networkx
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -38,21 +43,29 @@ class Graph:
     """
 
     def __init__(
-        self, _vertices: np.ndarray, _edges: Edges, _mass: np.ndarray | None = None, _points: np.ndarray | None = None
+        self,
+        _vertices: np.ndarray,
+        _edges: Edges,
+        _mass: np.ndarray | None = None,
+        _points: np.ndarray | None = None,
+        _reading: dict[str, str] | None = None,
     ) -> None:
         if not isinstance(_edges, Edges):
             raise TypeError("make a Graph with Graph.from_edges, as_graph or read_graph")
-        self._vertices, self._edges, self._mass, self._points = _vertices, _edges, _mass, _points
+        self._vertices = _vertices
+        self._edges = _edges
+        self._mass = _mass
+        self._points = _points
         self._index = _labels.Index(_vertices)
-        self._reading: dict[str, str] = {}  # how a file was understood
+        self._reading = _reading or {}
 
     @classmethod
     def from_edges(
         cls,
-        edges: Any,
-        weights: Any = None,
+        edges: LabelPairs,
+        weights: ArrayLike | None = None,
         *,
-        vertices: Any = None,
+        vertices: Labels | None = None,
         weight_is: str = "conductance",
         duplicates: str = "auto",
     ) -> "Graph":
@@ -73,10 +86,14 @@ class Graph:
             "keep" scores each parallel line on its own.
         """
         one_of("duplicates", duplicates, _cleaning.DUPLICATES)
-        return from_labels(_labels.flatten_pairs(edges, "edges"), weights, vertices, weight_is, duplicates)
+        return Graph(
+            *edges_from_labels(_labels.flatten_pairs(edges, "edges"), weights, vertices, weight_is, duplicates)
+        )
 
     @classmethod
-    def from_edge_index(cls, edge_index: Any, edge_weight: Any = None, n_vertices: int | None = None) -> "Graph":
+    def from_edge_index(
+        cls, edge_index: ArrayLike, edge_weight: ArrayLike | None = None, n_vertices: int | None = None
+    ) -> "Graph":
         """Make a graph on the vertices 0..n-1 from PyTorch Geometric's layout.
 
         Parameters
@@ -87,7 +104,7 @@ class Graph:
         n_vertices : int, optional
             By default, one more than the largest index.
         """
-        index, weights = (x.detach().cpu().numpy() if hasattr(x, "detach") else x for x in (edge_index, edge_weight))
+        index, weights = _untensored(edge_index), _untensored(edge_weight)
         index = np.asarray(index)
         if index.ndim != 2 or len(index) != 2 or (index.size and index.dtype.kind not in "iu"):
             raise InputError(f"edge_index must be integers of shape (2, m), not {index.dtype} {index.shape}")
@@ -97,7 +114,7 @@ class Graph:
         return cls.from_edges(index.T, weights, vertices=np.arange(n_vertices))
 
     @classmethod
-    def from_mesh(cls, points: Any, faces: Any) -> "Graph":
+    def from_mesh(cls, points: ArrayLike, faces: ArrayLike) -> "Graph":
         """Make a graph with cotangent weights, and vertex areas in `mass`, from a triangle mesh.
 
         Edges whose weight would be negative are dropped, with a warning.
@@ -160,7 +177,7 @@ class Graph:
         """Whether removing each edge would split its component, shape (m,)."""
         return read_only(self._bridges)
 
-    def edge_ids(self, pairs: Any) -> np.ndarray:
+    def edge_ids(self, pairs: LabelPairs) -> np.ndarray:
         """The position in `edges` of each pair of labels, in either orientation; -1 if it is not an edge."""
         ends = self._index.find(_labels.flatten_pairs(pairs)).reshape(-1, 2)
         return self._edge_index.find(pair_keys(ends)).astype(np.int64)
@@ -180,17 +197,17 @@ class Graph:
             self._vertices[inside], Edges(ends, old.weights[kept], of_row, parallel=old.parallel), mass, points
         )
 
-    def to_networkx(self, **attributes: Any) -> Any:
+    def to_networkx(self, **attributes: ArrayLike) -> "networkx.Graph":
         """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.
 
         Each keyword adds an edge attribute from an array of shape (m,), as in ``to_networkx(score=scores)``.
         """
-        networkx = optional_module("networkx", "networkx")
+        library = optional_module("networkx", "networkx")
         columns = {name: np.asarray(values) for name, values in {"weight": self.weights, **attributes}.items()}
         for name, values in columns.items():
             if values.shape != (self.n_edges,):
                 raise InputError(f"{name} has shape {values.shape}, and the graph has {self.n_edges} edges")
-        graph = networkx.MultiGraph() if self._edges.parallel else networkx.Graph()
+        graph = library.MultiGraph() if self._edges.parallel else library.Graph()
         graph.add_nodes_from(self._vertices.tolist())
         rows = zip(self.edges.tolist(), *(values.tolist() for values in columns.values()), strict=True)
         graph.add_edges_from((*pair, dict(zip(columns, data, strict=True))) for pair, *data in rows)
@@ -221,15 +238,34 @@ class Graph:
             bridges &= lines[pair] == 1
         return bridges
 
-    def _locate(self, vertices: Any) -> np.ndarray:
-        return self._index.locate(_labels.as_labels(vertices))
 
-    def _locate_pairs(self, pairs: Any) -> np.ndarray:
-        return self._index.locate(_labels.flatten_pairs(pairs)).reshape(-1, 2)
+# A public member is kept for good, so the rest of the package reaches a graph's insides through these.
+
+
+def edges_of(graph: Graph) -> Edges:
+    return graph._edges  # noqa: SLF001
+
+
+def reading_of(graph: Graph) -> dict[str, str]:
+    """How its file was understood."""
+    return graph._reading  # noqa: SLF001
+
+
+def locate(graph: Graph, vertices: Labels) -> np.ndarray:
+    """The positions of labels."""
+    return graph._index.locate(_labels.as_labels(vertices))  # noqa: SLF001
+
+
+def locate_pairs(graph: Graph, pairs: LabelPairs) -> np.ndarray:
+    return locate(graph, _labels.flatten_pairs(pairs)).reshape(-1, 2)
+
+
+def _untensored(values: Any) -> ArrayLike:
+    return values.detach().cpu().numpy() if hasattr(values, "detach") else values
 
 
 def same_graph(one: Graph, other: Graph) -> bool:
-    parts = ((graph.vertices, graph._edges.ends, graph.weights) for graph in (one, other))
+    parts = ((graph.vertices, edges_of(graph).ends, graph.weights) for graph in (one, other))
     return one is other or all(np.array_equal(a, b) for a, b in zip(*parts, strict=True))
 
 
@@ -238,15 +274,15 @@ def symmetric_matrix(ends: np.ndarray, weights: np.ndarray, n: int) -> sp.csr_ar
     return one_way + one_way.T
 
 
-def from_labels(
+def edges_from_labels(
     labels: np.ndarray,
-    weights: Any,
-    vertices: Any,
+    weights: ArrayLike | None,
+    vertices: Labels | None,
     weight_is: str,
     duplicates: str,
     where: _cleaning.Where | None = None,
-) -> Graph:
-    """Make a graph from the flat labels of its rows. `where` names a row in messages."""
+) -> tuple[np.ndarray, Edges]:
+    """The vertices and edges of a graph, from the flat labels of its rows. `where` names a row in messages."""
 
     def row_and_labels(row: int) -> str:
         return f"edge {row} {tuple(labels[2 * row : 2 * row + 2].tolist())}"
@@ -270,4 +306,4 @@ def from_labels(
             raise InputError(f"{where(entry // 2)}: unknown vertex {labels[entry : entry + 1].tolist()[0]!r}")
     if vertices.dtype == object and (missing := np.fromiter(map(_labels.is_missing, vertices), bool)[codes]).any():
         raise InputError(f"{where(int(missing.argmax()) // 2)}: a vertex is missing (None or NaN)")
-    return Graph(vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where))
+    return vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where)

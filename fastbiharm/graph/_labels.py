@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError
 
 MAX_VERTICES = 2**31 - 2
@@ -70,7 +71,7 @@ def factorize(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distinct, codes.astype(np.int32)
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: Label) -> bool:
     try:
         return label is None or bool(label != label)
     except TypeError:  # pandas.NA has no truth value
@@ -84,7 +85,7 @@ class Index:
         self._labels = labels
 
     @cached_property
-    def _positions(self) -> dict[Any, int]:
+    def _positions(self) -> dict[Label, int]:
         return dict(zip(self._labels.tolist(), range(len(self._labels)), strict=True))
 
     @cached_property

@@ -43,20 +43,23 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
 
 def from_arcs(matrix: sp.csr_array, weighted: bool, weight_is: str, rule: str) -> Graph:
     """The graph of a canonical matrix whose two triangles combine by a rule of `_cleaning.clean`."""
-    ends, weights = np.stack([_rows(matrix), matrix.indices], axis=1), matrix.data.copy() if weighted else None
+    ends = np.stack([_rows(matrix), matrix.indices], axis=1)
+    weights = matrix.data.copy() if weighted else None
     edges = _cleaning.clean(ends, weights, weight_is, rule, partial(_where, matrix))
     return Graph(np.arange(matrix.shape[0]), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
 
 
 def from_symmetric(matrix: sp.csr_array, weighted: bool = True, weight_is: str = "auto") -> tuple[Graph, bool]:
     """The graph of a canonical matrix, and whether that is free of loops and symmetric to the last bit."""
-    n, values = matrix.shape[0], matrix.data
+    n = matrix.shape[0]
+    values = matrix.data
     low, high = (values.min(initial=1), values.max(initial=1)) if weighted else (1, 1)
     if low == high == 1:
         values = values[:0]
     elif weight_is != "auto" or not 0 < low <= high < np.inf:
         values = _cleaning.conductances(values, weight_is, _rows(matrix) == matrix.indices, partial(_where, matrix))
-    ends, weights = np.empty((matrix.nnz // 2, 2), np.int32), np.empty(len(values) // 2)
+    ends = np.empty((matrix.nnz // 2, 2), np.int32)
+    weights = np.empty(len(values) // 2)
     count, mirrored = _traversal.upper_triangle(*_traversal.pattern(matrix), values, ends, weights)
     if not mirrored:
         values = values if len(values) else np.ones(matrix.nnz)

@@ -1,17 +1,17 @@
 """The edges of a surface mesh."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastbiharm._support.checks import real_array, warn
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._cleaning import pair_keys
 
 
-def cotangent_edges(points: Any, faces: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def cotangent_edges(points: ArrayLike, faces: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The points, the sides of the triangles, their cotangent weights, and a third of the area around each point."""
-    points, faces = real_array("points", points), np.asarray(faces)
+    points = real_array("points", points)
+    faces = np.asarray(faces)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
         raise InputError(f"points must be finite, with shape (n, 2) or (n, 3); their shape is {points.shape}")
     if faces.ndim != 2 or faces.shape[1] != 3 or faces.dtype.kind not in "iu":
@@ -20,7 +20,8 @@ def cotangent_edges(points: Any, faces: Any) -> tuple[np.ndarray, np.ndarray, np
         raise InputError(f"a face names the unknown vertex {faces[outside][0]}; there are {len(points)} points")
 
     corners = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))[faces]
-    ahead, behind = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+    ahead = np.roll(corners, -1, axis=1) - corners
+    behind = np.roll(corners, 1, axis=1) - corners
     double_area = np.linalg.norm(np.cross(ahead[:, 0], behind[:, 0]), axis=1)
     if (double_area == 0).any():
         raise InputError(f"face {(double_area == 0).argmax()} has no area, so its cotangents are infinite; remove it")
@@ -28,7 +29,8 @@ def cotangent_edges(points: Any, faces: Any) -> tuple[np.ndarray, np.ndarray, np
     sides = np.stack([np.roll(faces, -1, axis=1).ravel(), np.roll(faces, 1, axis=1).ravel()], axis=1).astype(np.int32)
     _, first, side_of = np.unique(pair_keys(sides), return_index=True, return_inverse=True)
     order = np.argsort(first)
-    sides, weights = sides[first[order]], np.bincount(side_of, half_cotangents)[order]
+    sides = sides[first[order]]
+    weights = np.bincount(side_of, half_cotangents)[order]
 
     weights[np.abs(weights) < 1e-12] = 0  # right angles, up to rounding
     if (weights < 0).any():

@@ -1,19 +1,23 @@
 """Nearest-neighbour graphs of feature vectors."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastbiharm._support.checks import whole_number
+from fastbiharm._support.types import Features
 from fastbiharm.errors import InputError
 from fastbiharm.graph._convert import as_graph
 from fastbiharm.graph._graph import Graph
+
+if TYPE_CHECKING:
+    from sklearn.neighbors import NearestNeighbors
 
 # A kd-tree breaks ties the way the paper's graphs do, but in many dimensions brute force is far faster.
 _TREE_DIMENSIONS = 32
 
 
-def knn_graph(X: Any, n_neighbors: int) -> Graph:
+def knn_graph(X: Features, n_neighbors: int) -> Graph:
     """The paper's k-NN graph: an unweighted edge wherever either point is among the other's nearest.
 
     Parameters
@@ -26,7 +30,7 @@ def knn_graph(X: Any, n_neighbors: int) -> Graph:
     return neighbor_graph(neighbor_index(X, n_neighbors))
 
 
-def neighbor_index(X: Any, n_neighbors: int) -> Any:
+def neighbor_index(X: Features, n_neighbors: int) -> "NearestNeighbors":
     from sklearn.neighbors import NearestNeighbors
     from sklearn.utils import check_array
 
@@ -37,6 +41,6 @@ def neighbor_index(X: Any, n_neighbors: int) -> Any:
     return NearestNeighbors(n_neighbors=n_neighbors, algorithm=algorithm).fit(X)
 
 
-def neighbor_graph(index: Any) -> Graph:
+def neighbor_graph(index: "NearestNeighbors") -> Graph:
     arcs = index.kneighbors_graph()
     return as_graph(arcs.maximum(arcs.T))

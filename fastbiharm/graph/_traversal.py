@@ -74,7 +74,8 @@ def renumber(indptr: Array, indices: Array, data: Array, members: Array, positio
     """The rows `members` of a matrix, in that order, with column j renamed position[j]. Empty data stand for ones."""
     starts = np.zeros(len(members) + 1, np.uint32)
     np.cumsum(indptr[1:].take(members) - indptr.take(members), out=starts[1:])
-    columns, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    columns = np.empty(starts[-1], np.uint32)
+    values = np.empty(starts[-1])
     arguments = indptr, indices, data, members, position, starts, columns, values
     workers.by_rows(_copy_rows, len(members), len(columns), *arguments)
     return starts, columns, values

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _labels
 from fastbiharm.graph._cleaning import Where
@@ -17,9 +17,9 @@ _NOT_AN_INTEGER = re.compile(r"^(?!(?:0|-?[1-9][0-9]{0,18})$)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Options:
-    source: Any = None
-    target: Any = None
-    weight: Any = "auto"
+    source: Column = None
+    target: Column = None
+    weight: Column = "auto"
     weight_is: str = "auto"
 
 
@@ -28,7 +28,7 @@ class Rows:
     """A list of edges, as it stands in a file."""
 
     labels: np.ndarray  # flat, two for each row
-    weights: Any = None
+    weights: np.ndarray | None = None
     vertices: np.ndarray | None = None
     where: Where | None = None
     points: np.ndarray | None = None
@@ -61,12 +61,17 @@ class Lines:
     """A text's lines, for a parser that fails by raising ValueError or IndexError inside `located`."""
 
     def __init__(self, text: str, comments: str | tuple[str, ...] = ()) -> None:
-        self.text, self.number, self.offset, self._comments = text, 0, 0, comments
+        self.text = text
+        self.number = 0
+        self.offset = 0
+        self._comments = comments
 
     def next(self, keep_blank: bool = False) -> str | None:
         while self.offset < len(self.text):
             stop = self.text.find("\n", self.offset) + 1 or len(self.text)
-            line, self.offset, self.number = self.text[self.offset : stop].strip(), stop, self.number + 1
+            line = self.text[self.offset : stop].strip()
+            self.offset = stop
+            self.number = self.number + 1
             if (line or keep_blank) and not line.startswith(self._comments):
                 return line
         return None
@@ -89,7 +94,8 @@ class Lines:
 
     def copy(self) -> "Lines":
         other = Lines(self.text, self._comments)
-        other.number, other.offset = self.number, self.offset
+        other.number = self.number
+        other.offset = self.offset
         return other
 
     def where(self) -> Callable[[int], str]:

@@ -19,7 +19,7 @@ from fastbiharm.errors import InputError
 
 _PIECE = 2**25
 _PARSING_FACTOR = 4  # the least memory that reading takes, for each byte of a file
-_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -34,7 +34,7 @@ _BOMS = [
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
 
-def name_of(source: Any) -> str:
+def name_of(source: object) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fsdecode(source)
     if not hasattr(source, "read"):
@@ -101,8 +101,9 @@ def _require(size: int) -> None:
     memory.require(_PARSING_FACTOR * size, f"reading {memory.describe(size)} or more", "use a machine with more")
 
 
-def _drain(stream: IO[Any]) -> bytes:
-    pieces, size = [], 0
+def _drain(stream: IO) -> bytes:
+    pieces = []
+    size = 0
     while piece := stream.read(_PIECE):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         size += len(piece)

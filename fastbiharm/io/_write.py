@@ -6,7 +6,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -45,22 +45,22 @@ def write_table(table: Table, path: str | None, format: str) -> None:
         writer(table, stream, format)
 
 
-def as_cell(label: Any) -> Any:
+def as_cell(label: object) -> object:
     """An apostrophe keeps a spreadsheet from running text as a formula. Removing it gives the label back."""
     return "'" + label if isinstance(label, str) and _FORMULA.match(label) else label
 
 
-def _chunks(table: Table, convert: Callable[[np.ndarray], list[Any]]) -> Iterator[Iterator[tuple[Any, ...]]]:
+def _chunks(table: Table, convert: Callable[[np.ndarray], list]) -> Iterator[Iterator[tuple]]:
     step = max(_CELLS_AT_ONCE // len(table), 1)
     for start in range(0, len(next(iter(table.values()))), step):
         yield zip(*(convert(column[start : start + step]) for column in table.values()), strict=True)
 
 
 def _write_delimited(table: Table, stream: BinaryIO, format: str) -> None:
-    def cells(column: np.ndarray) -> list[Any]:
+    def cells(column: np.ndarray) -> list:
         return list(map(as_cell, column.tolist())) if column.dtype == object else column.tolist()
 
-    def write(rows: Any, quoting: Any) -> None:
+    def write(rows: Iterable[Iterable], quoting: Any) -> None:
         text = io.StringIO()
         csv.writer(text, delimiter="\t" if format == "tsv" else ",", lineterminator="\n", quoting=quoting).writerows(
             rows
@@ -75,7 +75,7 @@ def _write_delimited(table: Table, stream: BinaryIO, format: str) -> None:
 
 
 def _write_json(table: Table, stream: BinaryIO, format: str) -> None:
-    def cells(column: np.ndarray) -> list[Any]:
+    def cells(column: np.ndarray) -> list:
         if column.dtype.kind == "f" and not np.isfinite(column).all():  # JSON has no infinity
             return [x if math.isfinite(x) else str(x) for x in column.tolist()]
         return column.tolist()

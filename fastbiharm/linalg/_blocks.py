@@ -1,21 +1,22 @@
 """Blocks of vectors, and the sparse matrices that act on them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 
 WIDTH = 16  # float32 values in a cache line
 
 
-def new_block(n_rows: int, dtype: Any) -> np.ndarray:
+def new_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
     """An uninitialised array of shape (n_rows, WIDTH) whose rows start on cache lines."""
     flat = np.empty((n_rows + 1) * WIDTH, dtype)
     start = -flat.ctypes.data % 64 // flat.itemsize
     return flat[start : start + n_rows * WIDTH].reshape(n_rows, WIDTH)
 
 
-def as_block(columns: np.ndarray, dtype: Any) -> np.ndarray:
+def as_block(columns: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """A copy of up to WIDTH columns, padded with zeros."""
     block = new_block(len(columns), dtype)
     block[:, : columns.shape[1]] = columns
@@ -31,7 +32,7 @@ class Csr(NamedTuple):
     weights: np.ndarray
 
     @classmethod
-    def of(cls, matrix: Any) -> "Csr":
+    def of(cls, matrix: sp.sparray) -> "Csr":
         matrix = matrix.tocsr()
         indptr, indices = (
             part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices)
@@ -42,7 +43,7 @@ class Csr(NamedTuple):
     def n_rows(self) -> int:
         return len(self.indptr) - 1
 
-    def astype(self, dtype: Any) -> "Csr":
+    def astype(self, dtype: DTypeLike) -> "Csr":
         return self._replace(weights=self.weights.astype(dtype, copy=False))
 
     def row_sums(self) -> np.ndarray:

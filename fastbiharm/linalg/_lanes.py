@@ -5,44 +5,52 @@ A block is a C-ordered array of shape (n, WIDTH), float32 or float64. Inside a k
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
 
 from fastbiharm.linalg._blocks import WIDTH
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions below
+Values = list[ir.Value]
+Definition = tuple[Signature, Callable[..., ir.Value]] | None  # None declines these types
 _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
-        self.dtype, self.width = dtype, width
+    def __init__(self, dtype: types.Type, width: int = WIDTH) -> None:
+        self.dtype = dtype
+        self.width = width
         super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.width))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _row_pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
     block = signature.args[0]
     data = context.make_array(block)(context, builder, args[0]).data
     return builder.gep(builder.bitcast(data, context.get_value_type(Lanes(block.dtype)).as_pointer()), [args[1]])
 
 
-def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
+def _pick(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int]) -> ir.Value:
     lanes = list(lanes)
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, found: Any, wanted: Lanes) -> Any:
+def _as_lanes(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, found: types.Type, wanted: Lanes
+) -> ir.Value:
     if isinstance(found, Lanes):
         return value
     scalar = context.cast(builder, value, found, wanted.dtype)
@@ -50,21 +58,21 @@ def _as_lanes(context: Any, builder: Any, value: Any, found: Any, wanted: Lanes)
     return _pick(builder, first, [0] * wanted.width)
 
 
-def _is_block(block: Any) -> bool:
+def _is_block(block: types.Type) -> bool:
     return isinstance(block, types.Array) and block.ndim == 2 and block.layout == "C"
 
 
 @intrinsic
-def load(_: Any, block: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def load(_: object, block: types.Array, row: types.Integer) -> Definition:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return builder.load(_row_pointer(context, builder, signature, args), align=4)
 
     return (Lanes(block.dtype)(block, types.int64), emit) if _is_block(block) else None
 
 
 @intrinsic
-def store(_: Any, block: Any, row: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def store(_: object, block: types.Array, row: types.Integer, value: Lanes) -> Definition:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
@@ -72,34 +80,35 @@ def store(_: Any, block: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def zero(_: Any, block: Any) -> Any:
+def zero(_: object, block: types.Array) -> Definition:
     """Zeros in the precision of a block."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
     return Lanes(block.dtype)(block), emit
 
 
 @intrinsic
-def half(_: Any, value: Any, which: Any) -> Any:
+def half(_: object, value: Lanes, which: types.Integer) -> Definition:
     """The first (0) or second (1) half of the lanes."""
     if not isinstance(which, types.IntegerLiteral):
         return None
     width = value.width // 2
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return _pick(builder, args[0], range(which.literal_value * width, (which.literal_value + 1) * width))
 
     return Lanes(value.dtype, width)(value, which), emit
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
+def total(_: object, value: Lanes) -> Definition:
     """The sum of the lanes."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, width = args[0], value.width
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        vector = args[0]
+        width = value.width
         while width > 1:
             width //= 2
             vector = builder.fadd(_pick(builder, vector, range(width)), _pick(builder, vector, range(width, 2 * width)))
@@ -109,28 +118,28 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def magnitude(_: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.fabs.v{value.width}f{value.dtype.bitwidth}"
+def magnitude(_: object, value: Lanes) -> Definition:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        name = f"llvm.fabs.v{value.width}{args[0].type.element.intrinsic_name}"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(args[0].type, [args[0].type]), name)
         return builder.call(function, args)
 
     return value(value), emit
 
 
-def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
+def _define(instruction: str, *operators: Callable) -> None:
     @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
+    def operation(_: object, left: Lanes, right: Lanes) -> Definition:
         lanes = left if isinstance(left, Lanes) else right
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
             operands = [_as_lanes(context, builder, *each, lanes) for each in zip(args, signature.args, strict=True)]
             return getattr(builder, instruction)(*operands, flags=("contract",))
 
         return lanes(left, right), emit
 
-    def choose(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
+    def choose(left: types.Type, right: types.Type) -> Callable | None:
+        def implementation(left: types.Type, right: types.Type) -> Lanes:
             return operation(left, right)
 
         return implementation if isinstance(left, Lanes) or isinstance(right, Lanes) else None

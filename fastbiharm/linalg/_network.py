@@ -8,16 +8,19 @@ import numpy as np
 from fastbiharm.linalg._blocks import Csr
 
 if TYPE_CHECKING:
-    from fastbiharm.linalg._cg import BlockSolver
-    from fastbiharm.linalg._elimination import Plan
-    from fastbiharm.linalg._ordering import Shape
+    from fastbiharm.linalg._reduction import SharedCore
+    from fastbiharm.linalg.factor._ordering import Shape
+    from fastbiharm.linalg.factor._plan import Plan
+    from fastbiharm.linalg.multigrid._cg import MultigridSolver
 
 
 class Network:
     """`matrix` holds conductances of at most about 1. It may be several separate networks if nothing is solved."""
 
-    def __init__(self, matrix: Csr, connected: bool = True, unweighted: bool = False) -> None:
-        self.matrix, self.connected, self._unweighted = matrix, connected, unweighted
+    def __init__(self, matrix: Csr, *, connected: bool = True, unweighted: bool = False) -> None:
+        self.matrix = matrix
+        self.connected = connected
+        self._unweighted = unweighted
 
     @property
     def n(self) -> int:
@@ -33,34 +36,40 @@ class Network:
         return 1.0 if self._unweighted else float(self.matrix.weights.max() / self.matrix.weights.min())
 
     @cached_property
-    def solver(self) -> "BlockSolver":
-        from fastbiharm.linalg._cg import BlockSolver
+    def _core(self) -> "SharedCore":
+        from fastbiharm.linalg._reduction import SharedCore
 
-        return BlockSolver(self.matrix, self.spread)
+        return SharedCore(self.matrix)
+
+    @cached_property
+    def multigrid(self) -> "MultigridSolver":
+        from fastbiharm.linalg.multigrid._cg import MultigridSolver
+
+        return MultigridSolver(self.matrix, self.spread, self._core)
 
     @cached_property
     def shape(self) -> "Shape":
-        from fastbiharm.linalg import _ordering
+        from fastbiharm.linalg.factor import _ordering
 
-        return _ordering.shape(self.solver.core())
+        return _ordering.shape(self._core.get())
 
     @cached_property
     def locality_order(self) -> np.ndarray:
-        from fastbiharm.linalg import _multigrid
+        from fastbiharm.linalg.multigrid import _hierarchy
 
-        return _multigrid.locality_order(*self.solver.hierarchy())
+        return _hierarchy.locality_order(*self.multigrid.hierarchy())
 
     @cached_property
     def elimination_order(self) -> np.ndarray:
-        from fastbiharm.linalg import _ordering
+        from fastbiharm.linalg.factor import _ordering
 
         if not self.connected:
             return np.arange(self.n, dtype=np.uint32)
-        return _ordering.fill_reducing_order(self.solver.core())
+        return _ordering.fill_reducing_order(self._core.get())
 
     @cached_property
     def plan(self) -> "Plan":
-        from fastbiharm.linalg._elimination import Plan
+        from fastbiharm.linalg.factor._plan import Plan
 
         return Plan(self.matrix, self.elimination_order)
 

@@ -1,21 +1,25 @@
 """Any real power of T = L⁺M on a block: repeated solves, products with L, and shifted solves for the fraction."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
-from fastbiharm.linalg._cg import BlockSolver
 from fastbiharm.linalg._network import Network
+from fastbiharm.linalg._solver import BlockSolver
+
+_EARLY_SLACK = 4  # a later solve smooths away most of an earlier one's error
+_BYTES_PER_ENTRY = 60  # of a shifted solver
 
 
 class Precision(NamedTuple):
-    dtype: Any
+    dtype: type[np.floating]
     tolerance: float
     least_iterations: tuple[int, ...] = ()  # for each solve
     extra_iterations: int = 0
@@ -32,34 +36,37 @@ class Power:
     """Maps currents b, which sum to zero, to the potentials T^exponent M⁻¹b, whose mean under the mass is zero."""
 
     def __init__(self, network: Network, mass: np.ndarray, exponent: float, approximation: float = 1e-6) -> None:
-        self.matrix, self.mass, self.whole = network.matrix, mass, math.floor(exponent)
-        self.solver = network.solver if self.whole > 0 else None
-        self.constant, self.poles = 1.0, []
+        self.matrix = network.matrix
+        self.mass = mass
+        self.whole = math.floor(exponent)
+        self.solver = network.multigrid if self.whole > 0 else None
+        self.constant = 1.0
+        self.poles: list[tuple[float, BlockSolver]] = []
         self.approximation_error = 0.0
         if exponent != self.whole:
-            lowest, highest = _lowest_eigenvalue(network, mass) / 4, network.largest_eigenvalue_bound(mass)
+            lowest = _lowest_eigenvalue(network, mass) / 4
+            highest = network.largest_eigenvalue_bound(mass)
             self.constant, shifts, residues, self.approximation_error = partial_fractions(
                 exponent - self.whole, lowest, highest, approximation
             )
-            size = len(shifts) * 60 * len(self.matrix.indices)
+            size = len(shifts) * _BYTES_PER_ENTRY * len(self.matrix.indices)
             memory.require(size, f"a fractional power, with {len(shifts)} solvers,", "use an integer k")
-            solvers = [BlockSolver(self.matrix, network.spread, shift * mass) for shift in shifts]
+            solvers = [network.multigrid.shifted(shift * mass) for shift in shifts]
             self.poles = list(zip(residues, solvers, strict=True))
 
-    def prepare(self, dtype: Any) -> None:
-        """Build the hierarchies now, so that threads and remote workers do not each build their own."""
+    def prepare(self, dtype: DTypeLike) -> None:
+        """Set the solvers up now, so that threads and remote workers do not each do so."""
         for solver in filter(None, [self.solver, *(solver for _, solver in self.poles)]):
-            solver.hierarchy(dtype)
+            solver.prepare(dtype)
 
-    def __call__(self, block: np.ndarray, precision: Precision, tidy: bool = True) -> Effort:
+    def __call__(self, block: np.ndarray, precision: Precision, *, tidy: bool = True) -> Effort:
         """Overwrite the currents in `block` with potentials. Unless `tidy`, they keep any offset and scale."""
         log_scale = 0.0
         iterations: list[int] = []
 
-        def solve(solver: BlockSolver, currents: np.ndarray, is_last: bool) -> None:
-            # A later solve smooths away most of an earlier one's error.
+        def solve(solver: BlockSolver, currents: np.ndarray, *, is_last: bool) -> None:
             least = precision.least_iterations[len(iterations)] if precision.least_iterations else 1
-            tolerance = precision.tolerance * (1 if is_last else 4)
+            tolerance = precision.tolerance * (1 if is_last else _EARLY_SLACK)
             iterations.append(solver.solve(currents, tolerance, least, precision.extra_iterations))
 
         for _ in range(-self.whole):
@@ -67,11 +74,12 @@ class Power:
             log_scale += self._rescale(block, 1 / self.mass)
             block[:] = multiply(self.matrix, block)
         if self.poles:
-            currents, scratch = as_block(block, block.dtype), new_block(len(block), block.dtype)
+            currents = as_block(block, block.dtype)
+            scratch = new_block(len(block), block.dtype)
             scale_rows(block, self.constant / self.mass)
             for residue, solver in self.poles:
                 scratch[:] = currents
-                solve(solver, scratch, self.whole <= 0)
+                solve(solver, scratch, is_last=self.whole <= 0)
                 _kernels.add_scaled(residue, scratch, block)
         elif self.whole <= 0:
             scale_rows(block, 1 / self.mass)
@@ -80,7 +88,7 @@ class Power:
             checkpoint()
             if step or self.poles:
                 log_scale += self._rescale(block, self.mass, center=True)
-            solve(self.solver, block, step == self.whole - 1)
+            solve(self.solver, block, is_last=step == self.whole - 1)
         if tidy:
             log_scale += self._rescale(block, np.ones(len(block)), center=True)
         return Effort(log_scale, iterations)
@@ -102,12 +110,15 @@ def scale_rows(block: np.ndarray, rows: np.ndarray) -> None:
 
 def multiply(matrix: Csr, block: np.ndarray) -> np.ndarray:
     """L times a block."""
-    product, no_ground = new_block(len(block), block.dtype), np.zeros(len(block), block.dtype)
+    product = new_block(len(block), block.dtype)
+    no_ground = np.zeros(len(block), block.dtype)
     _kernels.multiply(matrix.astype(block.dtype), no_ground, block, product, np.empty((1, WIDTH), block.dtype))
     return product
 
 
-def partial_fractions(alpha: float, low: float, high: float, error: float) -> tuple[float, Any, Any, float]:
+def partial_fractions(
+    alpha: float, low: float, high: float, error: float
+) -> tuple[float, np.ndarray, np.ndarray, float]:
     """c, shifts s and residues r, none negative, with c + Σ r / (x + s) ≈ x^-alpha on [low, high]; and its error."""
     from scipy.optimize import nnls
 

@@ -1,31 +1,35 @@
 """Errors of scores against exact values."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastbiharm._support.checks import real_array, whole_number
+from fastbiharm._support.types import Seed
 from fastbiharm.errors import InputError
+from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import same_graph
-from fastbiharm.measures._edges import edge_forms
+from fastbiharm.measures import _edge_formulas, _vertex_formulas
+from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.measures._vertices import vertex_forms
-from fastbiharm.methods._choice import Choice, checked_method, exact_seconds
-from fastbiharm.methods._direct import Direct
-from fastbiharm.methods._seam import Method, Query
-from fastbiharm.results import Accuracy, EdgeScores, VertexScores
+from fastbiharm.methods._choice import Choice, Policy, exact_seconds
+from fastbiharm.methods._direct import DIRECT
+from fastbiharm.methods._method import Options
+from fastbiharm.problem._forms import Forms
+from fastbiharm.problem._queries import AllEdges, Pairs
+from fastbiharm.results import Accuracy, EdgeScores, VertexScores, graph_of, positions_of, spread
 
+_MOST_COSTED = 1024  # samples; beyond this the choice stays as it is
 _ARGUMENTS = ("k", "kind", "mass", "log")
 
 
 def check_accuracy(
-    graph: Any,
+    graph: GraphLike,
     scores: EdgeScores | VertexScores,
     *,
     n_samples: int = 256,
     reference: Choice | EdgeScores | VertexScores | np.ndarray | None = None,
     rtol: float = 0.1,
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> Accuracy:
@@ -50,40 +54,46 @@ def check_accuracy(
         raise InputError(f"scores must be EdgeScores or VertexScores, not {type(scores).__name__}")
     n_samples = whole_number("n_samples", n_samples)
     with Job.start(graph, scores.k, rtol, "exact", scores.mass, rng, n_jobs, progress) as job:
-        if not same_graph(job.graph, scores._graph):
+        if not same_graph(job.graph, graph_of(scores)):
             raise InputError("these scores were computed on another graph")
-        chosen, positions = np.arange(len(scores)), scores._positions()
-        forms_of = edge_forms if isinstance(scores, EdgeScores) else vertex_forms
-        if reference is None or isinstance(reference, str | Method):
+        chosen = np.arange(len(scores))
+        positions = positions_of(scores)
+        if reference is None or isinstance(reference, str | Options):
             if reference is None and _sampling_is_cheaper(job, scores, n_samples):
                 chosen = np.sort(np.random.default_rng(job.run.entropy).permutation(len(scores))[:n_samples])
-                forms = forms_of(job.but(method=Direct()), scores.kind, positions[chosen])
+                forms = _forms(job.using(Policy(DIRECT)), scores, positions[chosen])
             else:
-                forms = forms_of(job.but(method=checked_method(reference or "exact")), scores.kind).at(positions)
-            exact, _, report = job.finish(forms, scores.log)
+                forms = _forms(job.using(Policy.of(reference or "exact")), scores, None).at(positions)
+            exact, _, report = finish(job, forms, log=scores.log)
             source = report.method
         else:
-            exact, source = _given(reference, scores), "given"
+            exact = _given(reference, scores)
+            source = "given"
     return _compare(scores.values[chosen], exact, scores.log, job.run.rtol, source)
 
 
+def _forms(job: Job, scores: EdgeScores | VertexScores, ids: np.ndarray | None) -> Forms:
+    if isinstance(scores, EdgeScores):
+        return _edge_formulas.FORMULAS[scores.kind](job, job.edges(ids))
+    return _vertex_formulas.KINDS[scores.kind](job, ids)
+
+
 def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples: int) -> bool:
-    if scores.kind == "closeness" or not job.solver._parts:
+    if scores.kind == "closeness" or not job.decomposition.parts:
         return False
-    system = job.solver._parts[0].with_mass(job.mass)
-    everything = Query("edges", system.u, system.v)
-    sample = Query("pairs", system.u[: min(n_samples, len(scores), 1024)], system.v)
-    rival = Direct()._cost(system, job.k, sample, job.run.rtol, 0)
+    system = job.decomposition.parts[0].with_mass(job.mass)
+    everything = AllEdges.of(system)
+    count = min(n_samples, len(scores), _MOST_COSTED)
+    rival = DIRECT.seconds(system, job.k, Pairs(system.u[:count], system.v[:count]), job.run.rtol, 0)
     return rival < exact_seconds(system, job.k, everything, rival)
 
 
-def _given(reference: Any, scores: EdgeScores | VertexScores) -> np.ndarray:
+def _given(reference: EdgeScores | VertexScores | ArrayLike, scores: EdgeScores | VertexScores) -> np.ndarray:
     if isinstance(reference, EdgeScores | VertexScores):
         alike = all(np.array_equal(getattr(reference, name), getattr(scores, name)) for name in _ARGUMENTS)
-        if not (alike and same_graph(reference._graph, scores._graph)):
+        if not (alike and same_graph(graph_of(reference), graph_of(scores))):
             raise InputError("the reference has another graph, k, kind, mass or log than the scores")
-        graph = scores._graph
-        reference = reference._spread(max(graph.n_edges, graph.n_vertices))[scores._positions()]
+        reference = spread(reference)[positions_of(scores)]
     exact = real_array("reference", reference)
     if exact.shape != scores.values.shape or np.isnan(exact).any():
         raise InputError(f"the reference must have a value for each of the {len(scores)} scores")

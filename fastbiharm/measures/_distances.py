@@ -1,11 +1,12 @@
 """Distances between given vertices."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from fastbiharm._support import memory
+from fastbiharm._support.types import Label, LabelPairs, Labels, Mass, Seed
+from fastbiharm.graph._convert import GraphLike
+from fastbiharm.graph._graph import locate, locate_pairs
+from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
 
@@ -13,15 +14,15 @@ _BYTES_PER_PAIR = 150
 
 
 def distances(
-    graph: Any,
-    pairs: Any,
+    graph: GraphLike,
+    pairs: LabelPairs,
     k: float = 2,
     *,
     squared: bool = False,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> np.ndarray:
@@ -39,39 +40,39 @@ def distances(
     The other arguments are those of `edge_centrality`.
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        first, second = job.graph._locate_pairs(pairs).T
-        return _between(job, first, second, squared)
+        first, second = locate_pairs(job.graph, pairs).T
+        return _between(job, first, second, squared=squared)
 
 
 def distances_from(
-    graph: Any,
-    source: Any,
+    graph: GraphLike,
+    source: Label,
     k: float = 2,
     *,
     squared: bool = False,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> np.ndarray:
     """H_k from the vertex `source` to every vertex, shape (n,). The other arguments are those of `distances`."""
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         n = job.graph.n_vertices
-        return _between(job, job.graph._locate([source]).repeat(n), np.arange(n), squared)
+        return _between(job, locate(job.graph, [source]).repeat(n), np.arange(n), squared=squared)
 
 
 def pairwise_distances(
-    graph: Any,
-    vertices: Any = None,
+    graph: GraphLike,
+    vertices: Labels | None = None,
     k: float = 2,
     *,
     squared: bool = False,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> np.ndarray:
@@ -83,20 +84,16 @@ def pairwise_distances(
         If the matrix would not fit in memory. `embed` answers for any pair without it.
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        chosen = np.arange(job.graph.n_vertices) if vertices is None else job.graph._locate(vertices)
+        chosen = np.arange(job.graph.n_vertices) if vertices is None else locate(job.graph, vertices)
         count = len(chosen)
         what = f"a {count:,} × {count:,} matrix of distances, itself {memory.describe(8 * count**2)},"
         memory.require(_BYTES_PER_PAIR * count**2 / 2, what, "pass fewer vertices, or use embed() and ask it for pairs")
         rows, columns = np.triu_indices(count, 1)
         matrix = np.zeros((count, count))
-        matrix[rows, columns] = matrix[columns, rows] = _between(job, chosen[rows], chosen[columns], squared)
+        matrix[rows, columns] = matrix[columns, rows] = _between(job, chosen[rows], chosen[columns], squared=squared)
         return matrix
 
 
-def _between(job: Job, first: np.ndarray, second: np.ndarray, squared: bool) -> np.ndarray:
-    forms = job.pairs(first, second)
-    if not squared:
-        roots = np.sqrt(forms.values)
-        errors = np.divide(forms.errors, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
-        forms = replace(forms, values=roots, errors=errors, log_scale=forms.log_scale / 2)
-    return job.finish(forms)[0]
+def _between(job: Job, first: np.ndarray, second: np.ndarray, *, squared: bool) -> np.ndarray:
+    forms = job.between(first, second, job.k)
+    return finish(job, forms if squared else forms.sqrt())[0]

@@ -1,33 +1,29 @@
 """Scores of edges."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
-from fastbiharm._support.checks import one_of, warn, whole_number
-from fastbiharm.errors import AccuracyWarning, InputError
+from fastbiharm._support.checks import whole_number
+from fastbiharm._support.types import Mass, Seed
+from fastbiharm.graph._convert import GraphLike
+from fastbiharm.measures._edge_formulas import checked_kind, down_laplacian
+from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
+from fastbiharm.measures._top import highest
 from fastbiharm.methods._choice import Choice
-from fastbiharm.methods._direct import Direct
-from fastbiharm.methods._seam import EXACT, Forms
+from fastbiharm.problem._forms import Forms
 from fastbiharm.results import EdgeScores
-
-KINDS = ("squared_distance", "flow", "current", "deletion")
-# Each kind is H_k² times n and w to these powers, and for "deletion", over 1 - wR.
-_POWERS = {"squared_distance": (0, 0), "flow": (1, 1), "current": (1, 2), "deletion": (1, 1), "down_laplacian": (0, 1)}
 
 
 def edge_centrality(
-    graph: Any,
+    graph: GraphLike,
     k: float = 2,
     *,
     kind: str = "squared_distance",
     log: bool = False,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> EdgeScores:
@@ -67,17 +63,17 @@ def edge_centrality(
     ConvergenceError
         If the promise cannot be kept.
     """
-    _check_kind(kind, k, mass)
+    formula = checked_kind(kind, k, mass)
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        return _scores(job, edge_forms(job, kind), kind, log)
+        return edge_scores(job, formula(job, job.edges()), kind, log=log)
 
 
 def down_laplacian_diagonal(
-    graph: Any,
+    graph: GraphLike,
     *,
     rtol: float = 0.1,
     method: Choice = "auto",
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> EdgeScores:
@@ -87,11 +83,11 @@ def down_laplacian_diagonal(
     The arguments are those of `edge_centrality`.
     """
     with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
-        return _scores(job, edge_forms(job, "down_laplacian"), "down_laplacian", False)
+        return edge_scores(job, down_laplacian(job, job.edges()), "down_laplacian")
 
 
 def top_edges(
-    graph: Any,
+    graph: GraphLike,
     n_edges: int,
     k: float = 2,
     *,
@@ -99,8 +95,8 @@ def top_edges(
     log: bool = False,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> EdgeScores:
@@ -110,69 +106,23 @@ def top_edges(
     within their errors, as in a lattice, it stops with an `AccuracyWarning`. The other arguments are those of
     `edge_centrality`.
     """
-    _check_kind(kind, k, mass)
+    formula = checked_kind(kind, k, mass)
     n_edges = whole_number("n_edges", n_edges, 0)
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        rough = edge_forms(job, kind)
-        values, errors, n_edges = rough.values.copy(), rough.errors.copy(), min(n_edges, job.graph.n_edges)
-        log_scale, is_open = rough.log_scale + np.zeros(len(values)), rough.relative_errors() > EXACT
-        with np.errstate(divide="ignore"):
-            logs = np.log(values) + log_scale
-            ceiling = np.log(values * (1 + job.run.rtol) + 4 * errors) + log_scale
-        contenders = np.flatnonzero(is_open)[np.argsort(-ceiling[is_open], kind="stable")]
-        settled = np.sort(logs[~is_open])[::-1][:n_edges]
-        solved, budget = 0, max(1024, 8 * n_edges)
-        while n_edges:
-            bar = settled[n_edges - 1] if len(settled) >= n_edges else -np.inf
-            batch = contenders[solved : solved + max(32, n_edges - solved)]
-            if not len(batch := batch[ceiling[batch] > bar]):
-                break
-            if solved >= budget:
-                tied = int((ceiling[contenders[solved:]] > bar).sum())
-                warn(
-                    f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning
-                )
-                break
-            exact = edge_forms(job.but(method=Direct()), kind, batch)
-            values[batch], errors[batch], log_scale[batch] = exact.values, exact.errors, exact.log_scale
-            logs[batch], is_open[batch] = np.log(exact.values) + exact.log_scale, False
-            settled, solved = np.sort(np.append(settled, logs[batch]))[::-1][:n_edges], solved + len(batch)
-        best = np.flatnonzero(~is_open)[np.argsort(-logs[~is_open], kind="stable")[:n_edges]]
-        report = replace(rough.report, reason=f"{rough.report.reason}; {solved} edges settled by direct solves")
-        return _scores(job, Forms(values[best], errors[best], log_scale[best], report), kind, log, best)
+        best, forms = highest(job, formula, n_edges)
+        return edge_scores(job, forms, kind, log=log, ids=best)
 
 
-def edge_forms(job: Job, kind: str, ids: np.ndarray | None = None) -> Forms:
-    """The scores of all edges, or of those at `ids`."""
-    chosen = slice(None) if ids is None else ids
-    ends, weights = job.graph._edges.ends[chosen], job.graph.weights[chosen]
-    if kind == "deletion":  # a quotient of two estimates, so each gets a part of the tolerance
-        job = job.but(run=job.run.branch(0, tighter=1.5))
-    forms = job.edges() if ids is None else job.pairs(*ends.T)
-    size_power, weight_power = _POWERS[kind]
-    if weight_power:
-        factor = size_power * np.log(job.solver._component_size[ends[:, 0]]) + weight_power * np.log(weights)
-        forms = replace(forms, log_scale=forms.log_scale + factor)
-    if kind != "deletion":
-        return forms
-
-    on_cycle, job = ~job.graph.bridges[chosen], job.but(run=job.run.branch(1), k=1.0)
-    slack = job.slack(on_cycle) if ids is None else job.pairs(*ends.T).slack(weights)
-    values, errors = np.full(len(ends), np.inf), np.zeros(len(ends))
-    values[on_cycle] = forms.values[on_cycle] / slack.values[on_cycle]
-    errors[on_cycle] = values[on_cycle] * np.hypot(forms.relative_errors(), slack.relative_errors())[on_cycle]
-    return Forms(values, errors, forms.log_scale - slack.log_scale, forms.report)
-
-
-def _check_kind(kind: str, k: float, mass: Any) -> None:
-    one_of("kind", kind, KINDS)
-    if kind == "deletion" and k != 2:
-        raise InputError(f"kind='deletion' is defined for k=2 only, not k={k!r}")
-    if kind == "deletion" and mass is not None:
-        raise InputError("kind='deletion' takes no mass")
-
-
-def _scores(job: Job, forms: Forms, kind: str, log: bool, ids: np.ndarray | None = None) -> EdgeScores:
-    values, stderr, report = job.finish(forms, log)
-    arguments: dict[str, Any] = {"k": job.k, "kind": kind, "mass": job.mass_argument, "log": log}
-    return EdgeScores(values=values, stderr=stderr, report=report, _graph=job.graph, _ids=ids, **arguments)
+def edge_scores(job: Job, forms: Forms, kind: str, *, log: bool = False, ids: np.ndarray | None = None) -> EdgeScores:
+    values, stderr, report = finish(job, forms, log=log)
+    return EdgeScores(
+        values=values,
+        stderr=stderr,
+        report=report,
+        k=job.k,
+        kind=kind,
+        mass=job.mass_argument,
+        log=log,
+        _graph=job.graph,
+        _ids=ids,
+    )

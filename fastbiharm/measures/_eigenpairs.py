@@ -1,29 +1,30 @@
 """The lowest eigenpairs of a whole graph."""
 
 import time
-from typing import Any
 
 import numpy as np
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import real_number, whole_number
+from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
+from fastbiharm.graph._convert import GraphLike
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._spectrum import low_spectrum, with_positive_peaks
 from fastbiharm.results import Eigenpairs, Report
 
 
 def lowest_eigenpairs(
-    graph: Any,
+    graph: GraphLike,
     rank: int,
     *,
     residual_tol: float = 1e-8,
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> Eigenpairs:
-    """The `rank` smallest non-zero eigenpairs of Lφ = λMφ, over all components, by block Lanczos on L⁺.
+    """The `rank` smallest non-zero eigenpairs of Lφ = λMφ, over all components, by LOBPCG with L⁺ as preconditioner.
 
     Repeated eigenvalues come as often as they occur.
 
@@ -36,25 +37,33 @@ def lowest_eigenpairs(
 
     The other arguments are those of `edge_centrality`.
     """
-    rank, tolerance = whole_number("rank", rank), real_number("residual_tol", residual_tol, 0, 1)
+    rank = whole_number("rank", rank)
+    tolerance = real_number("residual_tol", residual_tol, 0, 1)
     with Job.start(graph, 1, 0.1, "auto", mass, rng, n_jobs, progress) as job:
-        n, parts = job.graph.n_vertices, job.solver._parts
-        if rank > (most := n - len(job.solver._sizes)):
+        n = job.graph.n_vertices
+        parts = job.decomposition.parts
+        most = n - len(job.decomposition.sizes)
+        if rank > most:
             raise InputError(f"rank={rank} is more than the {most} non-zero eigenvalues of this graph")
         memory.require(8 * n * rank, f"a rank of {rank} on {n:,} vertices", "lower the rank")
         systems = [part.with_mass(job.mass) for part in parts]
         spectra = [low_spectrum(system, rank, tolerance, job.run.branch(i)) for i, system in enumerate(systems)]
 
-    found = [(s.values * (x.weight_unit / x.mass_unit)[:, None]).ravel() for s, x in zip(spectra, systems, strict=True)]
-    values, starts = np.concatenate(found), np.cumsum([0, *map(len, found)])
-    lowest, vectors = np.argsort(values, kind="stable")[:rank], np.zeros((n, rank))
+    found = [
+        (spectrum.values * (system.weight_unit / system.mass_unit)[:, None]).ravel()
+        for spectrum, system in zip(spectra, systems, strict=True)
+    ]
+    values = np.concatenate(found)
+    starts = np.cumsum([0, *map(len, found)])
+    lowest = np.argsort(values, kind="stable")[:rank]
+    vectors = np.zeros((n, rank))
     for column, index in enumerate(lowest):
         i = int(np.searchsorted(starts, index, side="right")) - 1
         copy, mode = divmod(index - starts[i], spectra[i].values.shape[1])
         own = slice(copy * systems[i].size, (copy + 1) * systems[i].size)
         vectors[parts[i].members[own], column] = spectra[i].vectors[own, mode] / np.sqrt(systems[i].mass_unit[copy])
     report = Report(
-        method="low_rank" if spectra[0].by_lanczos else "dense",
+        method="low_rank" if spectra[0].is_iterative else "dense",
         rank=rank,
         estimated_error=max(spectrum.residual for spectrum in spectra),
         iterations=sum(spectrum.iterations for spectrum in spectra),

@@ -1,31 +1,38 @@
 """Coordinates whose Euclidean distances are k-harmonic distances."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastbiharm._embedding import Embedding
 from fastbiharm._support import memory
 from fastbiharm._support.checks import whole_number
+from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.measures._job import Job, merged
-from fastbiharm.methods._choice import Choice, fixed_width, place
-from fastbiharm.methods._seam import EXACT, Query, System
+from fastbiharm.graph._convert import GraphLike
+from fastbiharm.measures._finish import completed
+from fastbiharm.measures._job import Job, leading
+from fastbiharm.methods._choice import Choice, place
+from fastbiharm.problem._forms import EXACT
+from fastbiharm.problem._queries import Diagonal, PlainQuery, SampledPairs
+from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
 _SAMPLE = 20_000
+_GROUP_MARGIN = 1.25  # edges and far pairs are judged together, and each group must keep the promise on its own
+_MAX_LOG_SCALE = 330  # the squares of larger coordinates come close to overflow
 
 
 def embed(
-    graph: Any,
+    graph: GraphLike,
     k: float = 2,
     *,
     n_components: int | None = None,
     rtol: float = 0.1,
     method: Choice = "auto",
-    mass: Any = None,
-    rng: Any = None,
+    mass: Mass = None,
+    rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> Embedding:
@@ -42,38 +49,43 @@ def embed(
     The other arguments are those of `edge_centrality`.
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        # Edges and far pairs are judged together, and each group must keep the promise on its own.
-        job = job.but(run=job.run.branch(0, tighter=1.25), waived=job.waived or n_components is not None)
+        job = job.tightened(_GROUP_MARGIN)
+        if n_components is not None:
+            job = job.without_promise()
         vectors, log_scale, report = coordinates(job, n_components, _edges_and_pairs)
     graph = job.graph
     vectors = in_user_units(vectors, log_scale)
-    return Embedding(vectors=vectors, vertices=graph.vertices, components=job.solver._component, k=job.k, report=report)
+    return Embedding(
+        vectors=vectors, vertices=graph.vertices, components=job.decomposition.component, k=job.k, report=report
+    )
 
 
 def coordinates(
-    job: Job, n_components: int | None, judge: Callable[[System], Query], dtype: Any = np.float64
+    job: Job, n_components: int | None, judge: Callable[[System], PlainQuery], dtype: DTypeLike = np.float64
 ) -> tuple[np.ndarray, np.ndarray, Report]:
     """Vectors of moderate size, the logarithm of each row's true scale, and a report on the query from `judge`."""
-    n, parts = job.graph.n_vertices, job.solver._parts
-    width = fixed_width(job.method, None if n_components is None else whole_number("n_components", n_components))
+    n = job.graph.n_vertices
+    parts = job.decomposition.parts
+    width = job.policy.width(None if n_components is None else whole_number("n_components", n_components))
     memory.require(12 * n * (width or 0), f"an embedding of shape ({n:,}, {width})", "lower n_components")
     found = []
-    for number, part in enumerate(parts):
+    for part in parts:
         system = part.with_mass(job.mass)
-        found.append(place(system, job.k, judge(system), job.method, width, job.run.branch(number), part.minor))
+        found.append(place(system, job.k, judge(system), job.policy, width, job.run.branch(part.number)))
     width = width or max((each.vectors.shape[1] for each in found), default=0)
     memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", "set n_components")
-    vectors, log_scale = np.zeros((n, width), dtype), np.zeros(n)
+    vectors = np.zeros((n, width), dtype)
+    log_scale = np.zeros(n)
     for part, each in zip(parts, found, strict=True):
         vectors[part.members, : each.vectors.shape[1]] = each.vectors
         log_scale[part.members] = np.repeat(each.log_scale / 2, part.system.size)
-    relative = found[0].forms.relative_errors() if found else np.zeros(0)
-    report = job.report(merged([each.forms.report for each in found]), np.where(relative < EXACT, 0, relative))
-    return vectors, log_scale, report
+    judged = leading([each.forms for each in found])
+    relative = judged.relative_errors()
+    return vectors, log_scale, completed(job, judged, np.where(relative < EXACT, 0, relative))
 
 
 def in_user_units(vectors: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
-    if np.abs(log_scale).max(initial=0) > 330:
+    if np.abs(log_scale).max(initial=0) > _MAX_LOG_SCALE:
         raise ConvergenceError(
             "squared distances at this k overflow or underflow float64; rescale the weights or lower k"
         )
@@ -81,13 +93,17 @@ def in_user_units(vectors: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def rows_alone(system: System) -> Query:
+def rows_alone(system: System) -> PlainQuery:
     """Judges each vector against its own length, which is all that learning from the vectors needs."""
-    return Query("diagonal", np.arange(0, system.n, max(system.n // _SAMPLE, 1), dtype=np.uint32))
+    return Diagonal(np.arange(0, system.n, max(system.n // _SAMPLE, 1), dtype=np.uint32))
 
 
-def _edges_and_pairs(system: System) -> Query:
-    rng, count = np.random.default_rng(0), min(len(system.u), _SAMPLE)
-    edges, first = rng.choice(len(system.u), count, replace=False), rng.integers(system.n, size=count)
+def _edges_and_pairs(system: System) -> PlainQuery:
+    rng = np.random.default_rng(0)
+    count = min(len(system.u), _SAMPLE)
+    edges = rng.choice(len(system.u), count, replace=False)
+    first = rng.integers(system.n, size=count)
     second = first // system.size * system.size + (first + rng.integers(1, system.size, count)) % system.size
-    return Query("pairs", *(np.r_[a[edges], b].astype(np.uint32) for a, b in ((system.u, first), (system.v, second))))
+    return SampledPairs(
+        np.r_[system.u[edges], first].astype(np.uint32), np.r_[system.v[edges], second].astype(np.uint32)
+    )

@@ -1,89 +1,111 @@
 """Picking a method for a system, and falling back to another when rounding defeats it."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import one_of
 from fastbiharm.errors import ConvergenceError, TooLargeError
-from fastbiharm.methods._dense import Dense
-from fastbiharm.methods._direct import Direct
-from fastbiharm.methods._elimination import Elimination
-from fastbiharm.methods._low_rank import LowRank
-from fastbiharm.methods._seam import EXACT, Coordinates, Forms, Method, Query, Run, System, is_natural
-from fastbiharm.methods._sketch import Sketch
-from fastbiharm.methods._spectrum import SMALL
+from fastbiharm.methods import _costs
+from fastbiharm.methods._dense import DENSE, DenseMethod
+from fastbiharm.methods._direct import DirectMethod
+from fastbiharm.methods._elimination import EliminationMethod
+from fastbiharm.methods._low_rank import LowRankMethod
+from fastbiharm.methods._method import Method, Options
+from fastbiharm.methods._sketch import SKETCH, SketchMethod
+from fastbiharm.methods._spectrum import SMALL, dense_bytes
+from fastbiharm.problem._exponent import is_natural
+from fastbiharm.problem._forms import EXACT, Coordinates, Forms
+from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
 
-Choice = Method | str
-_NAMED = {"sketch": Sketch(), "elimination": Elimination(), "dense": Dense()}
-_WORTH_OF_EXACT = 1.3  # an exact method may take this many times as long as the sketch
-_FALLBACK_SECONDS = 120
-_LAST_RESORT_SECONDS = 600
-_RELIABLE_POWER = 4  # above this, elimination usually cancels
+# They are costed in this order, so those that take long to cost come last.
+METHODS: list[type[Method]] = [DenseMethod, SketchMethod, DirectMethod, EliminationMethod, LowRankMethod]
+
+Choice: TypeAlias = Options | str
+
+_LOST_SHARE = 0.025  # of the values; half of those that the promise lets miss
+_HIGH_POWER_MARGIN = 100  # above k = 2, rounding under rtol over this is good enough
+
+Candidates = Iterator[tuple[Method, str]]
 
 
-def checked_method(method: Choice) -> Choice:
-    if isinstance(method, Method):
-        return method
-    one_of("method", method, ("auto", "exact", *_NAMED))
-    return _NAMED.get(method, method)
+@dataclass(frozen=True)
+class Policy:
+    """What the argument `method` leaves open: a `fixed` method, or the cheapest, perhaps of the exact ones."""
+
+    fixed: Method | None = None
+    only_exact: bool = False
+
+    @classmethod
+    def of(cls, choice: Choice) -> "Policy":
+        if isinstance(choice, Options):
+            kind = next(kind for kind in _askable() if isinstance(choice, kind.options_type))
+            return cls(kind(choice))
+        named = {kind.name: kind for kind in METHODS if kind.is_named}
+        one_of("method", choice, ("auto", "exact", *named))
+        if choice in named:
+            return cls(named[choice](named[choice].options_type()))
+        return cls(only_exact=choice == "exact")
+
+    @property
+    def waives_promise(self) -> bool:
+        return self.fixed is not None and self.fixed.waives_promise
+
+    def width(self, n_components: int | None) -> int | None:
+        """The columns of an embedding, if the caller fixed them: the lesser of n_components and the method's own."""
+        own = None if self.fixed is None else self.fixed.width
+        return min(filter(None, (own, n_components)), default=None)
 
 
-def answer(system: System, k: float, query: Query, method: Choice, run: Run, minor: bool) -> Forms:
-    """Forms that keep the promise. A `minor` system is a batch of tiny components beside a larger one."""
-    best, failure, note = None, None, ""
-    for candidate, reason in _candidates(system, k, query, method, run, minor):
-        if best is not None and isinstance(candidate, Sketch):
+def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> Forms:
+    """Forms that keep the promise."""
+    best: Forms | None = None
+    failure: ConvergenceError | None = None
+    note = ""
+    for method, reason in _candidates(system, k, query, policy, run):
+        if best is not None and not method.is_exact:
             break
         try:
-            forms = candidate._forms(system, k, query, run)
+            forms = method.forms(system, k, query, run).with_reason(note + reason)
         except ConvergenceError as error:
             failure = failure or error
         else:
-            forms = replace(forms, report=replace(forms.report, reason=note + reason))
-            if isinstance(candidate, Sketch | LowRank):
+            if not method.is_exact:
                 return forms
             errors = forms.relative_errors()
-            if errors.max() <= (EXACT if k <= 2 else run.rtol / 100):
+            if errors.max() <= (EXACT if k <= 2 else run.rtol / _HIGH_POWER_MARGIN):
                 return forms
-            if (problem := _broken_promise(candidate, k, errors, run)) is not None:
+            if (problem := _broken_promise(method, k, errors, run)) is not None:
                 failure = failure or problem
             elif best is None or errors.max() < best.relative_errors().max():
                 best = forms
-        note = f"{candidate._name} lost digits; "
+        note = f"{method.name} lost digits; "
     if best is not None:
         return best
     raise failure or TooLargeError(
         f"no exact method fits k={k:g} on {system.size:,} vertices in {memory.describe(memory.available())}: a dense "
-        f"one needs {memory.describe(40 * system.size**2)}; use method='sketch', and check_accuracy to verify it"
+        f"one needs {memory.describe(dense_bytes(system))}; use method='sketch', and check_accuracy to verify it"
     )
 
 
-def fixed_width(method: Choice, n_components: int | None) -> int | None:
-    """The columns of an embedding, if the caller fixed them: the lesser of n_components and the method's budget."""
-    budget = method.rank if isinstance(method, LowRank) else None
-    if isinstance(method, Sketch) and method.n_probes:
-        budget = method.n_probes + (method.rank or 0)
-    return min(filter(None, (budget, n_components)), default=None)
-
-
-def place(
-    system: System, k: float, query: Query, method: Choice, width: int | None, run: Run, minor: bool
-) -> Coordinates:
+def place(system: System, k: float, query: PlainQuery, policy: Policy, width: int | None, run: Run) -> Coordinates:
     """Coordinates for an embedding, with at most `width` columns if that is given."""
-    all_fit = width is None or system.size - 1 <= width
-    if method == "auto":
-        method = Dense() if system.size <= SMALL and all_fit else Sketch()
-    chosen = Dense() if isinstance(method, str) or (minor and isinstance(method, Sketch)) else method
-    if width is not None and (isinstance(chosen, LowRank) or (isinstance(chosen, Dense) and not all_fit)):
-        chosen = LowRank(width)
-    elif width is not None and isinstance(chosen, Sketch):
-        rank = min(chosen.rank or 0, width - 1)
-        chosen = Sketch(width - rank, chosen.probes, rank)
-    found = chosen._coordinates(system, k, query, run)
-    if isinstance(chosen, Dense) and (problem := _broken_promise(chosen, k, found.forms.relative_errors(), run)):
+    method = policy.fixed
+    if method is None:
+        all_fit = width is None or system.size - 1 <= width
+        method = DENSE if policy.only_exact or (system.size <= SMALL and all_fit) else SKETCH
+    if system.minor and not (method.is_exact or method.truncates):
+        method = DENSE
+    if width is not None:
+        method = method.narrowed(system, width)
+    found = method.coordinates(system, k, query, run)
+    if method.is_exact and (problem := _broken_promise(method, k, found.forms.relative_errors(), run)):
         raise problem
     return found
 
@@ -92,59 +114,68 @@ def exact_seconds(system: System, k: float, query: Query, rival: float) -> float
     """The predicted time of the cheapest method that answers a whole query exactly."""
     if system.size <= SMALL:
         return 0.0
-    methods = [Dense(), Elimination()] if k <= _RELIABLE_POWER else [Dense()]
-    return min(method._cost(system, k, query, 0, rival) for method in methods)
+    methods = (method for method in _automatic() if method.is_exact and k <= method.reliable_power)
+    return min(method.seconds(system, k, query, 0, rival) for method in methods)
+
+
+def _askable() -> Iterator[type[Method]]:
+    return (kind for kind in METHODS if kind.options_type is not Options)
+
+
+def _automatic() -> Iterator[Method]:
+    """The methods that may be picked, with their default options."""
+    return (kind(kind.options_type()) for kind in METHODS if not kind.truncates)
 
 
 def _broken_promise(method: Method, k: float, errors: np.ndarray, run: Run) -> ConvergenceError | None:
     lost = np.mean(errors > run.rtol / 2)
-    if lost <= 0.025:
+    if lost <= _LOST_SHARE:
         return None
     remedy = "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
     return ConvergenceError(
-        f"float64 cannot resolve k={k:g} on this graph by the {method._name} method: {lost:.0%} of the values are "
+        f"float64 cannot resolve k={k:g} on this graph by the {method.name} method: {lost:.0%} of the values are "
         f"lost to rounding; {remedy}"
     )
 
 
-def _candidates(
-    system: System, k: float, query: Query, method: Choice, run: Run, minor: bool
-) -> Iterator[tuple[Method, str]]:
-    """Methods to try, in order. Later ones are costed only if they are reached."""
-    if minor and not isinstance(method, LowRank):
-        yield Dense(), "tiny components go to dense in batches"
-        if is_natural(k) and k <= _RELIABLE_POWER:
-            yield Elimination(), "tiny components"
-        return
-    if isinstance(method, Method):
-        yield method, "asked for"
-        if isinstance(method, Sketch) and not method._waives_promise:
-            yield from _last_resort(system, k, query, run)
-        return
-
-    costs: dict[Method, float] = {}
-    if system.size <= SMALL:
-        yield Dense(), f"{system.size} vertices are few"
+def _candidates(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
+    """Methods to try, in order, each with its reason. Later ones are costed only if they are reached."""
+    fixed = policy.fixed
+    if system.minor and not (fixed and fixed.truncates):
+        yield DENSE, "tiny components go to dense in batches"
+        for method in _automatic():
+            if method.is_last_resort and is_natural(k) and k <= method.reliable_power:
+                yield method, "tiny components"
+    elif fixed is not None:
+        yield fixed, "asked for"
+        if not (fixed.is_exact or fixed.waives_promise):
+            yield from _last_resorts(list(_automatic()), system, k, query, run)
     else:
-        costs[Dense()] = Dense()._cost(system, k, query, run.rtol, 0)
-    if method == "auto":
-        costs[Sketch()] = _WORTH_OF_EXACT * Sketch()._cost(system, k, query, run.rtol, 0)
-    costs[Direct()] = Direct()._cost(system, k, query, run.rtol, 0)
-    if method == "exact" or k <= _RELIABLE_POWER:
-        costs[Elimination()] = Elimination()._cost(system, k, query, run.rtol, min(costs.values()))
-    ranked = sorted((each for each in costs if costs[each] < np.inf), key=costs.__getitem__)
-    for candidate in ranked:
-        if costs[candidate] <= max(_FALLBACK_SECONDS, 3 * costs[ranked[0]]):
-            rivals = ", ".join(
-                f"{each._name} {costs[each] / costs[candidate]:.2g}×" for each in ranked if each != candidate
-            )
-            wanted = "that keeps the promise" if method == "auto" else "that is exact"
-            yield candidate, f"the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
-    if costs.get(Elimination()) == np.inf:
-        yield from _last_resort(system, k, query, run)
+        yield from _cheapest_first(system, k, query, policy, run)
 
 
-def _last_resort(system: System, k: float, query: Query, run: Run) -> Iterator[tuple[Method, str]]:
-    """Weights of very wide spread can put an edge below the rounding of any potential; elimination has none."""
-    if k in (1, 2) and Elimination()._cost(system, k, query, run.rtol, _LAST_RESORT_SECONDS) < _LAST_RESORT_SECONDS:
-        yield Elimination(), "the only way to keep the promise"
+def _cheapest_first(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
+    methods = list(_automatic())
+    if system.size <= SMALL:
+        yield DENSE, f"{system.size} vertices are few"
+        methods.remove(DENSE)
+    costs: dict[Method, float] = {}
+    for method in methods:
+        if method.is_exact if policy.only_exact else k <= method.reliable_power:
+            seconds = method.seconds(system, k, query, run.rtol, min(costs.values(), default=math.inf))
+            costs[method] = seconds if method.is_exact else _costs.WORTH_OF_EXACT * seconds
+    ranked = sorted((method for method in costs if costs[method] < math.inf), key=costs.__getitem__)
+    wanted = "that is exact" if policy.only_exact else "that keeps the promise"
+    for method in ranked:
+        if costs[method] <= max(_costs.FALLBACK_SECONDS, _costs.FALLBACK_FACTOR * costs[ranked[0]]):
+            rivals = ", ".join(f"{each.name} {costs[each] / costs[method]:.2g}×" for each in ranked if each != method)
+            yield method, f"the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
+    yield from _last_resorts([method for method in costs if method not in ranked], system, k, query, run)
+
+
+def _last_resorts(methods: list[Method], system: System, k: float, query: Query, run: Run) -> Candidates:
+    """Weights of very wide spread can put an edge below the rounding of any potential."""
+    limit = _costs.LAST_RESORT_SECONDS
+    for method in methods:
+        if method.is_last_resort and k in (1, 2) and method.seconds(system, k, query, run.rtol, limit) < limit:
+            yield method, "the only way to keep the promise"

@@ -1,37 +1,55 @@
-"""The dense oracle."""
+"""The dense oracle: H_k² = Σ (bᵀφ)² / λᵏ over every eigenpair."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastbiharm._support import memory
-from fastbiharm.methods._seam import EPSILON, Coordinates, Forms, Method, Query, Run, System
-from fastbiharm.methods._spectrum import Spectrum, dense_bytes, dense_spectrum
+from fastbiharm.methods import _costs
+from fastbiharm.methods._low_rank import LowRank, LowRankMethod
+from fastbiharm.methods._method import Method, Options, PlainMethod
+from fastbiharm.methods._spectrum import MAX_DENSE, Spectrum, dense_bytes, dense_spectrum
+from fastbiharm.problem._forms import EPSILON, Coordinates, Forms
+from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
 
 @dataclass(frozen=True)
-class Dense(Method):
+class Dense(Options):
     """Exact values for any real k, from every eigenpair. Takes n³ time and 40 n² bytes, up to 30,000 vertices.
 
     It estimates the rounding error of each value, and raises `ConvergenceError` where that breaks the promise.
     """
 
-    _name = "dense"
 
-    def _cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
-        seconds = 1.2e-10 * system.n * system.size**2 + 3e-9 * len(query) * system.size
-        return seconds if memory.fits(dense_bytes(system)) else np.inf
+class DenseMethod(PlainMethod[Dense]):
+    name = "dense"
+    options_type = Dense
+    is_named = True
+    has_modes = True
 
-    def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
+    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
+        fits = system.size <= MAX_DENSE and memory.fits(dense_bytes(system))
+        return _costs.dense(system, query) if fits else math.inf
+
+    def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         return spectral_forms(dense_spectrum(system), system, k, query)
 
-    def _coordinates(self, system: System, k: float, query: Query, run: Run) -> Coordinates:
+    def narrowed(self, system: System, width: int) -> Method:
+        return self if system.size - 1 <= width else LowRankMethod(LowRank(width))
+
+    def coordinates(self, system: System, k: float, query: PlainQuery, run: Run) -> Coordinates:
         spectrum = dense_spectrum(system)
         return Coordinates(*spectrum.coordinates(system, k), spectral_forms(spectrum, system, k, query))
 
 
-def spectral_forms(spectrum: Spectrum, system: System, k: float, query: Query) -> Forms:
+DENSE = DenseMethod(Dense())
+
+
+def spectral_forms(spectrum: Spectrum, system: System, k: float, query: PlainQuery) -> Forms:
     """From every eigenpair, with the error that rounding may have left."""
     weights, top = spectrum.powers(k)
     highest = spectrum.values[:, -1:]
@@ -42,5 +60,6 @@ def spectral_forms(spectrum: Spectrum, system: System, k: float, query: Query) -
     errors = EPSILON * max(abs(k), 1) * np.sqrt((doubled + floor) * biharmonic) + floor
     if k > 0:
         lowest_is_lost = spectrum.values[:, 0] <= 4 * EPSILON * highest[:, 0]
-        errors = np.where(system.per_value(lowest_is_lost, query), np.inf, errors)
-    return Forms(values, errors, system.per_value(top + system.log_unit(k), query), Report(method="dense"))
+        errors = np.where(system.at_vertices(lowest_is_lost, query.first), np.inf, errors)
+    log_scale = system.at_vertices(top + system.log_unit(k), query.first)
+    return Forms(values, errors, log_scale, Report(method=DenseMethod.name))

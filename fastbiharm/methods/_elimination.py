@@ -9,20 +9,26 @@ import scipy.sparse as sp
 from fastbiharm._support import memory
 from fastbiharm.errors import ConvergenceError, InputError, TooLargeError
 from fastbiharm.linalg._blocks import Csr
-from fastbiharm.methods import _direct
-from fastbiharm.methods._seam import EPSILON, Forms, Method, Query, Run, System, is_natural
+from fastbiharm.methods import _costs, _direct
+from fastbiharm.methods._method import Options, PlainMethod
+from fastbiharm.problem._exponent import is_natural
+from fastbiharm.problem._forms import EPSILON, Forms
+from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
 if TYPE_CHECKING:
-    from fastbiharm.linalg._elimination import Plan
+    from fastbiharm.linalg.factor._plan import Plan
 
 MAX_POWER = 16
 MAX_WORK = 5e11  # the sum of the squared column counts; some ten minutes at k = 2
+_SAFE_ROUNDING = 1e-4  # a bound that is seldom approached, so under this one pass will do
 _REMEDY = "this graph has no small separators, so use method='sketch'"
 
 
 @dataclass(frozen=True)
-class Elimination(Method):
+class Elimination(Options):
     """Exact values for integer k from 1 to 16, by differentiating a sparse elimination.
 
     Fast on graphs with small separators, such as roads, power grids and surface meshes. It predicts its memory
@@ -30,70 +36,80 @@ class Elimination(Method):
     spread) it runs twice with different rounding, and reports the difference as ``stderr``.
     """
 
-    _name = "elimination"
 
-    def _cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
+class EliminationMethod(PlainMethod[Elimination]):
+    name = "elimination"
+    options_type = Elimination
+    is_named = True
+    is_last_resort = True
+    reliable_power = 4
+
+    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
         if not is_natural(k) or k > MAX_POWER:
             return np.inf
-        terms, ordering_seconds = _terms(k, query), 0.0
-        if system.network.connected:
-            shape = system.network.shape
-            ordering_seconds = 3e-7 * shape.entries + (0 if shape.flat else 3e-8 * shape.width**2)
-            if ordering_seconds > (0.5 if shape.flat else 0.1) * rival + 0.02:
-                return np.inf
-            if not _fits(*_guess(system, terms)):
-                return np.inf
+        query = query.basis(system)
+        terms = _terms(k, query)
+        if system.network.connected and not (_costs.is_worth_ordering(system, rival) and _fits(*_guess(system, terms))):
+            return np.inf
         plan = _plan(system, query)
-        products = terms**2 * (2e-10 * plan.work + 2e-8 * plan.fill + 1e-7 * system.n) + 2e-7 * system.n
-        return products * (1 + _may_cancel(system, k)) if _fits(plan.n_bytes(terms), plan.work) else np.inf
+        if not _fits(plan.n_bytes(terms), plan.work):
+            return np.inf
+        passes = 2 if _may_cancel(system, k) else 1
+        return passes * _costs.elimination(system, plan, terms)
 
-    def _plain_forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
+    def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         if not is_natural(k) or k > MAX_POWER:
             raise InputError(
                 f"elimination needs an integer k from 1 to {MAX_POWER}, not {k:g}; use 'dense' or 'sketch'"
             )
-        from fastbiharm.linalg import _elimination
+        from fastbiharm.linalg.factor._selected_inversion import eliminate
 
-        terms, order = _terms(k, query), int(k)
+        order = int(k)
+        terms = _terms(k, query)
         _require(*_guess(system, terms), "elimination, by a first estimate,")
         plan = _plan(system, query)
         _require(plan.n_bytes(terms), plan.work, f"elimination, with a fill of {plan.fill:,} entries,")
         edges = plan.entries(system.u, system.v)
-        wanted = edges if query.kind == "edges" or query.second is None else plan.entries(query.first, query.second)
+        wanted = edges if query.is_every_edge or query.second is None else plan.entries(query.first, query.second)
 
-        def once(weight_factor: float, mass_factor: float, nudge: float) -> np.ndarray:
-            weights, mass = system.w * weight_factor, system.mass * mass_factor
-            pairs, vertices = _elimination.eliminate(plan, edges, weights, mass, terms, nudge, run.progress.advance)
+        def once(weight_factor: float = 1, mass_factor: float = 1, nudge: float = 1.0) -> np.ndarray:
+            weights = system.w * weight_factor
+            mass = system.mass * mass_factor
+            pairs, vertices = eliminate(plan, edges, weights, mass, terms, nudge, run.progress.advance)
             found = vertices[order, query.first] if query.second is None else pairs[order - 1, wanted]
             return found * ((-1) ** (order - 1) * weight_factor**order / mass_factor ** (order - 1))
 
-        checked = _may_cancel(system, k)
-        run.progress.expect(1 + checked)
-        values = once(1, 1, 1.0)
+        is_checked = _may_cancel(system, k)
+        run.progress.expect(2 if is_checked else 1)
+        values = once()
         with np.errstate(invalid="ignore"):
-            errors = 4 * EPSILON * np.abs(values) + (2 * np.abs(values - once(0.7, 0.9, 1 + EPSILON)) if checked else 0)
+            errors = 4 * EPSILON * np.abs(values)
+            if is_checked:  # the factors change the rounding, and nothing else
+                errors += 2 * np.abs(values - once(weight_factor=0.7, mass_factor=0.9, nudge=1 + EPSILON))
         errors[~(values > 0)] = np.inf
-        if query.kind == "centered" and not (system.mass == 1).all():
-            values, errors = _recenter(system, k, query, values, errors)
-        return Forms(values, errors, system.per_value(system.log_unit(k), query), Report(method=self._name))
+        sink = query.sink(system)
+        if sink is not None and not np.array_equal(sink, system.mass):
+            values, errors = _move_sink(system, k, query.first, sink, values, errors)
+        return Forms(values, errors, system.at_vertices(system.log_unit(k), query.first), Report(method=self.name))
 
 
-def _terms(k: float, query: Query) -> int:
-    return int(k) + (query.second is None)
+def _terms(k: float, query: PlainQuery) -> int:
+    """The series of a vertex starts one order before that of a pair."""
+    return int(k) + 1 if query.second is None else int(k)
 
 
 def _may_cancel(system: System, k: float) -> bool:
     """At k = 2, terms exceed the result by at most n times the spread of the weights and masses."""
-    return k > 2 or (k == 2 and EPSILON * system.size * system.spread > 1e-4)
+    return k > 2 or (k == 2 and EPSILON * system.size * system.spread > _SAFE_ROUNDING)
 
 
 def _guess(system: System, terms: int) -> tuple[float, float]:
     """Bytes and work from the width of the core, since ordering a graph without small separators can take hours."""
-    from fastbiharm.linalg import _elimination
+    from fastbiharm.linalg.factor._plan import n_bytes
 
     is_wide = system.network.connected and not system.network.shape.flat
     front = system.network.shape.width / 2 if is_wide else 0
-    return _elimination.n_bytes(system.n, front**2 / 2, terms), front**3 / 3
+    return n_bytes(system.n, front**2 / 2, terms), front**3 / 3
 
 
 def _fits(n_bytes: float, work: float) -> bool:
@@ -109,11 +125,11 @@ def _require(n_bytes: float, work: float, what: str) -> None:
         )
 
 
-def _plan(system: System, query: Query) -> "Plan":
+def _plan(system: System, query: PlainQuery) -> "Plan":
     """Pairs join the pattern as edges of no weight."""
-    from fastbiharm.linalg._elimination import Plan
+    from fastbiharm.linalg.factor._plan import Plan
 
-    if query.kind != "pairs":
+    if query.is_every_edge or query.second is None:
         return system.network.plan
     order = system.network.elimination_order
     if (query.first == query.first[0]).all():  # a common source adds only one row if it goes last
@@ -122,12 +138,13 @@ def _plan(system: System, query: Query) -> "Plan":
     return Plan(Csr.of(system.network.matrix.to_scipy() + pairs + pairs.T), order)
 
 
-def _recenter(
-    system: System, k: float, query: Query, diagonal: np.ndarray, errors: np.ndarray
+def _move_sink(
+    system: System, k: float, vertices: np.ndarray, sink: np.ndarray, diagonal: np.ndarray, errors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(e - 1/n)ᵀ K (e - 1/n) from the diagonal, where K1 is not zero because of a mass."""
+    """(e - s)ᵀK(e - s) = K_ee - 2 (Ks)_e + sᵀKs, for a sink s that is not in proportion to the mass."""
     if system.copies > 1:
         raise ConvergenceError("closeness with a mass is beyond float64 on a tiny component; clip its weights")
-    found = _direct.potentials(system, k, 1 / system.n - system.mass / system.mass.sum())
-    means, scale = found.values, np.exp(found.log_scale)
-    return diagonal + scale * (means.mean() - 2 * means[query.first]), errors + 2 * scale * found.errors[query.first]
+    found = _direct.potentials(system, k, sink / sink.sum() - system.mass / system.mass.sum())
+    scale = np.exp(found.log_scale)
+    shift = np.average(found.values, weights=sink) - 2 * found.values[vertices]
+    return diagonal + scale * shift, errors + 2 * scale * found.errors[vertices]

@@ -3,15 +3,20 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from fastbiharm._support.checks import one_of, real_number, whole_number
-from fastbiharm.methods._direct import solver_seconds
-from fastbiharm.methods._seam import Coordinates, Forms, Method, Query, Run, System
+from fastbiharm.methods import _costs
+from fastbiharm.methods._method import Method, Options
+from fastbiharm.methods.sketch._budget import Budget
+from fastbiharm.problem._forms import Coordinates, Forms
+from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
+
+_SOLVER_MARGIN = 100  # a worst-case guarantee holds the solver's error to epsilon over this
 
 
 @dataclass(frozen=True)
-class Sketch(Method):
+class Sketch(Options):
     """Estimates from random projections, for any real k and graphs of any shape.
 
     Parameters
@@ -28,7 +33,6 @@ class Sketch(Method):
     n_probes: int | None = None
     probes: str = "colored"
     rank: int | None = None
-    _name = "sketch"
 
     def __post_init__(self) -> None:
         one_of("probes", self.probes, ("colored", "rademacher", "gaussian"))
@@ -44,34 +48,9 @@ class Sketch(Method):
         It takes ⌈2 ln(n(n - 1)/δ) / (ε²/2 - ε³/3)⌉ sign probes (Achlioptas 2003), far more than the promise needs.
         The solver's error is held to a small part of `epsilon`.
         """
-        epsilon, delta = real_number("epsilon", epsilon, 0, 1), real_number("delta", delta, 0, 1)
+        epsilon = real_number("epsilon", epsilon, 0, 1)
+        delta = real_number("delta", delta, 0, 1)
         return _JohnsonLindenstrauss(None, "rademacher", 0, epsilon, delta)
-
-    @property
-    def _waives_promise(self) -> bool:
-        return self.n_probes is not None
-
-    def _budget(self, system: System, run: Run) -> tuple[int | None, Run]:
-        return self.n_probes, run
-
-    def _cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
-        blocks = 2 if k == 1 and query.kind == "edges" else 14 if k <= 2 else 40
-        return solver_seconds(system, k, 3 + blocks * (0.1 / rtol) ** 1.5)
-
-    def _forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
-        return self._estimate(system, k, query, run, keep=False)[0]
-
-    def _coordinates(self, system: System, k: float, query: Query, run: Run) -> Coordinates:
-        forms, vectors = self._estimate(system, k, query, run, keep=True)
-        return Coordinates(vectors, np.array([forms.log_scale]), forms)
-
-    def _estimate(self, system: System, k: float, query: Query, run: Run, keep: bool) -> tuple[Forms, np.ndarray]:
-        from fastbiharm.methods._estimator import Estimator
-
-        n_probes, run = self._budget(system, run)
-        estimator = Estimator(system, k, query, self.probes, keep, run)
-        forms = estimator.estimate(n_probes, self.rank)
-        return forms, estimator.vectors() if keep else np.empty((system.n, 0))
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,14 +58,54 @@ class _JohnsonLindenstrauss(Sketch):
     epsilon: float = 0.1
     delta: float = 0.05
 
-    @property
-    def _waives_promise(self) -> bool:
-        return True
-
-    def _budget(self, system: System, run: Run) -> tuple[int | None, Run]:
+    def count(self, n: int) -> int:
         # Each of the n(n - 1)/2 pairs fails with probability at most 2 exp(-d (ε²/2 - ε³/3) / 2).
-        count = 2 * math.log(system.n * (system.n - 1) / self.delta) / (self.epsilon**2 / 2 - self.epsilon**3 / 3)
-        return math.ceil(count), run.branch(0, tighter=max(100 * run.rtol / self.epsilon, 1))
+        return math.ceil(2 * math.log(n * (n - 1) / self.delta) / (self.epsilon**2 / 2 - self.epsilon**3 / 3))
 
     def __repr__(self) -> str:
         return f"Sketch.johnson_lindenstrauss({self.epsilon!r}, {self.delta!r})"
+
+
+class SketchMethod(Method[Sketch]):
+    """The steps are in `methods/sketch/`, which loads kernels and so is imported late."""
+
+    name = "sketch"
+    options_type = Sketch
+    is_named = True
+    is_exact = False
+
+    @property
+    def waives_promise(self) -> bool:
+        return self.options.n_probes is not None or isinstance(self.options, _JohnsonLindenstrauss)
+
+    @property
+    def width(self) -> int | None:
+        return self.options.n_probes and self.options.n_probes + (self.options.rank or 0)
+
+    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
+        return _costs.sketch(system, k, query, rtol)
+
+    def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
+        from fastbiharm.methods.sketch._driver import estimate
+
+        return estimate(system, k, query, *self._budget(system, run))
+
+    def narrowed(self, system: System, width: int) -> Method:
+        rank = min(self.options.rank or 0, width - 1)
+        return SketchMethod(Sketch(width - rank, self.options.probes, rank))
+
+    def coordinates(self, system: System, k: float, query: PlainQuery, run: Run) -> Coordinates:
+        from fastbiharm.methods.sketch._driver import embed
+
+        return embed(system, k, query, *self._budget(system, run))
+
+    def _budget(self, system: System, run: Run) -> tuple[Budget, Run]:
+        options = self.options
+        n_probes = options.n_probes
+        if isinstance(options, _JohnsonLindenstrauss):
+            n_probes = options.count(system.n)
+            run = run.branch(0, tighter=max(_SOLVER_MARGIN * run.rtol / options.epsilon, 1))
+        return Budget(options.probes, n_probes, options.rank), run
+
+
+SKETCH = SketchMethod(Sketch())

@@ -1,4 +1,4 @@
-"""Eigenpairs of a system, dense or by Lanczos, and the forms that they give."""
+"""Eigenpairs of a system, dense or iteratively, and the forms that they give."""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +6,16 @@ import numpy as np
 
 from fastbiharm._support import memory
 from fastbiharm.errors import ConvergenceError, TooLargeError
-from fastbiharm.methods._seam import EPSILON, Query, Run, System
+from fastbiharm.problem._forms import EPSILON
+from fastbiharm.problem._queries import PlainQuery
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
 
 MAX_DENSE = 30_000  # vertices; beyond about this, LAPACK's workspace overflows 32-bit indices
 SMALL = 400  # vertices; up to here a dense decomposition is as quick as anything, and needs no kernels
+_BASIS_PER_MODE = 6  # an iterative basis must be well short of the whole space
+_BASIS_MARGIN = 100
+_WORST_RESIDUAL = 1e-4
 _CHUNK = 2**18  # numbers in a temporary array
 
 
@@ -21,7 +27,7 @@ class Spectrum:
     vectors: np.ndarray
     iterations: int = 0
     residual: float = 0.0
-    by_lanczos: bool = False
+    is_iterative: bool = False
 
     def lowest(self, rank: int) -> "Spectrum":
         return replace(self, values=self.values[:, :rank], vectors=self.vectors[:, :rank])
@@ -32,13 +38,12 @@ class Spectrum:
         top = logs.max(axis=1)
         return np.exp(logs - top[:, None]), top
 
-    def sums(self, system: System, query: Query, *weights: np.ndarray) -> np.ndarray:
+    def sums(self, system: System, query: PlainQuery, *weights: np.ndarray) -> np.ndarray:
         """Σ_i weight_i (bᵀφ_i)² for each b and each set of weights. Differences are taken before squaring."""
-        vectors, stacked = self.vectors, np.stack(weights, axis=2)
-        if query.kind == "centered":
-            grouped = vectors.reshape(system.copies, system.size, -1)
-            vectors = (grouped - grouped.mean(axis=1, keepdims=True)).reshape(vectors.shape)
-        out, step = np.empty((len(query), len(weights))), max(_CHUNK // vectors.shape[1], 1)
+        vectors = query.read_modes(system, self.vectors)
+        stacked = np.stack(weights, axis=2)
+        out = np.empty((len(query), len(weights)))
+        step = max(_CHUNK // vectors.shape[1], 1)
         for start in range(0, len(query), step):
             part = slice(start, start + step)
             rows = vectors[query.first[part]]
@@ -53,7 +58,7 @@ class Spectrum:
 
     def coordinates(self, system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
         weights, top = self.powers(k)
-        vectors = with_positive_peaks(self.vectors.reshape(system.copies, system.size, -1)) * np.sqrt(weights)[:, None]
+        vectors = with_positive_peaks(system.by_component(self.vectors)) * np.sqrt(weights)[:, None]
         return vectors.reshape(system.n, -1), top + system.log_unit(k)
 
 
@@ -63,24 +68,27 @@ def with_positive_peaks(vectors: np.ndarray) -> np.ndarray:
 
 
 def dense_bytes(system: System) -> float:
-    return 5 * 8 * system.n * system.size if system.size <= MAX_DENSE else np.inf
+    """The matrix, its eigenvectors and LAPACK's workspace."""
+    return 5 * 8 * system.n * system.size
 
 
 def dense_spectrum(system: System) -> Spectrum:
     size = system.size
     remedy = "use method='sketch', or 'elimination' for an exact answer"
     what = f"a dense decomposition of {size:,} vertices"
-    memory.require(5 * 8 * system.n * size, what, remedy)
+    memory.require(dense_bytes(system), what, remedy)
     if size > MAX_DENSE:
         raise TooLargeError(f"{what} is past the limit of {MAX_DENSE:,}; {remedy}")
-    matrix, scale = system.network.matrix, system.mass**-0.5
+    matrix = system.network.matrix
+    scale = system.mass**-0.5
     rows = np.repeat(np.arange(system.n), np.diff(matrix.indptr))
     laplacians = np.zeros((system.n, size))
     laplacians[rows, matrix.indices % size] = -matrix.weights * scale[rows] * scale[matrix.indices]
     laplacians[np.arange(system.n), np.arange(system.n) % size] = system.network.degree / system.mass
     values, vectors = np.linalg.eigh(laplacians.reshape(-1, size, size))
     # An eigenvalue lost in rounding is set to the rounding level, where error estimates will flag what rests on it.
-    values, vectors = np.maximum(values[:, 1:], EPSILON * values[:, -1:]), vectors[:, :, 1:]
+    values = np.maximum(values[:, 1:], EPSILON * values[:, -1:])
+    vectors = vectors[:, :, 1:]
     constant = np.sqrt(system.mass).reshape(-1, size, 1)
     constant /= np.linalg.norm(constant, axis=1, keepdims=True)
     vectors -= constant * (constant.transpose(0, 2, 1) @ vectors)
@@ -89,13 +97,13 @@ def dense_spectrum(system: System) -> Spectrum:
 
 def low_spectrum(system: System, rank: int, tolerance: float, run: Run) -> Spectrum:
     """Up to `rank` eigenpairs, by whichever way is quicker."""
-    if system.size <= max(SMALL, 6 * rank + 100):
+    if system.size <= max(SMALL, _BASIS_PER_MODE * rank + _BASIS_MARGIN):
         spectrum = dense_spectrum(system)
         residual = float(4 * EPSILON * (spectrum.values[:, -1] / spectrum.values[:, 0]).max())
-        if residual > 1e-4:
+        if residual > _WORST_RESIDUAL:
             raise ConvergenceError("float64 cannot resolve the lowest eigenvalues beside the highest; clip the weights")
         return replace(spectrum.lowest(rank), residual=residual)
-    from fastbiharm.linalg import _lanczos
+    from fastbiharm.linalg import _lobpcg
 
-    modes = _lanczos.lowest_modes(system.network, system.mass, rank, tolerance, run.entropy, run.progress)
-    return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, by_lanczos=True)
+    modes = _lobpcg.lowest_modes(system.network, system.mass, rank, tolerance, run.entropy, run.progress)
+    return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, is_iterative=True)

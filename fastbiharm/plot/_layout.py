@@ -13,8 +13,10 @@ _CIRCLE_UP_TO = 4
 
 def compute(graph: Graph) -> np.ndarray:
     """Lay out each component so that distances follow hop counts, and pack them in rows, largest first."""
-    positions, sizes = np.zeros((graph.n_vertices, 2)), np.bincount(graph.components)
-    order, starts = np.argsort(graph.components, kind="stable"), np.cumsum(sizes) - sizes
+    positions = np.zeros((graph.n_vertices, 2))
+    sizes = np.bincount(graph.components)
+    order = np.argsort(graph.components, kind="stable")
+    starts = np.cumsum(sizes) - sizes
     matrix = graph.adjacency
     matrix.data[:] = 1
     width = max(1.1 * np.sqrt((np.sqrt(sizes) + 1) @ (np.sqrt(sizes) + 1)), 1)
@@ -29,15 +31,19 @@ def compute(graph: Graph) -> np.ndarray:
         local -= local.min(axis=0)
         local *= np.sqrt(len(members)) / max(local.max(), 1e-9)
         if x and x + local[:, 0].max() > width:
-            x, y, row_height = 0.0, y - row_height - 1, 0.0
+            x = 0.0
+            y = y - row_height - 1
+            row_height = 0.0
         positions[members] = local + np.array([x, y - local[:, 1].max()])
-        x, row_height = x + local[:, 0].max() + 1, max(row_height, local[:, 1].max())
+        x = x + local[:, 0].max() + 1
+        row_height = max(row_height, local[:, 1].max())
     return positions
 
 
 def _scaling(matrix: sp.csr_array) -> np.ndarray:
     """Pivot MDS (Brandes and Pich), refined by stress majorization if the graph is small."""
-    n, rng = matrix.shape[0], np.random.default_rng(0)
+    n = matrix.shape[0]
+    rng = np.random.default_rng(0)
     hops = dijkstra(matrix, indices=np.arange(n) if n <= _STRESS_UP_TO else rng.choice(n, _PIVOTS, replace=False))
     squares = hops.T**2
     squares -= squares.mean(axis=0)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from reference import clique_edges, cycle, path, random_graph, squared_distances, union
+from reference import clique_edges, coordinates, cycle, path, random_graph, squared_distances, union
 from scipy.spatial.distance import pdist
+from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score
@@ -82,3 +83,13 @@ def test_girvan_newman_in_batches_says_so_and_splits_correctly():
         model = fb.KHarmonicGirvanNewman(4, affinity="precomputed", random_state=0).fit(graph)
     assert not model.exact_
     assert adjusted_rand_score(community, model.labels_) > 0.99
+
+
+@pytest.mark.parametrize(("k", "rank"), [(1, None), (2, None), (5, None), (2, 3)])
+def test_the_papers_kmeans_is_kmeans_on_dense_coordinates(k, rank):
+    graph = fb.knn_graph(make_blobs(150, cluster_std=3, random_state=1)[0], 12)
+    method = "auto" if rank is None else fb.LowRank(rank)
+    model = fb.KHarmonicKMeans(3, k=k, normalize=False, method=method, affinity="precomputed", random_state=0)
+    seed = np.random.RandomState(0).randint(2**31 - 1)
+    expected = KMeans(3, n_init=5, random_state=seed).fit_predict(coordinates(graph, k, rank=rank))
+    assert adjusted_rand_score(expected, model.fit_predict(graph)) == 1

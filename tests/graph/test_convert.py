@@ -1,3 +1,4 @@
+import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -49,7 +50,6 @@ def test_networkx_keeps_labels_isolated_vertices_and_default_weights():
 
 
 def test_igraph():
-    igraph = pytest.importorskip("igraph")
     graph = fb.as_graph(igraph.Graph.TupleList([("a", "b", 2.0), ("b", "c", 4.0)], weights=True))
     assert (graph.edges.tolist(), graph.weights.tolist()) == ([["a", "b"], ["b", "c"]], [2, 4])
 

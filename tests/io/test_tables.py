@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastbiharm as fb
-from fastbiharm.io import _table
+from fastbiharm.io.table import _read as _table
 
 pytestmark = pytest.mark.filterwarnings("error::fastbiharm.errors.InputWarning")
 LABELS = ["1", "01", "a", "é", "a#b", "#c", '"q r"', '"1"', "long-label-1", "long-label-2", "source", " z"]
@@ -173,7 +173,7 @@ def test_long_labels_that_share_a_hash_stay_apart():
         keys[begin:end] = -1
 
     pairs = [["a long name", "a long nape"], ["a long nape", "a longer name"]]
-    with mock.patch.object(_table, "_LARGE", 0), mock.patch("fastbiharm.io._spans._hash", same_for_all):
+    with mock.patch.object(_table, "_LARGE", 0), mock.patch("fastbiharm.io.table._spans._hash", same_for_all):
         assert [row[:2] for row in rows("from,to\n" + "\n".join(map(",".join, pairs)))] == pairs
 
 

@@ -1,0 +1,47 @@
+# lazy_loader reads the public names from these imports.
+from . import datasets as datasets
+from . import plot as plot
+from ._embedding import Embedding as Embedding
+from ._embedding import load_embedding as load_embedding
+from .cluster._embedding import KHarmonicEmbedding as KHarmonicEmbedding
+from .cluster._girvan_newman import KHarmonicGirvanNewman as KHarmonicGirvanNewman
+from .cluster._kmeans import KHarmonicKMeans as KHarmonicKMeans
+from .errors import AccuracyWarning as AccuracyWarning
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .errors import MissingExtraError as MissingExtraError
+from .errors import TooLargeError as TooLargeError
+from .graph._convert import as_graph as as_graph
+from .graph._graph import Graph as Graph
+from .graph._neighbors import knn_graph as knn_graph
+from .io._read import read_graph as read_graph
+from .measures._accuracy import check_accuracy as check_accuracy
+from .measures._distances import distances as distances
+from .measures._distances import distances_from as distances_from
+from .measures._distances import pairwise_distances as pairwise_distances
+from .measures._edges import down_laplacian_diagonal as down_laplacian_diagonal
+from .measures._edges import edge_centrality as edge_centrality
+from .measures._edges import top_edges as top_edges
+from .measures._eigenpairs import lowest_eigenpairs as lowest_eigenpairs
+from .measures._embed import embed as embed
+from .measures._flows import electrical_flow as electrical_flow
+from .measures._flows import isoperimetric_ratio as isoperimetric_ratio
+from .measures._flows import potential as potential
+from .measures._flows import sparse_cut as sparse_cut
+from .measures._vertices import kirchhoff_index as kirchhoff_index
+from .measures._vertices import vertex_centrality as vertex_centrality
+from .methods._dense import Dense as Dense
+from .methods._elimination import Elimination as Elimination
+from .methods._low_rank import LowRank as LowRank
+from .methods._sketch import Sketch as Sketch
+from .results import Accuracy as Accuracy
+from .results import Cut as Cut
+from .results import EdgeScores as EdgeScores
+from .results import Eigenpairs as Eigenpairs
+from .results import Estimate as Estimate
+from .results import Report as Report
+from .results import VertexScores as VertexScores
+from .solver import LaplacianSolver as LaplacianSolver
+
+__version__: str

@@ -1,0 +1,1 @@
+"""A file for each format, with its `Format` record. Private."""

@@ -1,0 +1,28 @@
+"""OFF meshes."""
+
+import re
+
+from fastbiharm.graph._graph import require_size
+from fastbiharm.io._format import Format
+from fastbiharm.io._rows import Lines, Options, Rows, whole
+from fastbiharm.io.formats._faces import point, sides
+
+
+def read_off(text: str, options: Options) -> Rows:
+    lines = Lines(text, ("#",))
+    with lines.located():
+        header = re.sub(r"^(ST)?C?N?OFF", "", lines.need("the header")).split() or lines.need("the counts").split()
+        n = whole(header[0])
+        n_faces = whole(header[1])
+        require_size(n, n_faces, "the header")
+        points = [point(lines.need("the last vertex").split()) for _ in range(n)]
+        faces = []
+        for _ in range(n_faces):
+            fields = lines.need("the last face").split()
+            faces.append([float(fields[i + 1]) for i in range(whole(fields[0]))])
+        if lines.next() is not None:
+            raise ValueError(f"the header claims {n_faces} faces, and more follow")
+    return sides(points, faces)
+
+
+OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|\d+ \d+ \d+)")

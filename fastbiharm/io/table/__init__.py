@@ -1,0 +1,1 @@
+"""Delimited text: its dialect, its columns and its cells. Private."""

@@ -1,0 +1,1 @@
+"""Sparse elimination: its order, its pattern, and selected inversion. Private."""

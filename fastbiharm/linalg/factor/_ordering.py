@@ -1,0 +1,70 @@
+"""A fill-reducing order, and a quick guess at whether one is worth looking for."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spilu
+
+from fastbiharm._support.jit import kernel
+from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._reduction import Core
+
+
+class Shape(NamedTuple):
+    """What breadth-first search says of a core."""
+
+    entries: int
+    width: int  # vertices in the widest level
+    flat: bool  # levels grow as they do on a surface, so separators are small
+
+
+def fill_reducing_order(core: Core) -> np.ndarray:
+    """Vertices of low degree, then the core by SuperLU's minimum degree, then its hubs."""
+    kept = core.reduction.kept
+    pattern = core.matrix.to_scipy()
+    ordinary = _is_ordinary(core)
+    pattern = pattern if ordinary.all() else pattern[ordinary][:, ordinary]
+    order = np.arange(0)
+    if pattern.shape[0]:
+        # SciPy offers no ordering alone; an incomplete factorization that drops everything costs little more.
+        ones = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
+        dominant = (sp.diags_array(np.diff(ones.indptr) + 1.0) - ones).tocsc()
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        order = np.argsort(spilu(dominant, drop_tol=1, fill_factor=1, **options).perm_c)
+    return np.concatenate([core.reduction.gone, kept[ordinary][order], kept[~ordinary]])
+
+
+def shape(core: Core) -> Shape:
+    ordinary = _is_ordinary(core)
+    degrees = np.diff(core.matrix.indptr)
+    n = int(ordinary.sum())
+    n_hubs = int((~ordinary).sum())
+    if not n:
+        return Shape(len(core.matrix.indices), n_hubs, False)
+    reached, width = _search(core.matrix, ~ordinary, int(np.flatnonzero(ordinary)[-1]))
+    if reached < n // 2:  # a fragment that hung from a hub
+        _, width = _search(core.matrix, ~ordinary, int((degrees * ordinary).argmax()))
+    is_sparse = len(core.matrix.indices) - 2 * int(degrees[~ordinary].sum()) <= 12 * n
+    return Shape(len(core.matrix.indices), width + n_hubs, width + n_hubs <= (8 if is_sparse else 2) * np.sqrt(n))
+
+
+def _is_ordinary(core: Core) -> np.ndarray:
+    """False for hubs, which make minimum degree quadratic."""
+    return np.diff(core.matrix.indptr) <= max(10 * np.sqrt(core.matrix.n_rows), 200)
+
+
+@kernel
+def _search(a: Csr, seen: np.ndarray, root: int) -> tuple[int, int]:
+    """How many vertices a breadth-first search reaches around those `seen`, and its longest queue."""
+    queue, head, tail, longest = np.empty(len(seen) + 1, np.uint32), 0, 1, 0
+    queue[0], seen[root] = root, True
+    while head < tail:
+        for p in range(a.indptr[queue[head]], a.indptr[queue[head] + 1]):
+            j = a.indices[p]
+            queue[tail] = j
+            tail += not seen[j]
+            seen[j] = True
+        head += 1
+        longest = max(longest, tail - head)
+    return tail, longest

@@ -1,0 +1,1 @@
+"""Applying L⁺ by conjugate gradients under an aggregation multigrid. Private."""

@@ -1,0 +1,106 @@
+"""Conjugate gradients (Hestenes and Stiefel 1952) on a block of right-hand sides, preconditioned by multigrid.
+
+The columns share each pass over the matrix, but each has its own Krylov space. It departs from the textbook in
+1. draining the sum that rounding leaves in a residual, which a singular L cannot absorb;
+2. one last step along the direction that the test of convergence has paid for.
+"""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastbiharm._support.workers import checkpoint
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg import _kernels
+from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
+from fastbiharm.linalg._reduction import Reduction, SharedCore
+from fastbiharm.linalg._solver import BlockSolver
+from fastbiharm.linalg.multigrid import _hierarchy
+from fastbiharm.linalg.multigrid._cycle import Cycle
+from fastbiharm.linalg.multigrid._hierarchy import Level
+
+MAX_ITERATIONS = 1000
+
+Hierarchy = tuple[Reduction, list[Level]]
+
+
+class MultigridSolver(BlockSolver):
+    """A hierarchy is built for each precision that is used."""
+
+    name = "multigrid"
+
+    def __init__(self, matrix: Csr, spread: float, core: SharedCore) -> None:
+        self._matrix = matrix
+        self._spread = spread
+        self._core = core
+        self._hierarchies: dict[np.dtype, Hierarchy] = {}
+
+    def prepare(self, dtype: DTypeLike) -> None:
+        self.hierarchy(dtype)
+
+    def shifted(self, ground: np.ndarray) -> BlockSolver:
+        return MultigridSolver(self._matrix, self._spread, SharedCore(self._matrix, ground))
+
+    def hierarchy(self, dtype: DTypeLike | None = None) -> Hierarchy:
+        """In that precision, or in any."""
+        dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
+        if dtype not in self._hierarchies:
+            core = self._core.take()
+            self._hierarchies[dtype] = core.reduction.astype(dtype), _hierarchy.build(core, dtype, self._spread)
+        return self._hierarchies[dtype]
+
+    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
+        top, levels = self.hierarchy(b.dtype)
+        residual = new_block(len(top.kept), b.dtype)
+        top.push(b, residual)
+        iterations = self._iterate(levels, residual, b, top.kept, tolerance, least, extra) if levels else 0
+        top.pull(b, residual[:0])
+        return iterations
+
+    def _iterate(
+        self,
+        levels: list[Level],
+        r: np.ndarray,
+        x: np.ndarray,
+        rows: np.ndarray,
+        tolerance: float,
+        least: int,
+        extra: int,
+    ) -> int:
+        """The solution builds up in x[rows], which starts at zero."""
+        fine = levels[0]
+        cycle = Cycle(levels)
+        z = new_block(len(r), r.dtype)
+        p = new_block(len(r), r.dtype)
+        alpha, drift, curvature = (np.zeros((1, WIDTH), r.dtype) for _ in range(3))
+        drain = 0.0 if self._core.is_grounded else 1 / (1 / fine.scale).sum(dtype=np.float64)
+        for _ in range(2):  # note the sum that rounding left in r, then drain it
+            _kernels.update_residual(alpha, r, drain, fine.scale, r, drift)
+        energy = cycle(r, p)
+        target = tolerance**2 * energy
+        floor = np.finfo(r.dtype).eps ** 2 * energy
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            checkpoint()
+            _kernels.multiply(fine.matrix, fine.ground, p, z, curvature)
+            alpha = _ratio(energy, curvature, energy > floor)
+            _kernels.update_residual(alpha, z, drain, fine.scale, r, drift)
+            previous = energy
+            energy = cycle(r, z)
+            _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
+            if (energy <= np.maximum(target, floor)).all():
+                extra -= 1
+            if iteration >= least and extra < 0:
+                # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
+                step = np.where(energy > floor, np.minimum(alpha, 1), 0)
+                _kernels.advance(step, alpha, z, p, x, rows)
+                return iteration
+            if not np.isfinite(energy).all():
+                break
+        raise ConvergenceError(
+            f"conjugate gradients did not reach a tolerance of {tolerance:.0e} in {iteration} iterations; "
+            "the weights may span too wide a range, so try method='elimination' or clip them"
+        )
+
+
+def _ratio(a: np.ndarray, b: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """a / b, but zero for a column that has converged to rounding level, so that it stands still."""
+    return np.divide(a, b, out=np.zeros_like(a), where=active & (b > 0))

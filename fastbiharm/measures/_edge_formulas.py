@@ -1,0 +1,52 @@
+"""The scores of edges, each as its formula. To add one, write its function and list it in `KINDS`."""
+
+from collections.abc import Callable
+
+from fastbiharm._support.checks import one_of
+from fastbiharm._support.types import Mass
+from fastbiharm.errors import InputError
+from fastbiharm.measures._job import Edges, Job
+from fastbiharm.problem._forms import Forms
+
+_QUOTIENT_MARGIN = 1.5  # two independent estimates share one tolerance: √2, and a little more
+
+
+def squared_distance(job: Job, edges: Edges) -> Forms:
+    """H_k²."""
+    return job.squared_distances(edges, job.k)
+
+
+def flow(job: Job, edges: Edges) -> Forms:
+    """n w H_k². At k = 2, the sum of f(e)²/w over the unit flows f between all pairs."""
+    return squared_distance(job, edges) * edges.component_size * edges.weight
+
+
+def current(job: Job, edges: Edges) -> Forms:
+    """n w² H_k². At k = 2, the sum of f(e)² (Yi et al. 2018)."""
+    return flow(job, edges) * edges.weight
+
+
+def deletion(job: Job, edges: Edges) -> Forms:
+    """The rise in the Kirchhoff index if an edge is deleted: n w B² / (1 - wR). Infinite on a bridge."""
+    job = job.tightened(_QUOTIENT_MARGIN)
+    biharmonic = job.squared_distances(edges, k=2)
+    return biharmonic * edges.component_size * edges.weight / job.independent().slack(edges)
+
+
+def down_laplacian(job: Job, edges: Edges) -> Forms:
+    """The diagonal of the pseudoinverse of the down Laplacian: w B²."""
+    return job.squared_distances(edges, k=2) * edges.weight
+
+
+Formula = Callable[[Job, Edges], Forms]
+KINDS: dict[str, Formula] = {each.__name__: each for each in (squared_distance, flow, current, deletion)}
+FORMULAS = KINDS | {"down_laplacian": down_laplacian}  # also those that have a public function of their own
+
+
+def checked_kind(kind: str, k: float, mass: Mass) -> Formula:
+    one_of("kind", kind, KINDS)
+    if kind == "deletion" and k != 2:
+        raise InputError(f"kind='deletion' is defined for k=2 only, not k={k!r}")
+    if kind == "deletion" and mass is not None:
+        raise InputError("kind='deletion' takes no mass")
+    return KINDS[kind]

@@ -1,0 +1,91 @@
+"""The cost model: predicted seconds, from the graph alone, so that a choice of method never depends on timing.
+
+The rates were fitted on two cores, to the graphs of docs/benchmarks.md. Only their ratios matter.
+"""
+
+from typing import TYPE_CHECKING
+
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.problem._exponent import is_odd
+from fastbiharm.problem._queries import Query
+from fastbiharm.problem._system import System
+
+if TYPE_CHECKING:
+    from fastbiharm.linalg.factor._plan import Plan
+
+WORTH_OF_EXACT = 1.3  # an exact method may take this many times as long as the sketch
+FALLBACK_SECONDS = 120  # a method is tried after another has failed if it takes no more than this,
+FALLBACK_FACTOR = 3  # or no more than this many times the cheapest
+LAST_RESORT_SECONDS = 600
+
+_THREADS = 2
+_EIGH_PER_CUBE = 1.2e-10
+_MODE_PER_VALUE = 3e-9
+
+_HIERARCHY_PER_ENTRY = 1e-7
+_BLOCK_PER_ENTRY = 3.5e-8  # a loose solve, for each entry of the core
+_BLOCK_PER_VERTEX = 7e-8
+_BLOCK_PER_EDGE = 1e-8
+_BLOCK_OVERHEAD = 1e-3
+_SOLVES_PER_FRACTION = 6  # the shifted solves of a fractional k
+_SOLVES_PER_PRODUCT = 0.2  # a k below 1 needs only products with L
+_LOOSE_PER_TIGHT = 16  # a settled direct solve costs as much as this many loose ones
+
+_CALIBRATION_BLOCKS = 3
+_RESISTANCE_BLOCKS = 2  # at the default rtol; closed forms leave little of an edge's R to the probes
+_LOW_POWER_BLOCKS = 14
+_HIGH_POWER_BLOCKS = 40
+_DEFAULT_RTOL = 0.1
+_BLOCKS_BY_RTOL = 1.5  # the power; coloring makes it less than 2
+
+_ORDERING_PER_ENTRY = 3e-7
+_ORDERING_PER_FRONT = 3e-8  # for each entry of a dense front, where separators are large
+_ORDERING_SHARE_IF_FLAT = 0.5  # of a rival's time, which may be spent on an order that might not be used
+_ORDERING_SHARE_IF_WIDE = 0.1
+_ORDERING_ALLOWANCE = 0.02
+_SERIES_PER_OPERATION = 2e-10
+_SERIES_PER_ENTRY = 2e-8
+_SERIES_PER_VERTEX = 1e-7
+_PLAN_PER_VERTEX = 2e-7
+
+
+def dense(system: System, query: Query) -> float:
+    return _EIGH_PER_CUBE * system.n * system.size**2 + _MODE_PER_VALUE * len(query) * system.size
+
+
+def sketch(system: System, k: float, query: Query, rtol: float) -> float:
+    if k == 1 and query.is_every_edge:
+        blocks = _RESISTANCE_BLOCKS
+    else:
+        blocks = _LOW_POWER_BLOCKS if k <= 2 else _HIGH_POWER_BLOCKS
+    return _multigrid(system, k, _CALIBRATION_BLOCKS + blocks * (_DEFAULT_RTOL / rtol) ** _BLOCKS_BY_RTOL)
+
+
+def direct(system: System, k: float, n_values: int) -> float:
+    return _multigrid(system, k, _LOOSE_PER_TIGHT * max(n_values / WIDTH, _THREADS))
+
+
+def is_worth_ordering(system: System, rival: float) -> bool:
+    """Whether to look for an elimination order, which alone tells what elimination would cost."""
+    shape = system.network.shape
+    seconds = _ORDERING_PER_ENTRY * shape.entries
+    if not shape.flat:
+        seconds += _ORDERING_PER_FRONT * shape.width**2
+    share = _ORDERING_SHARE_IF_FLAT if shape.flat else _ORDERING_SHARE_IF_WIDE
+    return seconds <= share * rival + _ORDERING_ALLOWANCE
+
+
+def elimination(system: System, plan: "Plan", terms: int) -> float:
+    """One pass with power series of that many terms."""
+    product = _SERIES_PER_OPERATION * plan.work + _SERIES_PER_ENTRY * plan.fill + _SERIES_PER_VERTEX * system.n
+    return terms**2 * product + _PLAN_PER_VERTEX * system.n
+
+
+def _multigrid(system: System, k: float, n_blocks: float) -> float:
+    """The set-up, and loose solves of that many blocks."""
+    core = system.network.shape.entries
+    solves = max((k + 1 if is_odd(k) else k) // 2, _SOLVES_PER_PRODUCT)
+    if k != int(k):
+        solves += _SOLVES_PER_FRACTION
+    block = _BLOCK_PER_ENTRY * core + _BLOCK_PER_VERTEX * system.n + _BLOCK_PER_EDGE * system.m + _BLOCK_OVERHEAD
+    return _HIERARCHY_PER_ENTRY * core + n_blocks * solves * block / _THREADS

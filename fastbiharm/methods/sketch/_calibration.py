@@ -1,0 +1,144 @@
+"""Calibration: choosing the solver's precision and tolerance, by solving one block twice and comparing each value."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastbiharm._support import memory, workers
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._powers import Precision
+from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.methods.sketch._closed_forms import ClosedForms
+from fastbiharm.methods.sketch._probes import RADEMACHER, Round
+from fastbiharm.methods.sketch._projection import Projection, Solved
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    precision: Precision
+    log_unit: float  # makes coordinates about 1
+    errors: np.ndarray  # the solver's relative error in each value
+    correlation: float  # the mean squared cosine between the potentials of two values
+    sample: np.ndarray  # the values that statistics are taken over
+    iterations: int
+
+
+def first_dtype(system: System, k: float) -> type[np.floating]:
+    return np.float32 if system.spread < tuning.FLOAT32_SPREAD and k <= tuning.FLOAT32_POWER else np.float64
+
+
+def calibrate(
+    projection: Projection,
+    system: System,
+    k: float,
+    closed: ClosedForms,
+    run: Run,
+    *,
+    block_bytes: float = 0,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> tuple[Calibration, np.ndarray]:
+    """The settings, and the rows of the tight solve. `meanwhile` is other work, for the thread that finishes first."""
+    pilot = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
+    sample = _sample(len(projection.query))
+    dtype = first_dtype(system, k)
+    tolerance = min(run.rtol, tuning.LOOSEST_RTOL)
+    tolerance *= tuning.FIRST_TOLERANCE if k <= 2 else tuning.FIRST_HIGH_TOLERANCE / k**2
+    least = tuning.BIHARMONIC_ITERATIONS if k == 2 else ()
+    iterations = 0
+    other_work = None
+    while True:
+        if tolerance < (tuning.TIGHTEST_FLOAT32 if dtype == np.float32 else tuning.TIGHTEST_FLOAT64):
+            dtype = np.float64
+            tolerance = max(tolerance, tuning.TIGHTEST_FLOAT64)
+        projection.power.prepare(dtype)
+        loose = Precision(dtype, tolerance, least[:1])
+        tight = Precision(dtype, tolerance / 2, least[1:], tuning.CHECK_ITERATIONS)
+        trying = workers.Task(projection.solve, pilot, 0, loose, size=system.m if memory.fits(2 * block_bytes) else 0)
+        other_work = other_work or workers.Task(meanwhile, size=system.m)
+        reference = projection.solve(pilot, 0, tight, factor=tuning.CHECK_FACTOR)
+        trial = trying.result(meanwhile=[other_work])
+        iterations += sum(trial.iterations) + sum(reference.iterations)
+        errors = _relative_errors(projection, trial, reference, closed)
+        taken = trial.iterations
+        del trial, trying
+        excess = _excess(errors[sample], run.rtol)
+        if excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
+            break
+        del reference
+        tolerance *= _tightening(excess, dtype)
+    _require_digits(errors[sample], system, k, run.rtol)
+    np.maximum(errors, np.quantile(errors[sample], tuning.ERROR_FLOOR_QUANTILE, method="lower"), out=errors)
+    errors[closed.bridges] = 0
+    correlation = _correlation(projection, reference.rows, sample)
+    other_work.result()
+    # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
+    # Where potentials span a range that needs float64, other probes are less like the pilot's, so they take one more.
+    margin = 1 if dtype == np.float64 else 0
+    precision = Precision(dtype, 2 * tolerance, tuple(count + margin for count in taken))
+    return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations), reference.rows
+
+
+def _sample(count: int) -> np.ndarray:
+    if count <= tuning.SAMPLE:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).integers(count, size=tuning.SAMPLE))
+
+
+def _excess(errors: np.ndarray, rtol: float) -> float:
+    """The solver's error over what is allowed. Most values must be well inside rtol, and nearly all inside it."""
+    p95, p99, p999 = np.quantile(errors, [0.95, 0.99, 0.999], method="higher")
+    return max(
+        p95 / (tuning.SOLVER_SHARE_95 * rtol), p99 / (tuning.SOLVER_SHARE_99 * rtol), p999 / tuning.SOLVER_ERROR_999
+    )
+
+
+def _tightening(excess: float, dtype: type[np.floating]) -> float:
+    if dtype == np.float64 and excess >= tuning.FAR_OFF:
+        return tuning.FIRMEST_TIGHTENING
+    return min(max(0.5 / excess, tuning.FIRMEST_TIGHTENING), tuning.MILDEST_TIGHTENING)
+
+
+def _require_digits(errors: np.ndarray, system: System, k: float, rtol: float) -> None:
+    lost = np.mean(errors > tuning.SOLVER_SHARE_99 * rtol)
+    if lost <= tuning.LOST_SHARE:
+        return
+    cause = "as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
+    if k <= 2 and system.spread > tuning.FLOAT32_SPREAD:
+        cause = (
+            f"since the weights and masses span a factor of {system.spread:.0e}; clip them, or drop the faintest edges"
+        )
+    raise ConvergenceError(
+        f"float64 cannot resolve k={k:g} on this graph: {lost:.0%} of the values drown in the rounding of larger "
+        f"potentials, {cause}"
+    )
+
+
+def _relative_errors(projection: Projection, trial: Solved, reference: Solved, closed: ClosedForms) -> np.ndarray:
+    ratio = math.exp(min(trial.log_scale - reference.log_scale, 40))
+    known = np.zeros(0) if closed.local is None else closed.local * (WIDTH * math.exp(-2 * reference.log_scale))
+    limits = np.finfo(trial.rows.dtype)
+    rounding = float(limits.eps) / 4
+    least = float(limits.tiny) ** 0.5  # variances are fourth powers, so a value must stay well clear of underflow
+    errors = np.empty(len(projection.query), np.float32)
+    arguments = trial.rows, ratio, reference.rows, *projection.ends, known, rounding, least, errors
+    workers.by_rows(_kernels.compare, len(errors), 2 * len(errors), *arguments)
+    errors[closed.bridges] = 0
+    return errors
+
+
+def _correlation(projection: Projection, rows: np.ndarray, sample: np.ndarray) -> float:
+    sample = sample[:: max(len(sample) // tuning.CORRELATION_SAMPLE, 1)]
+    query = projection.query
+    differences = rows[query.first[sample]]
+    if query.second is not None:
+        differences -= rows[query.second[sample]]
+    y = as_block(differences, np.float64)
+    y /= np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-300)
+    overlap = np.einsum("ij,ik->jk", y, y) / len(y)
+    return max(float(np.square(overlap).sum()) - 1 / WIDTH - 1 / len(y), 0.0)  # less what chance gives

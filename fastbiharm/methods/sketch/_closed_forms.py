@@ -1,0 +1,56 @@
+"""Closed forms: the parts of edge scores that need no probes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastbiharm.graph._traversal import hanging_parts
+from fastbiharm.methods.sketch._tuning import DAMPING, LEAST_FAR_SIDE
+from fastbiharm.problem._system import System
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedForms:
+    """The whole values of `bridges`, and perhaps a `local` part of every value."""
+
+    bridges: np.ndarray = field(default_factory=lambda: np.arange(0))
+    bridge_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    local: np.ndarray | None = None
+
+    def scaled(self, factor: float) -> "ClosedForms":
+        local = None if self.local is None else self.local * factor
+        return ClosedForms(self.bridges, self.bridge_values * factor, local)
+
+
+def of_edges(system: System, k: float) -> ClosedForms:
+    """For k = 1 or 2."""
+    return ClosedForms(*bridges(system, k), local_resistance(system) if k == 1 else None)
+
+
+def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
+    """The edges whose ends no other route joins, and their R = 1/w, or B² = M_S M_T / (M w²)."""
+    matrix = system.network.matrix
+    support, below = hanging_parts(matrix.indptr, matrix.indices, system.mass)
+    hangs = support >= 0
+    ids = np.flatnonzero(hangs[system.u] | hangs[system.v])
+    u, v = system.u[ids], system.v[ids]
+    side = below[np.where(support[u] == v, u, v)]
+    total = below[0]
+    found = ((support[u] == v) | (support[v] == u)) & (total - side > LEAST_FAR_SIDE * total)
+    ids = ids[found]
+    side = side[found]
+    weights = _pair_weights(system)[ids]
+    return ids, 1 / weights if k == 1 else side * (total - side) / (total * weights**2)
+
+
+def local_resistance(system: System) -> np.ndarray:
+    """The first term of L⁺ = (2ωD⁻¹ - ω²D⁻¹LD⁻¹) + (I - ωD⁻¹L) L⁺ (I - ωLD⁻¹), which is most of an edge's R."""
+    inverse = 1 / system.network.degree
+    at_u = inverse[system.u]
+    at_v = inverse[system.v]
+    return DAMPING * (2 - DAMPING) * (at_u + at_v) - 2 * DAMPING**2 * _pair_weights(system) * at_u * at_v
+
+
+def _pair_weights(system: System) -> np.ndarray:
+    """The conductance between each edge's ends, parallel lines included."""
+    return system.network.matrix.to_scipy().sorted_indices()[system.u, system.v] if system.parallel else system.w

@@ -1,0 +1,63 @@
+"""Deflation: taking the modes that many values share out of the probes, as Hutch++ does (Meyer et al. 2021).
+
+For a basis Q, the currents CQ are solved as they are, and taken out of every random probe. That is unbiased for any
+Q, so one pass of a randomized range finder (Halko, Martinsson and Tropp 2011) is enough.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from fastbiharm._support import memory, workers
+from fastbiharm.linalg import _powers
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._powers import Precision
+from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.methods.sketch._probes import GAUSSIAN, RADEMACHER, Round
+from fastbiharm.methods.sketch._projection import Basis, Projection
+from fastbiharm.problem._system import System
+
+_BYTES_PER_ENTRY = 32  # four copies of the basis in float64
+
+
+def worthwhile_rank(system: System, k: float, n_values: int, correlation: float, rtol: float) -> int:
+    if correlation < tuning.CORRELATED or k <= 1 or n_values < tuning.FEWEST_TO_DEFLATE:
+        return 0
+    rank = tuning.RANK if rtol > tuning.HIGH_RANK_RTOL else tuning.HIGH_RANK
+    return rank if memory.fits(_BYTES_PER_ENTRY * rank * system.n) else 0
+
+
+def find_basis(
+    projection: Projection, system: System, rank: int, precision: Precision, entropy: tuple[int, ...], task_bytes: float
+) -> tuple[Basis, int]:
+    """The range of F on random probes, and the iterations that it took."""
+    memory.require(_BYTES_PER_ENTRY * rank * system.n, f"deflating {rank} modes", "lower the rank")
+    kind = GAUSSIAN if system.n < tuning.GAUSSIAN_FINDER_BELOW else RADEMACHER
+    finder = Round(rank, kind, projection.n_items, (*entropy, 1))
+    solve = partial(projection.solve, finder, precision=precision)
+    columns = []
+    iterations = 0
+    for block, solved in enumerate(workers.each(solve, range(finder.n_blocks), task_bytes)):
+        columns.append(solved.z[:, finder.lanes(block)])
+        iterations += sum(solved.iterations)
+    vectors = orthonormal(np.hstack(columns, dtype=np.float64), system, under_laplacian=projection.on_edges)
+    # Rounding a basis to float32 would spoil its differences, which orthogonality under L rests on.
+    return Basis(vectors if projection.on_edges else vectors.astype(precision.dtype)), iterations
+
+
+def orthonormal(vectors: np.ndarray, system: System, *, under_laplacian: bool) -> np.ndarray:
+    """Orthonormal under L or the mass; directions that rounding has made dependent are dropped."""
+    mass = system.mass
+    for _ in range(2):
+        vectors -= (mass / mass.sum()) @ vectors
+        rank = vectors.shape[1]
+        if under_laplacian:
+            blocks = (as_block(vectors[:, i : i + WIDTH], np.float64) for i in range(0, rank, WIDTH))
+            products = [vectors.T @ _powers.multiply(system.network.matrix, block) for block in blocks]
+            gram = np.hstack(products)[:, :rank]
+        else:
+            gram = vectors.T @ (vectors * mass[:, None])
+        sizes, directions = np.linalg.eigh((gram + gram.T) / 2)
+        kept = sizes > tuning.DEPENDENT * sizes[-1]
+        vectors = vectors @ (directions[:, kept] / np.sqrt(sizes[kept]))
+    return vectors

@@ -1,0 +1,135 @@
+"""The sketch's steps in order: closed forms, calibration, deflation, and rounds of probes until the promise holds."""
+
+import math
+
+import numpy as np
+
+from fastbiharm._support import workers
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.methods.sketch import _closed_forms, _deflation, _kernels, _probes, _stopping
+from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.methods.sketch._budget import Budget
+from fastbiharm.methods.sketch._calibration import calibrate, first_dtype
+from fastbiharm.methods.sketch._closed_forms import ClosedForms
+from fastbiharm.methods.sketch._moments import N_SUMS, Moments
+from fastbiharm.methods.sketch._probes import Identity, Probes
+from fastbiharm.methods.sketch._projection import Basis, Projection
+from fastbiharm.methods.sketch._sweep import Sweeper, Vectors, require_memory
+from fastbiharm.problem._forms import Coordinates, Errors, Forms
+from fastbiharm.problem._queries import Query
+from fastbiharm.problem._run import Run
+from fastbiharm.problem._system import System
+from fastbiharm.results import Report
+
+
+def estimate(system: System, k: float, query: Query, budget: Budget, run: Run) -> Forms:
+    return _sketch(system, k, query, budget, run, vectors=None)
+
+
+def embed(system: System, k: float, query: Query, budget: Budget, run: Run) -> Coordinates:
+    vectors = Vectors(system.n)
+    forms = _sketch(system, k, query, budget, run, vectors)
+    return Coordinates(vectors.stacked(), np.array([forms.log_scale]), forms)
+
+
+def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, vectors: Vectors | None) -> Forms:
+    task_bytes = require_memory(system, query)
+    log_unit = system.log_unit(k)[0] if query.has_units else 0
+    kind = _probes.KINDS[budget.probes]
+    is_adaptive = budget.n_probes is None
+
+    # Closed forms. They are no part of any vector, so an embedding does without them.
+    has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and k in (1, 2)
+    has_local_part = has_closed and k == 1
+    finding = workers.Task(_closed_forms.of_edges, system, k) if has_closed else None
+    projection = Projection(system, k, query, run.rtol / tuning.APPROXIMATION_MARGIN, relaxed=has_local_part)
+    projection.power.prepare(first_dtype(system, k))
+    closed = finding.result() if finding else ClosedForms()
+    del finding
+    if len(closed.bridges) == len(query):
+        return Forms(closed.bridge_values, np.zeros(len(query)), log_unit, Report(method="sketch"), Errors.SAMPLING)
+
+    # Calibration. The likeliest first round is colored meanwhile.
+    probes = Probes(system, kind, run.entropy, on_edges=projection.on_edges)
+    pilot_may_do = has_local_part and is_adaptive and not budget.rank
+
+    def first_size(rank: int) -> int:
+        return budget.n_probes or _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
+
+    def color_ahead() -> None:
+        size = min(first_size(budget.rank or 0), kind.largest_round)
+        if size < probes.n_items and not (pilot_may_do and run.rtol > tuning.PILOT_RTOL):
+            probes.colors(size)
+
+    calibration, pilot = calibrate(projection, system, k, closed, run, block_bytes=task_bytes, meanwhile=color_ahead)
+    closed = closed.scaled(math.exp(-2 * calibration.log_unit))
+    moments = Moments(len(query), calibration.precision.dtype, closed)
+    sweeper = Sweeper(projection, calibration, task_bytes, run.progress)
+    common_error = 2 * projection.power.approximation_error
+
+    def next_size() -> int:
+        return _stopping.next_size(moments, calibration, probes, common_error, run.rtol)
+
+    rank = budget.rank or 0
+    if budget.rank is None and is_adaptive:
+        rank = _deflation.worthwhile_rank(system, k, len(query), calibration.correlation, run.rtol)
+    size = first_size(rank)
+    if pilot_may_do and not probes.covers(size):
+        moments.add(projection.sums(pilot, 1.0, N_SUMS), moments.open_round(WIDTH, WIDTH, 1 / WIDTH))
+        if not next_size():
+            size = 0
+    del pilot
+
+    # Deflation. It takes out the modes that values share, but not an end that many pairs have in common.
+    correlation = calibration.correlation
+    if rank and not query.reads_probes and not probes.covers(size):
+        basis, iterations = _deflation.find_basis(
+            projection, system, min(rank, system.n - 1), calibration.precision, run.entropy, task_bytes
+        )
+        sweeper.iterations += iterations
+        _deflate(basis, len(query), sweeper, moments, vectors)
+        correlation = correlation if query.shares_ends else 0
+
+    # Probes, moments and stopping.
+    if kind == _probes.COLORED and is_adaptive and _probes.needs_replicates(len(query), correlation):
+        probes.kind = _probes.REPLICATED
+    while size and not probes.covers(size):
+        _add_rounds(probes, size, WIDTH if is_adaptive else 1, sweeper, moments, vectors)
+        size = next_size() if is_adaptive else 0
+    if size:
+        _solve_every_item(probes.n_items, sweeper, moments, vectors)
+
+    values, errors = moments.conclude(calibration.errors, common_error)
+    report = Report(
+        method="sketch",
+        n_probes=moments.n_probes,
+        rank=sweeper.deflated.size if sweeper.deflated else 0,
+        iterations=sweeper.iterations,
+        precision=np.dtype(calibration.precision.dtype).name,
+    )
+    return Forms(values, errors, 2 * calibration.log_unit + log_unit, report, Errors.SAMPLING, moments.widening)
+
+
+def _deflate(basis: Basis, n_values: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None) -> None:
+    """Add the basis's share of every value exactly, and take it out of all later probes."""
+    exact = np.zeros((1, n_values))
+    blocks = None if vectors is None else vectors.open_fixed(basis.size)
+    sweeper.sweep(basis, np.ones(1), lambda sums, factors: _kernels.accumulate(sums, factors, exact), blocks)
+    moments.add_known(exact[0])
+    sweeper.deflated = basis
+
+
+def _add_rounds(
+    probes: Probes, size: int, step: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None
+) -> None:
+    for source in probes.rounds(size, moments.n_probes, step):
+        weight = source.size**probes.kind.gain
+        factors = moments.open_round(source.size, weight, source.normalization)
+        sweeper.sweep(
+            source, factors, moments.add, None if vectors is None else vectors.open_round(source.size, weight)
+        )
+
+
+def _solve_every_item(n_items: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None) -> None:
+    blocks = None if vectors is None else vectors.open_exact_round(n_items)
+    sweeper.sweep(Identity(n_items), moments.open_exact_round(n_items), moments.add, blocks)

@@ -1,0 +1,165 @@
+"""Probes: rounds of random vectors with an entry for each item, which is a vertex, or for odd k an edge.
+
+Coloring keeps near items in different probes, as in probing (Tang and Saad 2012). Unlike there, signs are random, so
+the estimate is unbiased for any coloring, and the colors need not be proper.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg.multigrid._aggregation import rank_by
+from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.problem._system import System
+
+_PAIRS = WIDTH // 2
+_LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
+_SIGNS = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1  # of the bits of each byte
+_CHUNK = 2**15  # items drawn at once
+
+
+class Kind(NamedTuple):
+    per_color: int | None = None  # the probes that the items of one color share; None if every probe has every item
+    is_gaussian: bool = False
+
+    @property
+    def largest_round(self) -> int:
+        return tuning.MOST_COLORS * (self.per_color or tuning.MOST_PROBES)
+
+    @property
+    def gain(self) -> float:
+        """A round's variance falls as its size to this power."""
+        return tuning.COLORING_GAIN if self.per_color else 1.0
+
+
+RADEMACHER = Kind()
+GAUSSIAN = Kind(is_gaussian=True)
+COLORED = Kind(per_color=2)
+REPLICATED = Kind(per_color=WIDTH)
+KINDS = {"colored": COLORED, "rademacher": RADEMACHER, "gaussian": GAUSSIAN}
+
+
+def needs_replicates(n_values: int, correlation: float) -> bool:
+    """Whether two large items of one color could spoil many of the values at once.
+
+    With two probes to a color, their signs agree half the time, and the error then shows in no variance.
+    """
+    return n_values < tuning.FEW_VALUES or correlation >= tuning.CORRELATED
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """A probe for each item, so that nothing is random."""
+
+    size: int
+
+    @property
+    def n_blocks(self) -> int:
+        return -(-self.size // WIDTH)
+
+    def lanes(self, block: int) -> np.ndarray:
+        """The lanes that a block uses."""
+        return _LANES[: self.size - block * WIDTH]
+
+    def draw(self, block: int, dtype: DTypeLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Items, and their rows of this block of probes."""
+        lanes = self.lanes(block)
+        yield block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes]
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Identity):
+    """`size` random probes p with E[Σ p pᵀ] × `normalization` = I, in pairs that differ only by chance."""
+
+    kind: Kind
+    n_items: int
+    entropy: tuple[int, ...]
+    colors: np.ndarray | None = None
+
+    @property
+    def normalization(self) -> float:
+        return 1 / (self.kind.per_color or self.size)
+
+    def draw(self, block: int, dtype: DTypeLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        rng = np.random.default_rng([*self.entropy, block])
+        lanes = self.lanes(block)
+        mask = np.zeros((_PAIRS, WIDTH), dtype)  # the lanes of each pair
+        mask[lanes % _PAIRS, lanes] = 1
+        if self.colors is None:
+            items = np.arange(self.n_items)
+        elif self.kind == REPLICATED:
+            items = np.flatnonzero(self.colors == block)
+        else:
+            items = np.flatnonzero(self.colors // _PAIRS == block)
+            mask *= np.sqrt(2 / np.maximum(mask.sum(axis=1, keepdims=True), 1))  # an odd probe out stands for two
+        for start in range(0, len(items), _CHUNK):
+            chunk = items[start : start + _CHUNK]
+            values = self._entries(rng, len(chunk), dtype)
+            if self.colors is not None and self.kind == COLORED:
+                values *= mask.take(self.colors[chunk] % _PAIRS, axis=0)
+            elif len(lanes) < WIDTH:
+                values *= mask.sum(axis=0)
+            yield chunk, values
+
+    def _entries(self, rng: np.random.Generator, count: int, dtype: DTypeLike) -> np.ndarray:
+        if self.kind.is_gaussian:
+            return rng.standard_normal((count, WIDTH)).astype(dtype)
+        bits = rng.integers(256, size=(count, WIDTH // 8), dtype=np.uint8)
+        return _SIGNS.astype(dtype).take(bits, axis=0).reshape(-1, WIDTH)
+
+
+class Probes:
+    """Makes the rounds of one job. It keeps the last coloring, so that one can be made ahead."""
+
+    def __init__(self, system: System, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool) -> None:
+        self.kind = kind
+        self.n_items = system.m if on_edges else system.n
+        self._system = system
+        self._entropy = entropy
+        self._on_edges = on_edges
+        self._coloring: dict[int, np.ndarray] = {}  # by its number of colors
+
+    def covers(self, size: float) -> bool:
+        """Whether so many probes would give each item its own, and with that the exact answer."""
+        return self.kind.per_color is not None and size >= self.n_items
+
+    def rounds(self, size: int, n_before: int, step: int) -> Iterator[Round]:
+        """`size` probes in rounds of nearly equal size, each a multiple of `step`."""
+        parts = -(-size // self.kind.largest_round)
+        for part in range(parts):
+            own = (size // step + part) // parts * step
+            yield Round(own, self.kind, self.n_items, (*self._entropy, 2, n_before + 1), self.colors(own))
+            n_before += own
+
+    def colors(self, size: int) -> np.ndarray | None:
+        """For a round of that size, a color for each item that differs from those of the items near it."""
+        if self.kind.per_color is None:
+            return None
+        count = -(-size // self.kind.per_color)
+        if count not in self._coloring:
+            color = _color_edges if self._on_edges else _color_vertices
+            self._coloring = {count: color(self._system, count)}
+        return self._coloring[count]
+
+
+def _color_vertices(system: System, n_colors: int) -> np.ndarray:
+    matrix = system.network.matrix
+    return _kernels.color_apart(matrix.indptr, matrix.indices, system.network.locality_order, system.n, n_colors, True)
+
+
+def _color_edges(system: System, n_colors: int) -> np.ndarray:
+    """Each edge takes its turn with its weaker end."""
+    degree = system.network.degree
+    place = np.empty(system.n, np.uint32)
+    place[system.network.locality_order] = np.arange(system.n)
+    weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
+    order = np.empty(system.m, np.uint32)
+    order[rank_by(np.minimum(place[weaker_end], system.m - 1))] = np.arange(system.m)
+    indptr = np.arange(0, 2 * system.m + 1, 2, dtype=np.uint32)
+    ends = np.stack([system.u, system.v], axis=1).ravel()
+    return _kernels.color_apart(indptr, ends, order, system.n, n_colors, False)

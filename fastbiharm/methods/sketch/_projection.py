@@ -1,0 +1,170 @@
+"""One block of the sketch, from probes to per-value sums. This is all that a remote worker holds and runs.
+
+K = F Fᵀ, where F = T^(k/2) M^(-1/2) acts on probes over vertices, or for odd k, F = T^((k+1)/2) M⁻¹ ∂W^(1/2) acts
+on probes over edges. For a block of probes P, the rows of Z = FP are coordinates whose distances estimate H_k.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastbiharm.linalg import _powers
+from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
+from fastbiharm.linalg._kernels import add_scaled, weighted_sums
+from fastbiharm.linalg._powers import Power, Precision
+from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch._probes import Identity
+from fastbiharm.methods.sketch._tuning import DAMPING
+from fastbiharm.problem._exponent import half_power, is_odd
+from fastbiharm.problem._queries import Query
+from fastbiharm.problem._system import System
+
+_NO_ENDS = np.empty(0, np.uint32)  # a kernel's None
+
+
+class Solved(NamedTuple):
+    """Coordinates z, and the rows that the query reads; both in units of exp(log_scale)."""
+
+    z: np.ndarray
+    rows: np.ndarray
+    log_scale: float
+    iterations: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Vectors Q with QᵀCQ = I, where C is the covariance of the probes' currents: M, or for odd k, L."""
+
+    vectors: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return self.vectors.shape[1]
+
+    @property
+    def n_blocks(self) -> int:
+        return -(-self.size // WIDTH)
+
+    def lanes(self, block: int) -> np.ndarray:
+        return np.arange(min(self.size - block * WIDTH, WIDTH))
+
+
+Source: TypeAlias = Identity | Basis
+
+
+class Projection:
+    """With `relaxed`, rows are (I - ωD⁻¹L)Z: they estimate only what `local_resistance` leaves of R."""
+
+    def __init__(self, system: System, k: float, query: Query, approximation: float, *, relaxed: bool) -> None:
+        self.on_edges = is_odd(k)
+        self.n_items = system.m if self.on_edges else system.n
+        self.query = query
+        self.power = Power(system.network, system.mass, half_power(k), approximation)
+        self._mass = system.mass
+        self._edges = (system.u, system.v, system.w) if self.on_edges else None
+        self._degree = system.network.degree if relaxed else None
+
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The query's, as kernels take them."""
+        return self.query.first, _NO_ENDS if self.query.second is None else self.query.second
+
+    def solve(
+        self,
+        source: Source,
+        block: int,
+        precision: Precision,
+        *,
+        deflated: Basis | None = None,
+        factor: float = 1,
+        tidy: bool = True,
+    ) -> Solved:
+        """`factor` multiplies the probes and is divided out again, which changes only the rounding.
+
+        Unless `tidy`, only differences of the coordinates have a meaning.
+        """
+        probes = new_block(self.n_items, precision.dtype) if self.query.reads_probes else None
+        if isinstance(source, Basis):
+            columns = source.vectors[:, block * WIDTH : (block + 1) * WIDTH]
+            z = self.covariance(as_block(columns, columns.dtype))
+        elif deflated is None:
+            z = self._currents(source, block, precision.dtype, factor, probes)
+        else:
+            z = self._currents(source, block, deflated.vectors.dtype, factor, probes)
+            self._deflate(z, deflated)
+        if z.dtype != precision.dtype:
+            z = as_block(z, precision.dtype)
+        log_scale, iterations = self.power(z, precision, tidy=tidy)
+        rows = self.query.read(self._relaxed(z), probes, log_scale)
+        return Solved(z, rows, log_scale - math.log(factor), iterations)
+
+    def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
+        sums = np.empty((n_sums, len(self.query)), rows.dtype)
+        _kernels.reduce(rows, *self.ends, scale, sums)
+        return sums
+
+    def covariance(self, block: np.ndarray) -> np.ndarray:
+        """C times a block, which may be overwritten."""
+        if self.on_edges:
+            return _powers.multiply(self.power.matrix, block)
+        _powers.scale_rows(block, self._mass)
+        return block
+
+    def _currents(
+        self, probes: Identity, block: int, dtype: DTypeLike, factor: float, copy: np.ndarray | None
+    ) -> np.ndarray:
+        currents = new_block(len(self._mass), dtype)
+        currents[:] = 0
+        if copy is not None:
+            copy[:] = 0
+        for items, values in probes.draw(block, dtype):
+            if self._edges is None:
+                amplitudes = factor * np.sqrt(self._mass[items])
+                _kernels.inject(values, amplitudes, items.astype(np.uint32), _NO_ENDS, currents)
+            else:
+                u, v, w = self._edges
+                _kernels.inject(values, factor * np.sqrt(w[items]), u[items], v[items], currents)
+            if copy is not None:
+                copy[items] = factor * values
+        if not self.on_edges:
+            excess = weighted_sums(np.ones(len(currents)), currents, False) / self._mass.sum()
+            _kernels.subtract_outer(self._mass, excess.astype(dtype)[None], currents)
+        return currents
+
+    def _deflate(self, currents: np.ndarray, basis: Basis) -> None:
+        along = new_block(len(currents), currents.dtype)
+        _kernels.project(basis.vectors, currents, along)
+        add_scaled(-1.0, self.covariance(along), currents)
+
+    def _relaxed(self, z: np.ndarray) -> np.ndarray:
+        if self._degree is None:
+            return z
+        relaxed = new_block(len(z), z.dtype)
+        _kernels.relax(self.power.matrix, self._degree, DAMPING, z, relaxed)
+        return relaxed
+
+
+class Settings(NamedTuple):
+    precision: Precision
+    log_unit: float  # of the coordinates
+    n_sums: int
+    keeps_vectors: bool
+
+
+class Outcome(NamedTuple):
+    sums: np.ndarray
+    z: np.ndarray | None
+    iterations: int
+
+
+def run_block(projection: Projection, source: Source, deflated: Basis | None, task: tuple[int, Settings]) -> Outcome:
+    """A plain function, so that a worker imports the kernels from its own cache and does not compile them."""
+    block, settings = task
+    tidy = settings.keeps_vectors or not projection.query.reads_differences
+    solved = projection.solve(source, block, settings.precision, deflated=deflated, tidy=tidy)
+    scale = math.exp(solved.log_scale - settings.log_unit)
+    z = solved.z[:, source.lanes(block)] * scale if settings.keeps_vectors else None
+    return Outcome(projection.sums(solved.rows, scale, settings.n_sums), z, sum(solved.iterations))

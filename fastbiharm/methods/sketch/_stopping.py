@@ -1,0 +1,66 @@
+"""Stopping: how many probes to start with, and how many more the promise needs."""
+
+import math
+
+import numpy as np
+from scipy.special import erfc
+
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.methods.sketch._calibration import Calibration
+from fastbiharm.methods.sketch._moments import Moments
+from fastbiharm.methods.sketch._probes import Probes
+from fastbiharm.problem._system import System
+
+
+def rounded_up(n_probes: float) -> int:
+    return tuning.STEP * math.ceil(n_probes / tuning.STEP)
+
+
+def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_part: bool) -> int:
+    """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
+    if has_local_part:
+        usual = tuning.RESISTANCE_PROBES
+    elif rank:
+        usual = tuning.DEFLATED_PROBES
+    elif k > 2:
+        usual = tuning.HIGH_POWER_PROBES
+    else:
+        degrees = np.diff(system.network.matrix.indptr)
+        usual = tuning.MESH_PROBES if degrees.max() < tuning.HUB * degrees.mean() else tuning.NETWORK_PROBES
+    return min(rounded_up(usual * tuning.USUAL_RTOL / rtol), tuning.LARGEST_START)
+
+
+def next_size(moments: Moments, calibration: Calibration, probes: Probes, common_error: float, rtol: float) -> int:
+    """Probes for another round, or 0 if few enough values are expected to miss."""
+    variance = moments.relative_variances(calibration.sample)
+    solver_errors = calibration.errors[calibration.sample] + np.float64(common_error)
+    fixed = (solver_errors / tuning.PILOT_OVERSTATEMENT) ** 2
+    shrink = shrink_needed(variance, fixed, len(calibration.errors), calibration.correlation, rtol)
+    if shrink == 1:
+        return 0
+    wanted = (moments.weight * (1 / shrink - 1)) ** (1 / probes.kind.gain)
+    total = moments.n_probes + wanted
+    if total > tuning.MOST_PROBES and not probes.covers(tuning.MOST_PROBES):
+        raise ConvergenceError(f"rtol={rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'")
+    if probes.covers(2 * total):  # the exact answer costs at most twice as much
+        return probes.n_items
+    return rounded_up(min(wanted, tuning.LARGEST_GROWTH * moments.n_probes))
+
+
+def shrink_needed(variance: np.ndarray, fixed: np.ndarray, n_values: int, correlation: float, rtol: float) -> float:
+    """The factor that a sample's relative variances must fall by, or 1 if few enough values are expected to miss.
+
+    `fixed` is the variance that no probe removes.
+    """
+
+    def missed(shrink: float) -> float:
+        return float(erfc(rtol / np.sqrt(2 * (shrink * variance + fixed) + 1e-300)).mean())
+
+    by_count = float(np.interp(np.log10(n_values / 2), *tuning.MISSES_BY_COUNT))
+    by_correlation = float(np.interp(correlation, *tuning.MISSES_BY_CORRELATION))
+    allowed = min(min(by_count, by_correlation) + missed(0), tuning.MOST_MISSES)
+    if missed(1) <= allowed:
+        return 1
+    shrinks = 0.9 ** np.arange(1, 200)
+    return next((shrink for shrink in shrinks if missed(shrink) <= tuning.AIM * allowed), shrinks[-1])

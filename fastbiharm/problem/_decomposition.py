@@ -1,0 +1,181 @@
+"""A graph split into components, each ordered and scaled into a `System`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastbiharm._support import memory, workers
+from fastbiharm._support.checks import one_of, real_array
+from fastbiharm._support.types import Mass
+from fastbiharm.errors import InputError
+from fastbiharm.graph import _matrix, _traversal
+from fastbiharm.graph._cleaning import unit_weights
+from fastbiharm.graph._convert import GraphLike, as_graph
+from fastbiharm.graph._graph import Graph, edges_of
+from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._network import Network
+from fastbiharm.problem._system import System
+
+_TINY = 128  # vertices
+_BATCH = 2**21  # entries in a batch of dense matrices
+_MAX_SPREAD = 1e60
+_BYTES_PER_EDGE = 70
+_BYTES_PER_VERTEX = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A component, or a batch of tiny ones, as a system without a mass."""
+
+    number: int
+    system: System
+    members: np.ndarray  # its vertices, in the system's order
+    edges: np.ndarray | slice  # its edges' positions in the graph
+
+    def with_mass(self, mass: np.ndarray | None) -> System:
+        if mass is None:
+            return self.system
+        own = mass[self.members].reshape(self.system.copies, -1)
+        unit = own.max(axis=1)
+        return replace(self.system, mass=_scaled(own, unit[:, None], "masses").ravel(), mass_unit=unit)
+
+
+class _Group(NamedTuple):
+    members: np.ndarray
+    copies: int
+    minor: bool
+
+
+class Decomposition:
+    """The parts of a graph, the largest component first. Their networks keep the set-up of every solver."""
+
+    def __init__(self, obj: GraphLike) -> None:
+        graph, matrix, order, component = _searched(obj)
+        edges = edges_of(graph)
+        if (graph.weights == 1).all() and not edges.parallel:
+            matrix = matrix._replace(weights=matrix.weights[:0])  # to the kernels, no weights are ones
+        self.graph = graph
+        self.component = component  # of each vertex
+        self.sizes = np.bincount(component)
+        self.part_of = np.full(graph.n_vertices, -1, np.int32)  # -1 for an isolated vertex
+        self.place = np.zeros(graph.n_vertices, np.uint32)  # within its part
+        groups = list(_groups(order, self.sizes))
+        for number, group in enumerate(groups):
+            self.part_of[group.members] = number
+            self.place[group.members] = np.arange(len(group.members))
+        owned = [slice(None)] if len(groups) == 1 else _split(self.part_of[edges.ends[:, 0]], len(groups))
+        self.parts = [
+            Part(number, self._system(matrix, group, owned[number]), group.members, owned[number])
+            for number, group in enumerate(groups)
+        ]
+
+    @cached_property
+    def component_size(self) -> np.ndarray:
+        """For each vertex."""
+        return self.sizes[self.component]
+
+    def masses(self, mass: Mass) -> np.ndarray | None:
+        """The argument `mass`, checked, as an array."""
+        graph = self.graph
+        if mass is None:
+            return None
+        if isinstance(mass, str):
+            one_of("mass", mass, ("degree",))
+            return np.bincount(edges_of(graph).ends.ravel(), np.repeat(graph.weights, 2), graph.n_vertices)
+        mass = real_array("mass", mass)
+        if mass.shape != (graph.n_vertices,):
+            raise InputError(f"mass must have a value for each of {graph.n_vertices} vertices, not shape {mass.shape}")
+        bad = ~np.isfinite(mass) | (mass < 0) | ((mass == 0) & (self.part_of >= 0))
+        if bad.any():
+            vertex = graph.vertices[bad][:1].tolist()[0]
+            raise InputError(f"mass must be positive and finite, but is {mass[bad][0]:g} at the vertex {vertex!r}")
+        return mass
+
+    def by_part(self, vertices: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
+        """Each part that holds some of these vertices, and their positions in the list."""
+        for part, chosen in zip(self.parts, _split(self.part_of[vertices], len(self.parts)), strict=True):
+            if len(chosen):
+                yield part, chosen
+
+    def _system(self, whole: Csr, group: _Group, edges: np.ndarray | slice) -> System:
+        members, copies, minor = group
+        size = len(members) // copies
+        matrix = Csr(*_traversal.renumber(*whole, members, self.place))
+        ends = edges_of(self.graph).ends[edges]
+        u, v = np.empty((2, len(ends)), np.uint32)
+        workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self.place, u, v)
+        unweighted = not len(whole.weights)
+        if unweighted:
+            unit = np.ones(copies)
+            weights = unit_weights(len(u))
+        else:
+            starts = matrix.indptr[::size].astype(np.intp)
+            unit = np.maximum.reduceat(matrix.weights, starts[:-1])
+            matrix.weights[:] /= unit[0] if copies == 1 else np.repeat(unit, np.diff(starts))
+            weights = _scaled(self.graph.weights[edges], unit[0] if copies == 1 else unit[u // size], "weights")
+        return System(
+            Network(matrix, connected=copies == 1, unweighted=unweighted),
+            u,
+            v,
+            weights,
+            mass=np.ones(len(members)),
+            weight_unit=unit,
+            mass_unit=np.ones(copies),
+            parallel=edges_of(self.graph).parallel,
+            minor=minor,
+        )
+
+
+def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
+    """A graph, its adjacency matrix (perhaps the caller's own), a breadth-first order, and each vertex's component."""
+    if not sp.issparse(obj):
+        graph = as_graph(obj)
+        _require_room(graph.n_vertices, graph.n_edges)
+        matrix = Csr.of(graph.adjacency)
+        order, component = _traversal.breadth_first(matrix.indptr, matrix.indices)
+        return graph, matrix, order, component
+    given = _matrix.canonical_matrix(obj)
+    _require_room(given.shape[0], given.nnz // 2)
+    search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
+    graph, is_exact = _matrix.from_symmetric(given)
+    order, component = search.result()
+    return graph, Csr.of(given if is_exact else graph.adjacency), order, component
+
+
+def _require_room(n: int, m: int) -> None:
+    memory.require(
+        _BYTES_PER_EDGE * m + _BYTES_PER_VERTEX * n,
+        f"ordering {n:,} vertices and {m:,} edges",
+        "use a machine with more",
+    )
+
+
+def _scaled(values: np.ndarray, unit: np.ndarray, name: str) -> np.ndarray:
+    scaled = values / unit
+    if not scaled.min() >= 1 / _MAX_SPREAD:
+        raise InputError(f"the {name} of one component span more than a factor of {_MAX_SPREAD:g}; clip them")
+    return scaled
+
+
+def _groups(order: np.ndarray, sizes: np.ndarray) -> Iterator[_Group]:
+    """Large components one by one, the largest first, and then batches of tiny ones of equal size."""
+    starts = np.cumsum(sizes) - sizes
+    ranked = np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
+    n_major = max(int((sizes > _TINY).sum()), 1)
+    for component in ranked[:n_major]:
+        yield _Group(order[starts[component] : starts[component] + sizes[component]], copies=1, minor=False)
+    tiny = ranked[n_major:]
+    for size in np.unique(sizes[tiny]):
+        alike = starts[tiny[sizes[tiny] == size]]
+        for batch in np.array_split(alike, -(-len(alike) * size**2 // _BATCH)):
+            yield _Group(order[(batch[:, None] + np.arange(size)).ravel()], copies=len(batch), minor=True)
+
+
+def _split(part_of: np.ndarray, n_parts: int) -> list[np.ndarray]:
+    """For each part, the positions that belong to it, ascending."""
+    order = np.argsort(part_of.astype(np.int16 if n_parts < 2**15 else np.int32), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(part_of + 1, minlength=n_parts + 1)))[1:-1]

@@ -1,0 +1,108 @@
+"""Quadratic forms bᵀKb with their errors, and arithmetic on them that cannot overflow."""
+
+import enum
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastbiharm.results import Report
+
+EPSILON = float(np.finfo(np.float64).eps)
+EXACT = 1e-6  # a relative error below this counts as none
+
+
+class Errors(enum.Enum):
+    """What the errors of some forms mean."""
+
+    ROUNDING = "an estimate of what float64 lost"
+    SAMPLING = "a standard error"
+    TRUNCATION = "a bound on what was left out"
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """The true forms are values × exp(log_scale), which may be beyond float64."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    log_scale: np.ndarray | float
+    report: Report
+    meaning: Errors = Errors.ROUNDING
+    widening: float = 1.0  # the errors are this many times their best estimate, for fear of too few samples
+
+    __array_ufunc__ = None  # makes an array leave `array * forms` to __rmul__
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __mul__(self, factor: np.ndarray | float) -> "Forms":
+        """Times positive numbers that have no error."""
+        return replace(self, log_scale=self.log_scale + np.log(factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: "Forms") -> "Forms":
+        """The quotient of independent estimates; exactly infinite where the divisor is zero."""
+        finite = other.values > 0
+        values = np.full(len(self), np.inf)
+        values[finite] = self.values[finite] / other.values[finite]
+        errors = np.zeros(len(self))
+        errors[finite] = values[finite] * np.hypot(self.relative_errors(), other.relative_errors())[finite]
+        return replace(self, values=values, errors=errors, log_scale=self.log_scale - other.log_scale)
+
+    def reciprocal(self) -> "Forms":
+        """One over each form, and zero for a zero."""
+        values = np.divide(1, self.values, out=np.zeros(len(self)), where=self.values > 0)
+        return replace(self, values=values, errors=self.errors * values**2, log_scale=-self.log_scale)
+
+    def sqrt(self) -> "Forms":
+        roots = np.sqrt(self.values)
+        errors = np.divide(self.errors, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
+        return replace(self, values=roots, errors=errors, log_scale=self.log_scale / 2)
+
+    def slack(self, weights: np.ndarray) -> "Forms":
+        """1 - wR, if these are resistances. One that cancels entirely gets an error larger than itself."""
+        scale = weights * np.exp(self.log_scale)
+        values = np.maximum(1 - scale * self.values, EPSILON)
+        return replace(self, values=values, errors=scale * self.errors + 2 * EPSILON, log_scale=0.0)
+
+    def at(self, ids: np.ndarray | slice) -> "Forms":
+        log_scale = self.log_scale
+        if isinstance(log_scale, np.ndarray) and log_scale.ndim:
+            log_scale = log_scale[ids]
+        return replace(self, values=self.values[ids], errors=self.errors[ids], log_scale=log_scale)
+
+    def with_reason(self, reason: str) -> "Forms":
+        return replace(self, report=replace(self.report, reason=reason))
+
+    def logs(self) -> np.ndarray:
+        """The logarithms of the true forms."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.values) + self.log_scale
+
+    def relative_errors(self) -> np.ndarray:
+        """Zero where the error is, and infinite where nothing is known."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratio = self.errors / self.values
+        odd = np.flatnonzero(~(ratio >= 0))
+        ratio[odd] = np.where(self.errors[odd] == 0, 0, np.inf)
+        return ratio
+
+    def settled(self) -> "Forms":
+        """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""
+        if self.values.min(initial=1) > 0:
+            return self
+        lost = ~(self.values >= 0)
+        if self.meaning is not Errors.TRUNCATION:  # a few modes may well give zero
+            lost |= (self.values == 0) & (self.errors > 0)
+        least = self.values[~lost].min(initial=1.0)
+        return replace(self, values=np.where(lost, least, self.values), errors=np.where(lost, np.inf, self.errors))
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Rows Z with K ≈ Z Zᵀ exp(log_scale), where log_scale has an entry for each component."""
+
+    vectors: np.ndarray
+    log_scale: np.ndarray
+    forms: Forms  # of the query that their accuracy was judged on

@@ -1,0 +1,32 @@
+"""The settings that hold throughout one job."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from fastbiharm._support.checks import real_number
+from fastbiharm._support.progress import Progress
+from fastbiharm._support.types import Seed
+from fastbiharm.errors import InputError
+
+
+@dataclass(frozen=True)
+class Run:
+    rtol: float
+    entropy: tuple[int, ...]
+    progress: Progress
+    started: float = field(default_factory=time.perf_counter)
+
+    @classmethod
+    def start(cls, rtol: float, rng: Seed, progress: bool | None) -> Self:
+        try:
+            entropy = int(np.random.default_rng(rng).integers(2**63))
+        except (TypeError, ValueError):
+            raise InputError(f"rng must be a seed of 0 or more, a NumPy Generator or None, not {rng!r}") from None
+        return cls(real_number("rtol", rtol, 0, 1), (entropy,), Progress(progress))
+
+    def branch(self, number: int, *, tighter: float = 1) -> Self:
+        """A run with independent random numbers."""
+        return replace(self, entropy=(*self.entropy, number + 1), rtol=self.rtol / tighter)

@@ -1,0 +1,80 @@
+"""Each step of the sketch alone, against a closed form or a dense computation."""
+
+import numpy as np
+import pytest
+from reference import random_graph
+from scipy.stats import norm
+
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._powers import Precision
+from fastbiharm.methods.sketch import _closed_forms, _deflation, _probes, _stopping
+from fastbiharm.methods.sketch._calibration import calibrate
+from fastbiharm.methods.sketch._closed_forms import ClosedForms
+from fastbiharm.methods.sketch._moments import N_SUMS, Moments
+from fastbiharm.methods.sketch._projection import Projection
+from fastbiharm.problem._decomposition import Decomposition
+from fastbiharm.problem._queries import AllEdges
+from fastbiharm.problem._run import Run
+
+SYSTEM = Decomposition(random_graph(500, 400, decades=1)).parts[0].system
+LAPLACIAN = np.diag(SYSTEM.network.degree) - SYSTEM.network.matrix.to_scipy().toarray()
+INVERSE = np.linalg.pinv(LAPLACIAN, hermitian=True)
+TIGHT = Precision(np.float64, 1e-10)
+
+
+def on_edges(form):
+    return form[SYSTEM.u, SYSTEM.u] + form[SYSTEM.v, SYSTEM.v] - 2 * form[SYSTEM.u, SYSTEM.v]
+
+
+def projection(k):
+    return Projection(SYSTEM, k, AllEdges.of(SYSTEM), 1e-6, relaxed=False)
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_closed_forms_of_bridges(k):
+    closed = _closed_forms.of_edges(SYSTEM, k)
+    assert closed.bridges.tolist() == np.flatnonzero(SYSTEM.w * on_edges(INVERSE) > 1 - 1e-9).tolist()
+    np.testing.assert_allclose(closed.bridge_values, on_edges(np.linalg.matrix_power(INVERSE, k))[closed.bridges])
+
+
+def test_calibration_holds_the_solver_to_its_share():
+    calibration, _ = calibrate(projection(2), SYSTEM, 2, ClosedForms(), Run.start(0.02, 0, False))
+    probes = _probes.Round(WIDTH, _probes.RADEMACHER, SYSTEM.n, (1,))
+    loose, tight = (projection(2).solve(probes, 0, each) for each in (calibration.precision, TIGHT))
+    found, exact = (projection(2).sums(each.rows, np.exp(each.log_scale), 1) for each in (loose, tight))
+    assert np.quantile(np.abs(found / exact - 1), 0.95) < 0.02 / 2
+
+
+@pytest.mark.parametrize(("k", "covariance"), [(4, np.eye(SYSTEM.n)), (3, LAPLACIAN)])
+def test_deflation_finds_an_orthonormal_basis_that_holds_the_lowest_mode(k, covariance):
+    basis = _deflation.find_basis(projection(k), SYSTEM, 32, TIGHT, (0,), 0)[0].vectors
+    np.testing.assert_allclose(basis.T @ covariance @ basis, np.eye(32), atol=1e-9)
+    lowest = np.linalg.eigh(LAPLACIAN)[1][:, 1]
+    assert np.sum((basis.T @ covariance @ lowest) ** 2) > 0.95 * (lowest @ covariance @ lowest)
+
+
+@pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
+def test_probes_give_each_item_unit_variance(kind):
+    (probes,) = _probes.Probes(SYSTEM, kind, (0,), on_edges=False).rounds(64, 0, WIDTH)
+    energy = np.zeros(SYSTEM.n)
+    for block in range(probes.n_blocks):
+        for items, values in probes.draw(block, np.float64):
+            energy[items] += (values**2).sum(axis=1)
+    np.testing.assert_allclose(energy * probes.normalization, 1)
+
+
+def test_moments_of_normal_samples_have_the_chi_squared_error():
+    squares = np.random.default_rng(0).standard_normal((2, 5000, 100)) ** 2
+    one, other = squares
+    sums = np.stack([(one + other).sum(1), ((one - other) ** 2).sum(1), np.zeros(5000)])
+    moments = Moments(5000, np.float64, ClosedForms())
+    moments.add(sums[:N_SUMS], moments.open_round(200, 200, 1 / 200))
+    values, errors = moments.conclude(np.zeros(5000, np.float32), 0.0)
+    assert values.mean() == pytest.approx(1, rel=0.01)
+    assert np.mean((errors / moments.widening) ** 2) == pytest.approx(2 / 200, rel=0.03)
+
+
+def test_stopping_asks_for_the_variance_at_which_few_values_miss():
+    shrink = _stopping.shrink_needed(np.full(10, 0.01), np.zeros(10), 10**6, 0, rtol=0.1)
+    assert 0.02 < 2 * norm.sf(1 / np.sqrt(shrink)) < 0.035
+    assert _stopping.shrink_needed(np.full(10, 0.001), np.zeros(10), 10**6, 0, rtol=0.1) == 1
