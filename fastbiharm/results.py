@@ -8,13 +8,14 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.checks import optional_module, whole_number
 from fastbiharm._support.types import Label
-from fastbiharm.graph._graph import Graph, edges_of
+from fastbiharm.graph._graph import Graph, edges_of, pairs_parted
 
 if TYPE_CHECKING:
     import pandas
 
 __all__ = ["Accuracy", "Cut", "EdgeScores", "Eigenpairs", "Estimate", "Report", "VertexScores"]
 
+TIE = 1e-7  # scores whose logarithms are this close are equal but for rounding
 _SHOWN = 10  # rows of a repr
 
 
@@ -73,11 +74,19 @@ class _Scores:
     _ids: np.ndarray | None = None  # positions in the graph; None for all, in order
 
     def top(self, n: int = 10) -> Self:
-        """The `n` highest scores, best first. Of equal scores the earlier comes first."""
+        """The `n` highest scores, best first. Tied bridges go by the pairs that they part, and other ties by order."""
         n = min(whole_number("n", n, 0), len(self))
-        contenders = np.flatnonzero(self.values >= np.partition(self.values, -n)[-n]) if n else np.arange(0)
-        best = contenders[np.argsort(-self.values[contenders], kind="stable")[:n]]
-        return self._at(best)
+        if not n:
+            return self._at(np.arange(0))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = self.values if self.log else np.log(self.values)
+        last = np.argpartition(self.values, -n)[-n]
+        contenders = np.flatnonzero((self.values >= self.values[last]) | (logs >= logs[last] - TIE))
+        order = contenders[np.argsort(-self.values[contenders], kind="stable")]
+        return self._at(self._untied(order, logs[order])[:n])
+
+    def _untied(self, order: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        return order
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A data frame of the labels, "score" and "stderr"."""
@@ -142,6 +151,9 @@ class EdgeScores(_Scores):
             keys = [(*key, lines[edge]) for key, edge in zip(keys, positions_of(self), strict=True)]
         return dict(zip(keys, self.values.tolist(), strict=True))
 
+    def _untied(self, order: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        return order[rank_ties(self._graph, positions_of(self)[order], logs)]
+
     def _labels(self) -> dict[str, np.ndarray]:
         return dict(zip(("source", "target"), self.edges.T, strict=True))
 
@@ -164,6 +176,15 @@ class VertexScores(_Scores):
 
     def _labels(self) -> dict[str, np.ndarray]:
         return {"vertex": self.vertices}
+
+
+def rank_ties(graph: Graph, edges: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """A new order for edges whose scores descend, in which of tied ones those that part most pairs come first."""
+    is_tied = np.isclose(logs[1:], logs[:-1], rtol=0, atol=TIE)
+    if not is_tied.any():
+        return np.arange(len(edges))
+    group = np.cumsum(np.r_[False, ~is_tied])
+    return np.lexsort((-pairs_parted(graph)[edges], group))
 
 
 def graph_of(scores: _Scores) -> Graph:
@@ -209,7 +230,7 @@ class Eigenpairs:
     values : ndarray of shape (rank,)
         Ascending.
     vectors : ndarray of shape (n, rank)
-        Orthonormal under the mass, each with its largest entry positive.
+        Orthonormal under the mass, each with its largest entry positive; of entries that tie, the first.
     report : Report
     """
 

@@ -2,17 +2,15 @@
 
 import functools
 import logging
+import signal
 import threading
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
-# numba's cache sees edits only in a kernel's own file, and kernels elsewhere build on these.
-_INLINED = ("_support/prefetch.py", "io/table/_spans.py", "linalg/_lanes.py")
 _lock = threading.Lock()
 
 Kernel = Callable[..., Any]  # numba converts arguments and results, so Python's types say little of them
@@ -22,18 +20,34 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
     """A serial function that releases the GIL, cached on disk where a folder is writable."""
     import numba
 
-    function.__qualname__ += _prepare()
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract"},
-        "no_cfunc_wrapper": True,
-        **extra,
-    }
+    from fastbiharm._support.kernel_cache import KernelCache
+
+    _announce_compiling()
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **extra}
+    options["no_cfunc_wrapper"] = True
+    dispatcher: Any = numba.njit(**options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):
+            dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
+        dispatcher.compile = _uninterrupted()(dispatcher.compile)
+    return dispatcher
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C until a kernel is compiled. LLVM's callbacks would swallow it, and leave the kernel half made."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    received = []
+    signal.signal(signal.SIGINT, lambda *arguments: received.append(arguments))
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if received:
+            handler(*received[0])
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -86,8 +100,8 @@ def portable(function: Kernel) -> Kernel:
 
 
 @functools.cache
-def _prepare() -> str:
-    """Arrange to announce the first compilation, and return a suffix for the names of cache files."""
+def _announce_compiling() -> None:
+    """Arrange to announce the first compilation."""
     from numba.core import event
 
     class Announcer(event.Listener):
@@ -102,5 +116,3 @@ def _prepare() -> str:
             pass
 
     event.register("numba:compile", Announcer())
-    files = [Path(__file__).parents[1] / name for name in _INLINED]
-    return f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.is_file())):08x}"

@@ -47,10 +47,12 @@ def _container_room() -> Iterator[int]:
     for _, controllers, group in entries:
         if controllers == "":
             root = _CGROUP_ROOT
-            names = ("memory.max", "memory.current", "inactive_file")
+            names = ("memory.max", "memory.current")
+            prefix = ""
         elif "memory" in controllers.split(","):
             root = _CGROUP_ROOT / "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+            names = ("memory.limit_in_bytes", "memory.usage_in_bytes")
+            prefix = "total_"
         else:
             continue
         relative = Path(group.lstrip("/"))
@@ -62,4 +64,5 @@ def _container_room() -> Iterator[int]:
                 statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
             except (OSError, ValueError):  # no such group here, or a limit of "max"
                 continue
-            yield limit - used + int(statistics.get(names[2], 0))
+            reclaimable = sum(int(statistics.get(prefix + name, 0)) for name in ("inactive_file", "active_file"))
+            yield limit - used + reclaimable

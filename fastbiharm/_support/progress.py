@@ -2,9 +2,23 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _LONG_SECONDS = 2.0
+_is_quiet = ContextVar("is_quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """No bar appears unless it is asked for, not even in calls that take no `progress`."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
 
 
 class Progress:
@@ -12,6 +26,8 @@ class Progress:
 
     def __init__(self, show: bool | None) -> None:
         interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if show is None and _is_quiet.get():
+            show = False
         wait = 0.0 if show else _LONG_SECONDS if show is None and interactive else float("inf")
         self._due = time.monotonic() + wait
         self._done = self._total = 0.0

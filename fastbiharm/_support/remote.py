@@ -17,9 +17,7 @@ class Dispatcher:
     """Remembers what it has sent, so that a shared object travels to each worker once."""
 
     def __init__(self, bytes_per_task: float) -> None:
-        from joblib.parallel import get_active_backend
-
-        self._client: Client | None = getattr(get_active_backend(prefer="threads")[0], "client", None)
+        self._client = _active_client()
         self._bytes_per_task = bytes_per_task
         self._sent: dict[int, tuple[object, Future]] = {}
 
@@ -47,3 +45,19 @@ class Dispatcher:
         if id(item) not in self._sent:
             self._sent[id(item)] = item, client.scatter([item], broadcast=True, hash=False)[0]
         return self._sent[id(item)][1]
+
+
+def _active_client() -> "Client | None":
+    """None inside a Dask task too: if it waited for tasks of its own, it could hold the thread that they need."""
+    from joblib.parallel import get_active_backend
+
+    client = getattr(get_active_backend(prefer="threads")[0], "client", None)
+    if client is None:
+        return None
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return client
+    return None

@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property, partial
 from itertools import islice, pairwise
 from numbers import Integral
@@ -18,6 +18,7 @@ from fastbiharm.errors import InputError
 
 _LEAST_SIZE = 2**16  # array entries that repay a hand-over to another thread
 _PARTS_PER_THREAD = 4  # rows differ in length, and cores in speed
+_MOST_THREADS = 1024
 _thread = threading.local()
 
 Item = TypeVar("Item")
@@ -34,7 +35,8 @@ class _Pool:
     @cached_property
     def count(self) -> int:
         if self._n_jobs > 0:
-            return self._n_jobs
+            return min(self._n_jobs, _MOST_THREADS)
+
         from joblib import cpu_count
 
         return max(cpu_count() + 1 + self._n_jobs, 1)
@@ -63,6 +65,11 @@ def using(n_jobs: int | None) -> Iterator[None]:
         pool.close()
 
 
+def inherited() -> AbstractContextManager[None]:
+    """For a call without `n_jobs`: the threads of the job around it, or else one for each core."""
+    return using(-1) if getattr(_thread, "pool", None) is None else nullcontext()
+
+
 def checkpoint() -> None:
     """Called between steps of a long task, to end it when its caller has gone, as after Ctrl-C."""
     abandoned = getattr(_thread, "abandoned", None)
@@ -75,7 +82,7 @@ class Task(Generic[Result]):
 
     def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
         self._call = partial(function, *arguments)
-        is_shared = size >= _LEAST_SIZE and _count() > 1
+        is_shared = size >= _LEAST_SIZE and count() > 1
         self._future: Future[Result] = _thread.pool.executor.submit(self._call) if is_shared else Future()
 
     def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
@@ -100,9 +107,9 @@ def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments:
 
     The runs differ with the number of threads, so no row's result may depend on them.
     """
-    if size < 2 * _LEAST_SIZE or _count() == 1:
+    if size < 2 * _LEAST_SIZE or count() == 1:
         return [function(0, n_rows, *arguments)]
-    n_parts = min(size // _LEAST_SIZE, _PARTS_PER_THREAD * _count())
+    n_parts = min(size // _LEAST_SIZE, _PARTS_PER_THREAD * count())
     cuts = pairwise(n_rows * part // n_parts for part in range(n_parts + 1))
     return list(_in_order((Task(function, begin, end, *arguments) for begin, end in cuts), n_parts))
 
@@ -112,9 +119,9 @@ def each(function: Callable[[Item], Result], items: Iterable[Item], bytes_per_ta
 
     Fewer run at once if memory is short.
     """
-    count = _count()
-    window = 2 * count if memory.fits(count * bytes_per_task) else int(memory.available() // bytes_per_task)
-    if min(count, window) <= 1:
+    threads = count()
+    window = 2 * threads if memory.fits(threads * bytes_per_task) else int(memory.available() // bytes_per_task)
+    if min(threads, window) <= 1:
         return map(function, items)
     return _in_order((Task(function, item) for item in items), window)
 
@@ -149,6 +156,6 @@ def _in_order(tasks: Iterator[Task[Result]], window: int) -> Iterator[Result]:
             task.cancel()
 
 
-def _count() -> int:
+def count() -> int:
     pool = getattr(_thread, "pool", None)
     return 1 if pool is None else pool.count

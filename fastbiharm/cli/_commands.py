@@ -21,18 +21,21 @@ def commands() -> None:
 @commands.command()
 @options.reading
 @click.option("--top", type=click.IntRange(1), metavar="N", help="Only the N highest edges, best first and exact.")
+@click.option("--bridges/--no-bridges", default=True, help="--no-bridges leaves them out of the top.")
 @options.kind
 @click.option("--log", is_flag=True, help="Natural logarithms, for a large k.")
 @options.solving
 @options.writing
 @options.plotting
-def centrality(top: int | None, kind: str, log: bool, **given: Any) -> None:
+def centrality(top: int | None, bridges: bool, kind: str, log: bool, **given: Any) -> None:
     """Score every edge by its squared k-harmonic distance."""
     from fastbiharm.results import columns_of
 
+    if not (bridges or top):
+        raise click.UsageError("--no-bridges goes with --top")
     arguments = {"kind": kind, "log": log, **options.measure_arguments(given)}
     graph = options.read(given)
-    scores = fb.top_edges(graph, top, **arguments) if top else fb.edge_centrality(graph, **arguments)
+    scores = fb.top_edges(graph, top, bridges=bridges, **arguments) if top else fb.edge_centrality(graph, **arguments)
     options.write(given, columns_of(scores))
     options.summarize(given, f"{graph.n_edges:,} edges: {scores.report}")
     if given["plot"]:
@@ -166,6 +169,7 @@ def verify(samples: int, kind: str, **given: Any) -> None:
 @commands.command()
 @options.reading
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.sharing
 def info(as_json: bool, **given: Any) -> None:
     """What was read, and what was dropped or merged."""
     import json
@@ -205,7 +209,7 @@ def demo(n_edges: int, **given: Any) -> None:
     planted = community[graph.edges[:, 0]] != community[graph.edges[:, 1]]
     click.echo(f"{graph.n_vertices:,} vertices and {graph.n_edges:,} edges; {planted.sum()} join the 10 communities.")
     # Loads or compiles the kernels, so that the time below is that of the job.
-    fb.edge_centrality(fb.datasets.planted_bottlenecks(20_000, 2, rng=0)[0], method="sketch", rng=0)
+    fb.edge_centrality(fb.datasets.planted_bottlenecks(20_000, 2, rng=0)[0], method="sketch", **arguments)
 
     started = time.perf_counter()
     solver = fb.LaplacianSolver(graph)

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fastbiharm as fb
+from fastbiharm.cli import _process
 
 if TYPE_CHECKING:
     import numpy as np
     from matplotlib.axes import Axes
+
+INPUTS = ("graph", "pairs")  # the parameters that name files to read
 
 Given = dict[str, Any]
 Decorator = Callable[[Callable], Callable]
@@ -32,15 +35,24 @@ reading = _group(
     click.option("--format", help="The input's format, if it cannot be told: edgelist, csv, mtx, metis, ..."),
     click.option("--source", metavar="COLUMN", help="The column of first ends, by name or position from 0."),
     click.option("--target", metavar="COLUMN", help="The column of second ends."),
-    click.option("--weight", metavar="COLUMN", default="auto", help="The column or attribute of weights."),
+    click.option(
+        "--weight",
+        metavar="COLUMN",
+        default="auto",
+        help="The column or attribute of weights; for a mesh, 'cotangent'.",
+    ),
     click.option("--unweighted", is_flag=True, help="Ignore any weights."),
     click.option("--weight-is", type=click.Choice(["auto", "conductance", "length", "resistance"]), default="auto"),
     click.option("--duplicates", type=click.Choice(["auto", "sum", "max", "error", "keep"]), default="auto"),
 )
+sharing = _group(
+    click.option(
+        "--jobs", type=int, default=-1, callback=_process.limit_threads, help="Threads; by default one for each core."
+    ),
+    click.option("-q", "--quiet", is_flag=True, callback=_process.silence, help="No progress bar, notice or summary."),
+)
 running = _group(
-    click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="Makes the result repeatable."),
-    click.option("--jobs", type=int, default=-1, help="Threads; by default one for each core."),
-    click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
+    click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="Makes the result repeatable."), sharing
 )
 solving = _group(
     click.option("-k", "--k", type=float, default=2, show_default=True, help="1 is resistance, 2 biharmonic."),
@@ -48,7 +60,11 @@ solving = _group(
     click.option("--method", type=click.Choice(["auto", "exact", "sketch", "elimination", "dense"]), default="auto"),
     click.option("--probes", type=click.IntRange(1), help="Sketch with this many probes, whatever the error."),
     click.option("--rank", type=click.IntRange(1), help="Keep only this many low modes."),
-    click.option("--mass", type=click.Choice(["degree"]), help="Give each vertex its degree as mass."),
+    click.option(
+        "--mass",
+        type=click.Choice(["degree", "area"]),
+        help="Give each vertex its degree, or its area in a mesh, as mass.",
+    ),
     running,
 )
 writing = _group(
@@ -74,16 +90,29 @@ def read(given: Given, table_output: bool = True) -> "fb.Graph":
         optional_module("matplotlib", "plot")
         if Path(given["plot"]).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
             raise click.UsageError(f"--plot {given['plot']!r} must end in .png, .svg, .pdf or .jpg")
-    for path in (Path(given[name]) for name in ("output", "plot") if given.get(name) not in (None, "-")):
-        if path.is_dir() or not path.parent.is_dir():
-            raise fb.InputError(
-                f"cannot write {str(path)!r}: " + ("it is a folder" if path.is_dir() else "no such folder")
-            )
-        inputs = [given[name] for name in ("graph", "pairs") if given.get(name) and os.path.exists(given[name])]
-        if path.is_file() and any(path.samefile(each) for each in inputs):
-            raise fb.InputError(f"writing {str(path)!r} would replace the input")
+    _check_outputs(given)
     options = {name: given[name] for name in ("format", "source", "target", "weight_is", "duplicates")}
     return fb.read_graph(given["graph"], weight=None if given["unweighted"] else given["weight"], **options)
+
+
+def _check_outputs(given: Given) -> None:
+    outputs = [Path(given[name]) for name in ("output", "plot") if given.get(name) not in (None, "-")]
+    inputs = [given[name] for name in INPUTS if given.get(name)]
+    for path in outputs:
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else "no such folder"
+            raise fb.InputError(f"cannot write {str(path)!r}: {cause}")
+        if path.is_file() and any(_is_same_file(path, name) for name in inputs):
+            raise fb.InputError(f"writing {str(path)!r} would replace the input")
+    if len(outputs) == 2 and (outputs[0].resolve() == outputs[1].resolve() or _is_same_file(outputs[0], outputs[1])):
+        raise click.UsageError("--output and --plot name the same file")
+
+
+def _is_same_file(path: Path, other: str | Path) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(0) if other == "-" else os.stat(other))
+    except OSError:
+        return False
 
 
 def run_arguments(given: Given) -> Given:

@@ -1,6 +1,8 @@
 """What the estimators share: making a graph of their input, and placing new points by their neighbours."""
 
-from typing import TypeAlias
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,37 +10,86 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.preprocessing import normalize
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
 
-from fastbiharm._support.checks import one_of, whole_number
+from fastbiharm._support import workers
+from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm._support.types import Features
-from fastbiharm.errors import InputError
+from fastbiharm.cluster import _features
+from fastbiharm.errors import InputError, InputWarning
+from fastbiharm.graph._cleaning import Edges
 from fastbiharm.graph._convert import GraphLike, as_graph
-from fastbiharm.graph._graph import Graph, same_graph
-from fastbiharm.graph._neighbors import neighbor_graph, neighbor_index
+from fastbiharm.graph._faint import firm_parts
+from fastbiharm.graph._graph import Graph, edges_of, same_graph
+from fastbiharm.graph._neighbors import neighbor_graph, searcher
+from fastbiharm.solver import LaplacianSolver
 
 Data: TypeAlias = Features | GraphLike
 RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+
+_FRAGMENT = 3  # a component is one if the largest has over this many times n_clusters its vertices
+_MANY_STRAYS = 0.1  # of the vertices
 
 
 class GraphEstimator(BaseEstimator):
     affinity: str
     n_neighbors: int
     random_state: RandomState
+    n_jobs: int | None
 
-    def _fit_graph(self, X: Data) -> GraphLike:
-        """Set `graph_`, and return what measures should be given: the graph, or the user's solver."""
+    # Copies of a row share one vertex. Both are None if there are none.
+    _first_rows: np.ndarray | None = None  # of each vertex
+    _vertex_of: np.ndarray | None = None  # each row's
+
+    @contextmanager
+    def _threads(self) -> Iterator[None]:
+        """Hold scikit-learn's own loops to `n_jobs` too. OpenMP keeps that limit for this thread alone."""
+        with workers.using(self.n_jobs), ExitStack() as stack:
+            if self.n_jobs != -1:
+                stack.enter_context(threadpool_limits(workers.count(), "openmp"))
+            yield
+
+    def _fit_graph(self, X: Data, n_groups: int) -> GraphLike:
+        """Set `graph_`, and return what measures should be given: the graph, or the user's solver.
+
+        The graph of feature vectors is left in at most `n_groups` pieces.
+        """
         one_of("affinity", self.affinity, ("nearest_neighbors", "precomputed"))
+        self._first_rows = self._vertex_of = None
         if self.affinity == "precomputed":
             self.graph_ = as_graph(X)
             self._neighbors = None
             self.n_features_in_ = self.graph_.n_vertices
-            return X if hasattr(X, "solve") else self.graph_
+            return X if isinstance(X, LaplacianSolver) else self.graph_
         if isinstance(X, Graph) or hasattr(X, "is_directed"):
             raise InputError("X is a graph; set affinity='precomputed'")
-        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
-        self._neighbors = neighbor_index(X, min(whole_number("n_neighbors", self.n_neighbors), X.shape[0] - 1))
-        self.graph_ = neighbor_graph(self._neighbors)
+        points = validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
+        first_rows, vertex_of = _features.distinct_rows(points)
+        if len(first_rows) < len(vertex_of):
+            self._first_rows = first_rows
+            self._vertex_of = vertex_of
+        points = points[first_rows]
+        n_neighbors = _features.usable_neighbors(
+            whole_number("n_neighbors", self.n_neighbors), len(first_rows), n_groups
+        )
+        self._neighbors = searcher(points, n_neighbors)
+        edges = np.empty((0, 2), np.intp)
+        if len(first_rows) > 1:
+            nearest = neighbor_graph(self._neighbors)
+            edges = np.r_[nearest.edges, _features.links(points, nearest.components, n_groups)]
+        self.graph_ = Graph.from_edges(first_rows[edges], vertices=first_rows)
         return self.graph_
+
+    def _per_row(self, per_vertex: np.ndarray) -> np.ndarray:
+        return per_vertex if self._vertex_of is None else per_vertex[self._vertex_of]
+
+    def _per_vertex(self, per_row: np.ndarray) -> np.ndarray:
+        return per_row if self._first_rows is None else per_row[self._first_rows]
+
+    def _copies(self) -> np.ndarray | None:
+        """How many rows each vertex stands for."""
+        return None if self._vertex_of is None else np.bincount(self._vertex_of)
 
     def _seed(self) -> int:
         """Unlike scikit-learn, None draws fresh entropy and leaves NumPy's global state alone."""
@@ -51,10 +102,12 @@ class GraphEstimator(BaseEstimator):
         check_is_fitted(self)
         n = self.graph_.n_vertices
         if self._neighbors is not None:
-            X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
-            if sp.issparse(X) and not sp.issparse(self._neighbors._fit_X):  # noqa: SLF001 (scikit-learn has no public way)
-                X = X.toarray()
-            shares = sp.csr_array(self._neighbors.kneighbors_graph(X, mode="distance"))
+            points = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+            with self._threads():
+                nearest = self._neighbors.kneighbors_graph(
+                    _features.as_fitted(points, self._neighbors), mode="distance"
+                )
+            shares = sp.csr_array(nearest)
             shares.data = 1 / np.maximum(shares.data, 1e-150)  # a fitted point takes its own place
             return normalize(shares, "l1")
         if _is_same_graph(X, self.graph_):
@@ -85,29 +138,67 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
     def predict(self, X: Data) -> np.ndarray:
         """The cluster of each new point, by a vote of its fitted neighbours, weighted by closeness."""
         shares = self._shares(X)
-        n = len(self.labels_)
-        votes = shares @ sp.csr_array((np.ones(n), (np.arange(n), self.labels_)))
-        return np.asarray(votes.argmax(axis=1)).ravel().astype(self.labels_.dtype)
+        labels = self._per_vertex(self.labels_)
+        votes = shares @ sp.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+        return np.asarray(votes.argmax(axis=1)).ravel().astype(labels.dtype)
 
-    def _main_components(self) -> list[np.ndarray]:
-        """The vertices of each component that deserves a cluster, largest first. Sets `strays_` for the rest."""
+    def _fit_pieces(self, X: Data) -> "Pieces":
+        """Set `graph_`, and find what there is to cluster."""
         n_clusters = whole_number("n_clusters", self.n_clusters)
-        n = self.graph_.n_vertices
-        if n_clusters > n:
-            raise InputError(f"n_clusters={n_clusters} is more than the n_samples={n} vertices")
-        component = self.graph_.components
-        sizes = np.bincount(component)
-        ranked = np.argsort(-sizes, kind="stable")[:n_clusters]
-        large = int((sizes[ranked] >= max(sizes.max() / (3 * n_clusters), 2)).sum())
-        needed = int(np.searchsorted(np.cumsum(sizes[ranked]), n_clusters)) + 1
-        chosen = ranked[: max(large, needed)]
-        self.strays_ = ~np.isin(component, chosen)
-        return [np.flatnonzero(component == each) for each in chosen]
+        source = self._fit_graph(X, n_clusters)
+        graph = self.graph_
+        n_rows = len(self._per_row(graph.vertices))
+        if n_clusters > n_rows:
+            raise InputError(f"n_clusters={n_clusters} is more than the n_samples={n_rows} vertices")
+        if n_clusters > graph.n_vertices:
+            warn(f"there are only {graph.n_vertices} distinct points for n_clusters={n_clusters}", InputWarning)
+            n_clusters = graph.n_vertices
+        edges = edges_of(graph)
+        kept = np.arange(graph.n_edges)
+        if (part := firm_parts(graph.adjacency)) is not None:
+            kept = np.flatnonzero(part[edges.ends[:, 0]] == part[edges.ends[:, 1]])
+        if len(kept) < graph.n_edges:
+            source = graph = Graph(
+                graph.vertices, Edges(edges.ends[kept], edges.weights[kept], parallel=edges.parallel)
+            )
+        components = _main_components(graph.components, n_clusters, keep_small=self._neighbors is not None)
+        return Pieces(source, graph, components, n_clusters)
 
-    def _set_labels(self, labels: np.ndarray) -> None:
+    def _set_labels(self, labels: np.ndarray, pieces: "Pieces") -> None:
         """Number the clusters from the largest down, and let strays join the first."""
-        _, first, cluster, sizes = np.unique(
-            labels[~self.strays_], return_index=True, return_inverse=True, return_counts=True
-        )
-        self.labels_ = np.zeros(len(labels), np.int64)
+        self.strays_ = self._per_row(~pieces.is_inside())
+        labels = self._per_row(labels)[~self.strays_]
+        _, first, cluster, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+        self.labels_ = np.zeros(len(self.strays_), np.int64)
         self.labels_[~self.strays_] = np.argsort(np.lexsort((first, -sizes)))[cluster]
+        if self.strays_.mean() > _MANY_STRAYS:
+            warn(
+                f"{self.strays_.sum():,} of {len(self.strays_):,} vertices lie in fragments that got no cluster, and "
+                "carry the label 0; strays_ marks them",
+                InputWarning,
+            )
+
+
+class Pieces(NamedTuple):
+    """The graph that is clustered, which lacks the faint edges that alone join two parts."""
+
+    source: GraphLike  # the graph, or the user's solver on it
+    graph: Graph
+    components: list[np.ndarray]  # the vertices of each that deserves a cluster, largest first
+    n_clusters: int
+
+    def is_inside(self) -> np.ndarray:
+        inside = np.zeros(self.graph.n_vertices, bool)
+        inside[np.concatenate(self.components)] = True
+        return inside
+
+
+def _main_components(component: np.ndarray, n_clusters: int, *, keep_small: bool) -> list[np.ndarray]:
+    """In a network a small component is a fragment, but among feature vectors it is a well-separated cluster."""
+    sizes = np.bincount(component)
+    ranked = np.argsort(-sizes, kind="stable")[:n_clusters]
+    if not keep_small:
+        large = np.count_nonzero(sizes[ranked] >= max(sizes.max() / (_FRAGMENT * n_clusters), 2))
+        needed = np.searchsorted(np.cumsum(sizes[ranked]), n_clusters) + 1
+        ranked = ranked[: max(large, needed)]
+    return [np.flatnonzero(component == each) for each in ranked]

@@ -5,8 +5,10 @@ from typing import Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
+from fastbiharm._support.checks import real_array
 from fastbiharm._support.types import Mass
 from fastbiharm.cluster._base import Data, GraphEstimator, RandomState
+from fastbiharm.errors import InputError
 from fastbiharm.measures._embed import coordinates, in_user_units, rows_alone
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
@@ -33,7 +35,8 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
     Attributes
     ----------
     embedding_ : ndarray of shape (n, n_components)
-        Each component is centered on the origin, so only distances within a component have a meaning.
+        Each component of a precomputed graph is centered on the origin, so only distances within one have a meaning.
+        The pieces of a k-NN graph are joined at their closest points, which keeps them apart.
     graph_ : Graph
     report_ : Report
     """
@@ -61,16 +64,27 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
 
     def fit(self, X: Data, y: object = None) -> Self:
         """Embed the graph of X."""
-        with Job.start(self._fit_graph(X), self.k, 0.1, self.method, self.mass, self._seed(), self.n_jobs, None) as job:
+        with self._threads():
+            graph = self._fit_graph(X, n_groups=1)
+        with Job.start(graph, self.k, 0.1, self.method, self._vertex_mass(), self._seed(), self.n_jobs, None) as job:
             vectors, log_scale, self.report_ = coordinates(job.without_promise(), self.n_components, rows_alone)
-        self.embedding_ = in_user_units(vectors, log_scale)
+        self.embedding_ = self._per_row(in_user_units(vectors, log_scale))
         self._n_features_out = vectors.shape[1]
         return self
 
     def fit_transform(self, X: Data, y: object = None) -> np.ndarray:
         """Embed the graph of X, and return the vectors."""
-        return self.fit(X).embedding_
+        return self.fit(X).embedding_.copy()
 
     def transform(self, X: Data) -> np.ndarray:
         """Place each new point at the mean of its fitted neighbours, weighted by closeness."""
-        return self._shares(X) @ self.embedding_
+        return self._shares(X) @ self._per_vertex(self.embedding_)
+
+    def _vertex_mass(self) -> Mass:
+        """Copies of a row add their masses."""
+        if self._vertex_of is None or self.mass is None or isinstance(self.mass, str):
+            return self.mass
+        mass = real_array("mass", self.mass)
+        if mass.shape != self._vertex_of.shape:
+            raise InputError(f"mass must have a value for each of {len(self._vertex_of)} rows, not shape {mass.shape}")
+        return np.bincount(self._vertex_of, mass)

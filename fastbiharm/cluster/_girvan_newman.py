@@ -69,17 +69,18 @@ class KHarmonicGirvanNewman(GraphClusterer):
     def fit(self, X: Data, y: object = None) -> Self:
         """Cluster the graph of X."""
         one_of("method", self.method, ("auto", "exact", "sketch"))
-        self._fit_graph(X)
         k = checked_power(self.k)
-        graph = self.graph_
-        components = self._main_components()
-        inside = ~self.strays_
+        with self._threads():
+            pieces = self._fit_pieces(X)
+        graph = pieces.graph
+        components = pieces.components
+        inside = pieces.is_inside()
         ids = np.flatnonzero(inside[edges_of(graph).ends[:, 0]])
         ends = (np.cumsum(inside) - 1).astype(np.int32)[edges_of(graph).ends[ids]]
         network = ends, graph.weights[ids], int(inside.sum())
         self.exact_ = self.method == "exact" or (self.method == "auto" and len(components[0]) <= _DENSE_LIMIT)
         if self.exact_:
-            removed, found = remove_exactly(*network, k, self.n_clusters - len(components))
+            removed, found = remove_exactly(*network, k, pieces.n_clusters - len(components))
         else:
             if self.method == "auto":
                 warn(
@@ -87,9 +88,9 @@ class KHarmonicGirvanNewman(GraphClusterer):
                     "removed in batches scored by the sketch; set method to 'sketch' or 'exact' to choose",
                     AccuracyWarning,
                 )
-            removed, found = remove_in_batches(*network, k, self.n_clusters, self._seed(), self.n_jobs)
+            removed, found = remove_in_batches(*network, k, pieces.n_clusters, self._seed(), self.n_jobs)
         labels = np.zeros(graph.n_vertices, np.int64)
         labels[inside] = found
-        self._set_labels(labels)
+        self._set_labels(labels, pieces)
         self.removed_edges_ = graph.edges[ids[removed]]
         return self

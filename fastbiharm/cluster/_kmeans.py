@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import normalize
 
 from fastbiharm._support.checks import one_of
-from fastbiharm.cluster._base import Data, GraphClusterer, RandomState
+from fastbiharm.cluster._base import Data, GraphClusterer, Pieces, RandomState
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
@@ -80,25 +80,34 @@ class KHarmonicKMeans(GraphClusterer):
     def fit(self, X: Data, y: object = None) -> Self:
         """Cluster the graph of X."""
         one_of("init", self.init, ("k-means++", "random"))
-        graph = self._fit_graph(X)
-        seed = self._seed()
-        components = self._main_components()
-        method = self.method
-        if method == "auto":
-            method = "dense" if len(components[0]) <= _DENSE_UP_TO else Sketch(max(_LEAST_PROBES, 2 * self.n_clusters))
-        mass = "degree" if self.normalize else None
-        with Job.start(graph, self.k, _RTOL, method, mass, seed, self.n_jobs, None) as job:
-            vectors, _, self.report_ = coordinates(job.without_promise(), None, rows_alone, np.float32)
-        labels = np.zeros(len(vectors), np.int64)
-        taken = 0
-        for members, count in zip(components, _apportion(self.n_clusters, list(map(len, components))), strict=True):
-            own = vectors if len(members) == len(vectors) else vectors[members]
-            labels[members] = taken + (self._split(own, count, seed) if count > 1 else 0)
-            taken += count
-        self._set_labels(labels)
+        with self._threads():
+            pieces = self._fit_pieces(X)
+            seed = self._seed()
+            vectors = self._vectors(pieces, seed)
+            copies = self._copies()
+            labels = np.zeros(len(vectors), np.int64)
+            taken = 0
+            counts = _apportion(pieces.n_clusters, list(map(len, pieces.components)))
+            for members, count in zip(pieces.components, counts, strict=True):
+                labels[members] = taken
+                if count > 1:
+                    own = vectors if len(members) == len(vectors) else vectors[members]
+                    labels[members] += self._split(own, None if copies is None else copies[members], count, seed)
+                taken += count
+        self._set_labels(labels, pieces)
         return self
 
-    def _split(self, vectors: np.ndarray, count: int, seed: int) -> np.ndarray:
+    def _vectors(self, pieces: Pieces, seed: int) -> np.ndarray:
+        method = self.method
+        if method == "auto":
+            is_small = len(pieces.components[0]) <= _DENSE_UP_TO
+            method = "dense" if is_small else Sketch(max(_LEAST_PROBES, 2 * pieces.n_clusters))
+        mass = "degree" if self.normalize else None
+        with Job.start(pieces.source, self.k, _RTOL, method, mass, seed, self.n_jobs, None) as job:
+            vectors, _, self.report_ = coordinates(job.without_promise().lenient(), None, rows_alone, np.float32)
+        return vectors
+
+    def _split(self, vectors: np.ndarray, copies: np.ndarray | None, count: int, seed: int) -> np.ndarray:
         if self.normalize:
             vectors = normalize(vectors, copy=False)
         model = KMeans(count, init=self.init, n_init=self.n_init, random_state=seed)
@@ -106,7 +115,7 @@ class KHarmonicKMeans(GraphClusterer):
         if len(vectors) > 2 * size:
             model.fit(vectors[np.random.default_rng(seed).choice(len(vectors), size, replace=False)])
             model = KMeans(count, init=model.cluster_centers_, n_init=1, random_state=seed, tol=1e-3, copy_x=False)
-        return model.fit_predict(vectors)
+        return model.fit_predict(vectors, sample_weight=copies)
 
 
 def _apportion(n_clusters: int, sizes: list[int]) -> np.ndarray:

@@ -15,6 +15,7 @@ _END_NAMES = [(a + stem, b + stem) for a, b in _ENDS for stem in _STEMS]
 _END_NAMES += [(stem + a, stem + b) for a, b in (("from", "to"), "01", "12", "ab") for stem in _STEMS[1:]]
 _END_NAMES += [("u", "v"), ("i", "j"), ("fbus", "tbus"), ("tail", "head"), ("row", "col")]
 _WEIGHT_NAMES = ["weight", "weights", "edgeweight", "conductance", "combinedscore", "value", "w"]
+_MOST_LISTED = 8  # names in a message
 _LENGTH_NAMES = ["length", "distance", "resistance"]
 
 
@@ -94,5 +95,5 @@ def choose(names: Sequence[Column], source: Column, target: Column, weight: Colu
 def warn_unused(names: Sequence[Column]) -> None:
     """Say that numeric columns or attributes were passed over in the search for a weight."""
     if names:
-        listed = ", ".join(map(repr, names))
+        listed = ", ".join(map(repr, names[:_MOST_LISTED]))
         warn(f"read as unweighted, since {listed} is not known as a weight; set weight to choose", InputWarning)

@@ -1,7 +1,7 @@
 """Graphs from matrices, networkx, igraph and data frames, none of which is imported here."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -28,7 +28,6 @@ class _Frame(Protocol):
     def columns(self) -> object: ...
 
 
-Attributes: TypeAlias = dict[Column, list]
 GraphLike: TypeAlias = Graph | _Solver | _Network | _Frame | sp.sparray | sp.spmatrix | np.ndarray | list
 
 
@@ -91,9 +90,29 @@ def _arc_rule(symmetrize: str | None) -> str:
     return "sum" if symmetrize == "sum" else f"arcs:{symmetrize}"
 
 
-def attribute_columns(records: Sequence[dict]) -> Attributes:
-    names = dict.fromkeys(name for record in records for name in record)
-    return {name: [record.get(name) for record in records] for name in names}
+class Attributes(Mapping[Column, list]):
+    """The edges' records as columns. Each is made when it is asked for, since every edge may have names of its own."""
+
+    def __init__(self, records: Sequence[dict], convert: Callable[[Any], object] = lambda value: value) -> None:
+        self._records = records
+        self._convert = convert
+        self._names = dict.fromkeys(name for record in records for name in record)
+
+    def __getitem__(self, name: Column) -> list:
+        return [self._convert(record.get(name)) for record in self._records]
+
+    def __iter__(self) -> Iterator[Column]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def numeric(self) -> list[Column]:
+        """The names whose first value is a number."""
+        first: dict[Column, object] = {}
+        for record in reversed(self._records):
+            first.update(record)
+        return [name for name in self._names if isinstance(self._convert(first[name]), numbers.Real)]
 
 
 def pick_weights(attributes: Attributes, weight: Column, weight_is: str) -> list | None:
@@ -102,7 +121,7 @@ def pick_weights(attributes: Attributes, weight: Column, weight_is: str) -> list
     column = _columns.find_weight(weight, names, weight_is)
     if column is None:
         if weight == "auto":
-            _columns.warn_unused([name for name in names if isinstance(attributes[name][0], numbers.Real)])
+            _columns.warn_unused(attributes.numeric())
         return None
     return [1.0 if value is None else value for value in attributes[names[column]]]
 
@@ -110,13 +129,17 @@ def pick_weights(attributes: Attributes, weight: Column, weight_is: str) -> list
 def _networkx_parts(graph: Any) -> tuple[Labels, np.ndarray, Attributes]:
     edges = list(graph.edges(data=True))
     labels = _labels.as_labels(end for edge in edges for end in edge[:2])
-    return list(graph), labels, attribute_columns([edge[2] for edge in edges])
+    return list(graph), labels, Attributes([edge[2] for edge in edges])
 
 
 def _igraph_parts(graph: Any) -> tuple[Labels, np.ndarray, Attributes]:
     vertices = _labels.as_labels(graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount()))
     ends = np.array(graph.get_edgelist(), dtype=np.intp).ravel()
-    return vertices, vertices[ends], {name: graph.es[name] for name in graph.es.attributes() if len(ends)}
+    return (
+        vertices,
+        vertices[ends],
+        Attributes([edge.attributes() for edge in graph.es] if graph.es.attributes() else []),
+    )
 
 
 def frame_rows(

@@ -42,6 +42,8 @@ class Graph:
     Edges keep the order and orientation in which they first appear.
     """
 
+    _faces: np.ndarray | None = None  # for pickles from before it
+
     def __init__(
         self,
         _vertices: np.ndarray,
@@ -49,6 +51,7 @@ class Graph:
         _mass: np.ndarray | None = None,
         _points: np.ndarray | None = None,
         _reading: dict[str, str] | None = None,
+        _faces: np.ndarray | None = None,
     ) -> None:
         if not isinstance(_edges, Edges):
             raise TypeError("make a Graph with Graph.from_edges, as_graph or read_graph")
@@ -56,6 +59,7 @@ class Graph:
         self._edges = _edges
         self._mass = _mass
         self._points = _points
+        self._faces = _faces
         self._index = _labels.Index(_vertices)
         self._reading = _reading or {}
 
@@ -117,15 +121,17 @@ class Graph:
     def from_mesh(cls, points: ArrayLike, faces: ArrayLike) -> "Graph":
         """Make a graph with cotangent weights, and vertex areas in `mass`, from a triangle mesh.
 
-        Edges whose weight would be negative are dropped, with a warning.
+        The weights are those of the intrinsic Delaunay triangulation, so none is negative, and where faces are
+        obtuse an edge may join two corners across a side. Open and non-manifold meshes work too. Faces without area
+        are dropped, with a warning.
 
         Parameters
         ----------
         points : array-like of shape (n, 2) or (n, 3)
         faces : array-like of int, shape (f, 3)
         """
-        points, sides, weights, areas = _mesh.cotangent_edges(points, faces)
-        return cls(np.arange(len(points)), _cleaning.clean(sides, weights, "auto", "auto", str), areas, points)
+        mesh = _mesh.surface(points, faces)
+        return cls(np.arange(len(mesh.points)), mesh.edges, mesh.areas, mesh.points, _faces=mesh.faces)
 
     @property
     def n_vertices(self) -> int:
@@ -154,13 +160,18 @@ class Graph:
 
     @property
     def mass(self) -> np.ndarray | None:
-        """The vertex areas of a graph from `from_mesh`, to pass as ``mass=``; otherwise None."""
+        """The vertex areas of a graph from `from_mesh`, which ``mass="area"`` uses; otherwise None."""
         return None if self._mass is None else read_only(self._mass)
 
     @property
     def positions(self) -> np.ndarray | None:
         """The coordinates of a mesh's vertices, shape (n, 2) or (n, 3); otherwise None."""
         return None if self._points is None else read_only(self._points)
+
+    @property
+    def faces(self) -> np.ndarray | None:
+        """A mesh's triangles, shape (f, 3), as rows of `positions`; otherwise None."""
+        return None if self._faces is None else read_only(self._faces)
 
     @property
     def adjacency(self) -> sp.csr_array:
@@ -191,11 +202,11 @@ class Graph:
         kept = inside[old.ends[:, 0]]
         new_id = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         of_row = new_id[:-1] if old.of_row is None else new_id[old.of_row]
-        ends = (np.cumsum(inside) - 1).astype(np.int32)[old.ends[kept]]
+        new_position = (np.cumsum(inside) - 1).astype(np.int32)
         mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
-        return Graph(
-            self._vertices[inside], Edges(ends, old.weights[kept], of_row, parallel=old.parallel), mass, points
-        )
+        faces = None if self._faces is None else new_position[self._faces[inside[self._faces].all(axis=1)]]
+        edges = Edges(new_position[old.ends[kept]], old.weights[kept], of_row, parallel=old.parallel)
+        return Graph(self._vertices[inside], edges, mass, points, _faces=faces)
 
     def to_networkx(self, **attributes: ArrayLike) -> "networkx.Graph":
         """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.
@@ -230,13 +241,22 @@ class Graph:
 
     @cached_property
     def _bridges(self) -> np.ndarray:
-        support = _traversal.hanging_parts(*_traversal.pattern(self.adjacency), np.ones(self.n_vertices))[0]
+        return self._parted > 0
+
+    @cached_property
+    def _parted(self) -> np.ndarray:
+        adjacency = _traversal.pattern(self.adjacency)
+        support, below = _traversal.hanging_parts(*adjacency, np.ones(self.n_vertices))
         u, v = self._edges.ends.T
-        bridges = (support[u] == v) | (support[v] == u)
+        ids = np.flatnonzero((support[u] == v) | (support[v] == u))
         if self._edges.parallel:
-            _, pair, lines = np.unique(pair_keys(self._edges.ends), return_inverse=True, return_counts=True)
-            bridges &= lines[pair] == 1
-        return bridges
+            _, pair, lines = np.unique(pair_keys(self._edges.ends[ids]), return_inverse=True, return_counts=True)
+            ids = ids[lines[pair] == 1]
+        hanging = np.where(support[u[ids]] == v[ids], u[ids], v[ids])
+        component = _traversal.breadth_first(*adjacency)[1]
+        parted = np.zeros(self.n_edges)
+        parted[ids] = below[hanging] * (np.bincount(component)[component[hanging]] - below[hanging])
+        return parted
 
 
 # A public member is kept for good, so the rest of the package reaches a graph's insides through these.
@@ -249,6 +269,11 @@ def edges_of(graph: Graph) -> Edges:
 def reading_of(graph: Graph) -> dict[str, str]:
     """How its file was understood."""
     return graph._reading  # noqa: SLF001
+
+
+def pairs_parted(graph: Graph) -> np.ndarray:
+    """For each edge, the pairs of vertices that only it joins; zero unless it is a bridge."""
+    return graph._parted  # noqa: SLF001
 
 
 def locate(graph: Graph, vertices: Labels) -> np.ndarray:

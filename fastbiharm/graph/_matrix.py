@@ -80,7 +80,9 @@ def _where(matrix: sp.csr_array, entry: int) -> str:
 def _require_symmetric(matrix: sp.csr_array) -> None:
     mirror = matrix.T.tocsr()
     # Kernels and distances computed in floating point are often symmetric only up to rounding.
-    rows, columns = (abs(matrix - mirror) > 1e-10 * matrix.maximum(mirror)).nonzero()
+    allowed = matrix.maximum(mirror)
+    allowed.data = np.maximum(1e-10 * allowed.data, np.finfo(float).tiny)
+    rows, columns = (abs(matrix - mirror) > allowed).nonzero()
     if len(rows):
         i, j = rows[0], columns[0]
         raise InputError(

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.sparse as sp
 
-from fastbiharm._support.checks import whole_number
+from fastbiharm._support import memory
+from fastbiharm._support.checks import warn, whole_number
 from fastbiharm._support.types import Features
-from fastbiharm.errors import InputError
+from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._convert import as_graph
 from fastbiharm.graph._graph import Graph
 
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
 
 # A kd-tree breaks ties the way the paper's graphs do, but in many dimensions brute force is far faster.
 _TREE_DIMENSIONS = 32
+_SAMPLE = 64  # points
+_HARMLESS = 1e-8  # rounding, relative to the squared distance of a neighbour
+_DENSE_MARGIN = 4
 
 
 def knn_graph(X: Features, n_neighbors: int) -> Graph:
@@ -31,14 +36,42 @@ def knn_graph(X: Features, n_neighbors: int) -> Graph:
 
 
 def neighbor_index(X: Features, n_neighbors: int) -> "NearestNeighbors":
-    from sklearn.neighbors import NearestNeighbors
     from sklearn.utils import check_array
 
-    X = check_array(X, accept_sparse="csr")
-    if whole_number("n_neighbors", n_neighbors) >= X.shape[0]:
-        raise InputError(f"n_neighbors={n_neighbors} needs more than n_samples={X.shape[0]} points")
-    algorithm = "kd_tree" if isinstance(X, np.ndarray) and X.shape[1] <= _TREE_DIMENSIONS else "brute"
-    return NearestNeighbors(n_neighbors=n_neighbors, algorithm=algorithm).fit(X)
+    points = check_array(X, accept_sparse="csr")
+    if whole_number("n_neighbors", n_neighbors) >= points.shape[0]:
+        raise InputError(f"n_neighbors={n_neighbors} needs more than n_samples={points.shape[0]} points")
+    return searcher(points, n_neighbors)
+
+
+def searcher(points: np.ndarray | sp.csr_array, n_neighbors: int) -> "NearestNeighbors":
+    """The quickest search whose rounding does not decide the neighbours."""
+    from sklearn.neighbors import NearestNeighbors
+
+    if isinstance(points, np.ndarray) and points.shape[1] <= _TREE_DIMENSIONS:
+        return NearestNeighbors(n_neighbors=n_neighbors, algorithm="kd_tree").fit(points)
+    index = NearestNeighbors(n_neighbors=n_neighbors, algorithm="brute").fit(points)
+    if not _cancels(index, points):
+        return index
+    if sp.issparse(points) and not memory.fits(_DENSE_MARGIN * 8 * points.shape[0] * points.shape[1]):
+        warn("some features are so large that rounding may decide the neighbours; center or scale them", InputWarning)
+        return index
+    # With unit variances this is the Euclidean distance, but taken from differences.
+    unit = {"V": np.ones(points.shape[1])}
+    index = NearestNeighbors(n_neighbors=n_neighbors, algorithm="brute", metric="seuclidean", metric_params=unit)
+    return index.fit(points if isinstance(points, np.ndarray) else points.toarray())
+
+
+def _cancels(index: "NearestNeighbors", points: np.ndarray | sp.csr_array) -> bool:
+    """Whether ‖x‖² - 2x·y + ‖y‖², which brute force computes, loses the distances of neighbours."""
+    from sklearn.utils.extmath import row_norms
+
+    n = points.shape[0]
+    sample = points[:: max(n // _SAMPLE, 1)].astype(np.float64)
+    reach = index.kneighbors(sample, min(index.n_neighbors + 1, n))[0][:, -1]
+    typical = np.median(reach[reach > 0]) if reach.any() else 0
+    rounding = np.finfo(float).eps * row_norms(sample, squared=True).max()
+    return bool(rounding > _HARMLESS * typical**2)
 
 
 def neighbor_graph(index: "NearestNeighbors") -> Graph:

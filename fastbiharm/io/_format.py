@@ -16,3 +16,4 @@ class Format:
     signature: str | None = None  # a pattern for the start once comments are gone
     has_columns: bool = False  # `source` and `target` apply
     has_attributes: bool = False  # `weight` may name one
+    is_mesh: bool = False  # `weight` may be "cotangent"

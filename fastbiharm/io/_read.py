@@ -9,7 +9,7 @@ from fastbiharm._support.checks import one_of, warn
 from fastbiharm._support.files import PathLike
 from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph import _cleaning
+from fastbiharm.graph import _cleaning, _mesh
 from fastbiharm.graph._graph import Graph, edges_from_labels
 from fastbiharm.io import _source
 from fastbiharm.io._format import Format
@@ -30,6 +30,7 @@ from fastbiharm.io.table._read import CSV, EDGE_LIST, TSV
 # Where two signatures fit, the earlier wins.
 FORMATS = [EDGE_LIST, CSV, TSV, MATRIX_MARKET, METIS, GEXF, GRAPHML, PAJEK, DIMACS, GML, OFF, OBJ, PLY, NPZ, PARQUET]
 _BY_NAME = {each.name: each for each in FORMATS}
+_COTANGENT = "cotangent"
 _HEAD = 100_000  # characters that a format is told from
 
 
@@ -55,7 +56,7 @@ def read_graph(
         A table's columns, by name or by position from 0.
     weight : str, int or None
         The column or edge attribute. "auto" goes by names such as "weight", or takes an unnamed third column.
-        None is unweighted.
+        None is unweighted. For a mesh, "cotangent" gives what `Graph.from_mesh` does.
     weight_is : {"auto", "conductance", "length", "resistance"}
         Lengths and resistances are inverted. "auto" is length for DIMACS roads, and otherwise conductance.
     duplicates : {"auto", "sum", "max", "error", "keep"}
@@ -72,6 +73,8 @@ def read_graph(
     name = _source.name_of(path)
     try:
         rows = read_rows(path, format, Options(source, target, weight, weight_is))
+        if weight == _COTANGENT and rows.faces is not None:
+            return _with_cotangents(rows, weight_is)
         weight_is = rows.weight_is if weight_is == "auto" else weight_is
         duplicates = rows.duplicates if duplicates == "auto" else duplicates
         weights = None if weight is None else rows.weights
@@ -86,7 +89,17 @@ def read_graph(
     if not len(rows.labels):
         warn(f"{name} lists no edges", InputWarning)
     reading = {**rows.notes, "weights": "none" if weights is None else weight_is}
-    return Graph(vertices, edges, _points=rows.points, _reading=reading)
+    return Graph(vertices, edges, _points=rows.points, _reading=reading, _faces=rows.faces)
+
+
+def _with_cotangents(rows: Rows, weight_is: str) -> Graph:
+    assert rows.points is not None and rows.faces is not None and rows.vertices is not None
+    if weight_is not in ("auto", "conductance"):
+        raise InputError(f"cotangent weights are conductances, so weight_is={weight_is!r} does not apply")
+    if not len(rows.faces):
+        raise InputError("cotangent weights need faces, and this mesh has none")
+    mesh = _mesh.surface(rows.points, rows.faces)
+    return Graph(rows.vertices, mesh.edges, mesh.areas, mesh.points, {**rows.notes, "weights": _COTANGENT}, mesh.faces)
 
 
 def read_rows(path: PathLike | IO, name: str | None, options: Options) -> Rows:
@@ -101,7 +114,8 @@ def read_rows(path: PathLike | IO, name: str | None, options: Options) -> Rows:
     del data
     if not format.has_columns and (options.source, options.target) != (None, None):
         raise InputError(f"source and target name the columns of a table, and this is {format.name}")
-    if not format.has_attributes and options.weight not in ("auto", None):
+    takes_weight = format.has_attributes or (format.is_mesh and options.weight == _COTANGENT)
+    if not takes_weight and options.weight not in ("auto", None):
         raise InputError(f"weight={options.weight!r} names a column or attribute, and {format.name} has none")
     rows = format.read(content, options)  # type: ignore[arg-type]
     rows.notes = {"format": format.name, **notes, **rows.notes}

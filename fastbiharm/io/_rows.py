@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fastbiharm._support.types import Column
-from fastbiharm.errors import InputError
+from fastbiharm.errors import InputError, TooLargeError
 from fastbiharm.graph import _labels
 from fastbiharm.graph._cleaning import Where
+from fastbiharm.graph._graph import require_size
 
+_MOST_UNLISTED = 10_000_000  # vertices
 _NOT_AN_INTEGER = re.compile(r"^(?!(?:0|-?[1-9][0-9]{0,18})$)", re.MULTILINE)
 
 
@@ -32,6 +34,7 @@ class Rows:
     vertices: np.ndarray | None = None
     where: Where | None = None
     points: np.ndarray | None = None
+    faces: np.ndarray | None = None  # triangles, as rows of `points`
     weight_is: str = "conductance"  # what "auto" means for this file
     duplicates: str = "auto"  # likewise
     notes: dict[str, str] = field(default_factory=dict)
@@ -151,3 +154,13 @@ def numbered_ends(ends: np.ndarray, n: int, where: Where, first: int = 1) -> np.
 def require_count(found: int, claimed: int, what: str) -> None:
     if found != claimed:
         raise InputError(f"the header claims {claimed:,} {what} but the file has {found:,}; is it cut short?")
+
+
+def require_claim(n_vertices: int, n_edges: int, text: str, unlisted: int = _MOST_UNLISTED) -> None:
+    """Refuse a header whose counts pass the limits, or are out of all proportion to the text below it."""
+    require_size(n_vertices, n_edges, "the header")
+    if n_vertices > len(text) + unlisted:
+        raise TooLargeError(
+            f"the header claims {n_vertices:,} vertices in a file of {len(text):,} characters; "
+            f"the limit is {unlisted:,} more than a file could list"
+        )

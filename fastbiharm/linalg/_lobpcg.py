@@ -10,7 +10,6 @@ It departs from the textbook in
 3. residuals measured in the norm of L⁺, which the solves give for free.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -42,9 +41,7 @@ def block_size(rank: int) -> int:
     return -(-(rank + max(rank // 4, 6)) // WIDTH) * WIDTH
 
 
-def lowest_modes(
-    network: Network, mass: np.ndarray, rank: int, tolerance: float, seed: Sequence[int], bar: Progress
-) -> Modes:
+def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, bar: Progress) -> Modes:
     n = network.n
     size = block_size(rank)
     solver = network.multigrid
@@ -88,7 +85,8 @@ def lowest_modes(
         fresh[:, part] = vectors[:, : part.stop - start]
         return np.sqrt(np.abs(energies / values[part]))
 
-    np.random.default_rng(seed).standard_normal(out=fresh)
+    # A fixed start makes the choice among the vectors of a repeated eigenvalue the same in every run.
+    np.random.default_rng(0).standard_normal(out=fresh)
     wanted = np.ones(size, bool)
     best = np.inf
     stalled = 0

@@ -84,7 +84,7 @@ def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples:
     system = job.decomposition.parts[0].with_mass(job.mass)
     everything = AllEdges.of(system)
     count = min(n_samples, len(scores), _MOST_COSTED)
-    rival = DIRECT.seconds(system, job.k, Pairs(system.u[:count], system.v[:count]), job.run.rtol, 0)
+    rival = DIRECT.cost(system, job.k, Pairs(system.u[:count], system.v[:count]), job.run.rtol, 0).seconds
     return rival < exact_seconds(system, job.k, everything, rival)
 
 

@@ -8,8 +8,9 @@ from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import locate, locate_pairs
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._choice import Choice, Policy
 
+_FEW_PAIRS = 32  # two blocks of solves
 _BYTES_PER_PAIR = 150
 
 
@@ -28,7 +29,8 @@ def distances(
 ) -> np.ndarray:
     """The k-harmonic distance H_k of each pair, infinite across components.
 
-    "auto" solves directly for a few pairs, which is exact, and sketches for many.
+    "auto" is exact for up to 32 pairs, and may sketch more. Even then, every squared distance is within a factor
+    of 2, so none is falsely near zero.
 
     Parameters
     ----------
@@ -95,5 +97,7 @@ def pairwise_distances(
 
 
 def _between(job: Job, first: np.ndarray, second: np.ndarray, *, squared: bool) -> np.ndarray:
+    if job.policy.fixed is None and len(first) <= _FEW_PAIRS:
+        job = job.using(Policy(only_exact=True))
     forms = job.between(first, second, job.k)
     return finish(job, forms if squared else forms.sqrt())[0]

@@ -44,8 +44,8 @@ def edge_centrality(
         The promise: for 19 seeds in 20, at least 95% of the values lie within this relative error.
     method : {"auto", "exact", "sketch", "elimination", "dense"}, Sketch, LowRank, Elimination or Dense
         "auto" is the cheapest that keeps the promise, and "exact" the cheapest exact one, for each component.
-    mass : None, "degree" or array-like of shape (n,)
-        A positive vertex mass M, which makes the modes those of Lφ = λMφ.
+    mass : None, "degree", "area" or array-like of shape (n,)
+        A positive vertex mass M, which makes the modes those of Lφ = λMφ. "area" is for meshes.
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result, whatever `n_jobs`.
     n_jobs : int
@@ -91,6 +91,7 @@ def top_edges(
     n_edges: int,
     k: float = 2,
     *,
+    bridges: bool = True,
     kind: str = "squared_distance",
     log: bool = False,
     rtol: float = 0.1,
@@ -103,13 +104,15 @@ def top_edges(
     """The `n_edges` highest edges, best first, with exact values.
 
     Every edge is estimated, and then each that could be among the best is solved for directly. If hundreds tie
-    within their errors, as in a lattice, it stops with an `AccuracyWarning`. The other arguments are those of
-    `edge_centrality`.
+    within their errors, as in a lattice, it stops with an `AccuracyWarning`.
+
+    Bridges tie at k = 1 and under deletion, and those that part most pairs of vertices then come first.
+    ``bridges=False`` leaves them out. The other arguments are those of `edge_centrality`.
     """
     formula = checked_kind(kind, k, mass)
     n_edges = whole_number("n_edges", n_edges, 0)
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        best, forms = highest(job, formula, n_edges)
+        best, forms = highest(job, formula, n_edges, bridges=bridges)
         return edge_scores(job, forms, kind, log=log, ids=best)
 
 

@@ -26,7 +26,7 @@ def lowest_eigenpairs(
 ) -> Eigenpairs:
     """The `rank` smallest non-zero eigenpairs of Lφ = λMφ, over all components, by LOBPCG with L⁺ as preconditioner.
 
-    Repeated eigenvalues come as often as they occur.
+    Repeated eigenvalues come as often as they occur. The result does not depend on `rng`.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ def lowest_eigenpairs(
             raise InputError(f"rank={rank} is more than the {most} non-zero eigenvalues of this graph")
         memory.require(8 * n * rank, f"a rank of {rank} on {n:,} vertices", "lower the rank")
         systems = [part.with_mass(job.mass) for part in parts]
-        spectra = [low_spectrum(system, rank, tolerance, job.run.branch(i)) for i, system in enumerate(systems)]
+        spectra = [low_spectrum(system, rank, tolerance, job.run.progress) for system in systems]
 
     found = [
         (spectrum.values * (system.weight_unit / system.mass_unit)[:, None]).ravel()

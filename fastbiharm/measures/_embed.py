@@ -1,24 +1,26 @@
 """Coordinates whose Euclidean distances are k-harmonic distances."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbiharm._embedding import Embedding
 from fastbiharm._support import memory
-from fastbiharm._support.checks import whole_number
+from fastbiharm._support.checks import warn, whole_number
 from fastbiharm._support.types import Mass, Seed
-from fastbiharm.errors import ConvergenceError
+from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.graph._convert import GraphLike
 from fastbiharm.measures._finish import completed
 from fastbiharm.measures._job import Job, leading
 from fastbiharm.methods._choice import Choice, place
-from fastbiharm.problem._forms import EXACT
+from fastbiharm.problem._forms import EXACT, Forms
 from fastbiharm.problem._queries import Diagonal, PlainQuery, SampledPairs
 from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
+_NEGLIGIBLE = 0.01  # of the vertices; rounding in so small a part brings a warning, and no refusal
 _SAMPLE = 20_000
 _GROUP_MARGIN = 1.25  # edges and far pairs are judged together, and each group must keep the promise on its own
 _MAX_LOG_SCALE = 330  # the squares of larger coordinates come close to overflow
@@ -42,7 +44,8 @@ def embed(
     ----------
     n_components : int, optional
         The number of dimensions, which waives the promise; a graph too small for it is padded with zeros. By
-        default there are as many as keep the promise on the squared distances of edges and of random pairs.
+        default there are as many as keep the promise on the squared distances of edges and of random pairs,
+        and put that of every pair within a factor of 2.
     method : {"auto", "exact", "sketch", "dense"}, Sketch, LowRank or Dense
         "auto" is dense on small graphs and the sketch otherwise. `Dense` with `n_components` keeps the lowest modes.
 
@@ -56,7 +59,7 @@ def embed(
     graph = job.graph
     vectors = in_user_units(vectors, log_scale)
     return Embedding(
-        vectors=vectors, vertices=graph.vertices, components=job.decomposition.component, k=job.k, report=report
+        vectors=vectors, vertices=graph.vertices, components=job.decomposition.component.copy(), k=job.k, report=report
     )
 
 
@@ -71,7 +74,10 @@ def coordinates(
     found = []
     for part in parts:
         system = part.with_mass(job.mass)
-        found.append(place(system, job.k, judge(system), job.policy, width, job.run.branch(part.number)))
+        run = job.run.branch(part.number)
+        if system.n < _NEGLIGIBLE * n:
+            run = replace(run, leniency=np.inf)
+        found.append(place(system, job.k, judge(system), job.policy, width, run))
     width = width or max((each.vectors.shape[1] for each in found), default=0)
     memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", "set n_components")
     vectors = np.zeros((n, width), dtype)
@@ -80,8 +86,14 @@ def coordinates(
         vectors[part.members, : each.vectors.shape[1]] = each.vectors
         log_scale[part.members] = np.repeat(each.log_scale / 2, part.system.size)
     judged = leading([each.forms for each in found])
+    if not job.waived and any(_has_lost_digits(each.forms, job.run.rtol) for each in found[1:]):
+        warn("rounding cost digits: in a small component, some distances may be off by more than rtol", AccuracyWarning)
     relative = judged.relative_errors()
     return vectors, log_scale, completed(job, judged, np.where(relative < EXACT, 0, relative))
+
+
+def _has_lost_digits(forms: Forms, rtol: float) -> bool:
+    return forms.n_lost > 0 or (not forms.sampled and bool((forms.relative_errors() > rtol).any()))
 
 
 def in_user_units(vectors: np.ndarray, log_scale: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.measures._job import Job
-from fastbiharm.problem._forms import EXACT, Errors, Forms
+from fastbiharm.problem._forms import EXACT, Forms
 from fastbiharm.results import Report
 
 _NOISE = 1.5  # sampling alone cannot make a standard error this many times its value; rounding does
@@ -39,14 +39,15 @@ def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np
 
 def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
     """The report with the estimated error and the time. Warns of values that have lost their digits."""
-    is_sampled = forms.meaning is Errors.SAMPLING
-    limit = _NOISE if is_sampled else job.run.rtol / _ROUNDING_MARGIN
-    usual = len(relative) // _USUAL_NOISE if is_sampled else 0
-    n_lost = 0 if job.waived else np.count_nonzero(relative >= limit)
-    if n_lost > usual:
+    is_sampled = bool(np.any(forms.sampled))
+    limit = np.where(forms.sampled, _NOISE, job.run.rtol / _ROUNDING_MARGIN)
+    is_lost = relative >= limit
+    n_lost = 0 if job.waived else np.count_nonzero(is_lost)
+    is_noise = n_lost <= len(relative) // _USUAL_NOISE and np.broadcast_to(forms.sampled, is_lost.shape)[is_lost].all()
+    if n_lost and not is_noise:
         warn(
             f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
-            f"{limit:.1%} or more; stderr shows which",
+            f"{limit.min():.1%} or more; stderr shows which",
             AccuracyWarning,
         )
     sample = relative[:: max(len(relative) // _SAMPLE, 1)] / forms.widening

@@ -11,7 +11,7 @@ from fastbiharm._support import workers
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import Graph, edges_of
-from fastbiharm.methods._choice import Choice, Policy, answer
+from fastbiharm.methods._choice import Choice, Policy, answer, broken_promise
 from fastbiharm.problem._decomposition import Decomposition, Part
 from fastbiharm.problem._exponent import checked_power
 from fastbiharm.problem._forms import Forms
@@ -106,6 +106,10 @@ class Job:
     def without_promise(self) -> "Job":
         return replace(self, waived=True)
 
+    def lenient(self) -> "Job":
+        """The same job, for a caller who needs only the values that rounding leaves."""
+        return replace(self, run=replace(self.run, leniency=np.inf))
+
     def squared_distances(self, edges: Edges, k: float) -> Forms:
         """H_k² between the ends of each edge."""
         if edges.ids is not None:
@@ -153,17 +157,23 @@ class Job:
     def _gather(self, queries: Iterable[tuple[Part, np.ndarray | slice, Query]], count: int, k: float) -> Forms:
         """Each query's forms, at their places among `count`."""
         values, errors, log_scale = (np.zeros(count) for _ in range(3))
+        sampled = np.zeros(count, bool)
         answers = []
         for part, where, query in queries:
-            system = part.with_mass(self.mass)
-            forms = answer(system, float(k), query, self.policy, self.run.branch(part.number)).settled()
+            # A part may lose most of its values to rounding, if they are few among all.
+            run = replace(self.run.branch(part.number), leniency=self.run.leniency * count / len(query))
+            forms = answer(part.with_mass(self.mass), float(k), query, self.policy, run).settled()
             if isinstance(where, slice):
                 return forms
             values[where] = forms.values
             errors[where] = forms.errors
             log_scale[where] = forms.log_scale
+            sampled[where] = forms.sampled
             answers.append(forms.at(np.arange(0)))
-        return replace(leading(answers), values=values, errors=errors, log_scale=log_scale)
+        n_lost = sum(each.n_lost for each in answers)
+        if n_lost and (problem := broken_promise(k, n_lost / count, self.run.leniency)):
+            raise problem
+        return replace(leading(answers), values=values, errors=errors, log_scale=log_scale, sampled=sampled)
 
 
 def leading(answers: Sequence[Forms]) -> Forms:

@@ -11,6 +11,7 @@ from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Policy
 from fastbiharm.methods._direct import DIRECT
 from fastbiharm.problem._forms import EXACT, Forms
+from fastbiharm.results import TIE, rank_ties
 
 _DOUBT = 4  # standard errors, beyond rtol, by which an estimate may fall short
 _BATCH = 32  # edges
@@ -18,18 +19,19 @@ _LEAST_BUDGET = 1024  # solves, after which the contenders are taken to tie
 _BUDGET_PER_EDGE = 8
 
 
-def highest(job: Job, formula: Formula, count: int) -> tuple[np.ndarray, Forms]:
+def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Forms]:
     """The positions of the `count` highest edges, best first, and their forms."""
-    rough = formula(job, job.edges())
-    count = min(count, len(rough))
+    rough = formula(job.lenient(), job.edges())
+    is_wanted = np.ones(len(rough), bool) if bridges else ~job.graph.bridges
+    count = min(count, int(np.count_nonzero(is_wanted)))
     values = rough.values.copy()
     errors = rough.errors.copy()
     log_scale = rough.log_scale + np.zeros(len(rough))
     logs = rough.logs()
     ceiling = replace(rough, values=values * (1 + job.run.rtol) + _DOUBT * errors).logs()
     is_open = rough.relative_errors() > EXACT
-    contenders = np.flatnonzero(is_open)[np.argsort(-ceiling[is_open], kind="stable")]
-    settled = np.sort(logs[~is_open])[::-1][:count]
+    contenders = _descending(is_open & is_wanted, ceiling)
+    settled = np.sort(logs[~is_open & is_wanted])[::-1][:count]
     solved = 0
     while count:
         bar = settled[count - 1] if len(settled) >= count else -np.inf
@@ -49,6 +51,11 @@ def highest(job: Job, formula: Formula, count: int) -> tuple[np.ndarray, Forms]:
         is_open[batch] = False
         settled = np.sort(np.append(settled, logs[batch]))[::-1][:count]
         solved += len(batch)
-    best = np.flatnonzero(~is_open)[np.argsort(-logs[~is_open], kind="stable")[:count]]
-    forms = replace(rough, values=values[best], errors=errors[best], log_scale=log_scale[best])
+    best = _descending(~is_open & is_wanted & (logs >= settled.min(initial=np.inf) - TIE), logs)
+    best = best[rank_ties(job.graph, best, logs[best])[:count]]
+    forms = replace(rough, values=values, errors=errors, log_scale=log_scale).at(best)
     return best, forms.with_reason(f"{rough.report.reason}; {solved} edges settled by direct solves")
+
+
+def _descending(mask: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(mask)[np.argsort(-keys[mask], kind="stable")]

@@ -52,4 +52,7 @@ def _summed(job: Job, terms: Forms, owner: np.ndarray, total: Callable[[np.ndarr
     common[owner] = terms.log_scale
     factor = np.exp(terms.log_scale - common[owner])
     log_scale = common[job.decomposition.component]
-    return replace(terms, values=total(terms.values * factor), errors=total(terms.errors * factor), log_scale=log_scale)
+    values = total(terms.values * factor)
+    errors = total(terms.errors * factor)
+    sampled = total(np.where(terms.sampled, factor, 0)) > 0
+    return replace(terms, values=values, errors=errors, log_scale=log_scale, sampled=sampled)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -64,12 +64,12 @@ class Policy:
 
 
 def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> Forms:
-    """Forms that keep the promise."""
+    """Forms that keep the promise, but for the values that `run.leniency` lets rounding take."""
     best: Forms | None = None
     failure: ConvergenceError | None = None
     note = ""
     for method, reason in _candidates(system, k, query, policy, run):
-        if best is not None and not method.is_exact:
+        if best is not None and not method.is_exact and best.n_lost <= _LOST_SHARE * len(best):
             break
         try:
             forms = method.forms(system, k, query, run).with_reason(note + reason)
@@ -81,9 +81,10 @@ def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> 
             errors = forms.relative_errors()
             if errors.max() <= (EXACT if k <= 2 else run.rtol / _HIGH_POWER_MARGIN):
                 return forms
-            if (problem := _broken_promise(method, k, errors, run)) is not None:
+            forms = replace(forms, n_lost=_count_lost(errors, run))
+            if problem := broken_promise(k, forms.n_lost / len(forms), run.leniency, method):
                 failure = failure or problem
-            elif best is None or errors.max() < best.relative_errors().max():
+            elif best is None or (forms.n_lost, errors.max()) < (best.n_lost, best.relative_errors().max()):
                 best = forms
         note = f"{method.name} lost digits; "
     if best is not None:
@@ -105,8 +106,10 @@ def place(system: System, k: float, query: PlainQuery, policy: Policy, width: in
     if width is not None:
         method = method.narrowed(system, width)
     found = method.coordinates(system, k, query, run)
-    if method.is_exact and (problem := _broken_promise(method, k, found.forms.relative_errors(), run)):
-        raise problem
+    if method.is_exact:
+        lost = _count_lost(found.forms.relative_errors(), run) / len(query)
+        if problem := broken_promise(k, lost, run.leniency, method):
+            raise problem
     return found
 
 
@@ -115,7 +118,8 @@ def exact_seconds(system: System, k: float, query: Query, rival: float) -> float
     if system.size <= SMALL:
         return 0.0
     methods = (method for method in _automatic() if method.is_exact and k <= method.reliable_power)
-    return min(method.seconds(system, k, query, 0, rival) for method in methods)
+    costs = (method.cost(system, k, query, 0, rival) for method in methods)
+    return min((cost.seconds for cost in costs if memory.fits(cost.n_bytes)), default=math.inf)
 
 
 def _askable() -> Iterator[type[Method]]:
@@ -127,15 +131,20 @@ def _automatic() -> Iterator[Method]:
     return (kind(kind.options_type()) for kind in METHODS if not kind.truncates)
 
 
-def _broken_promise(method: Method, k: float, errors: np.ndarray, run: Run) -> ConvergenceError | None:
-    lost = np.mean(errors > run.rtol / 2)
-    if lost <= _LOST_SHARE:
+def broken_promise(k: float, lost: float, leniency: float, method: Method | None = None) -> ConvergenceError | None:
+    """The error to raise if rounding has taken too large a share of the values."""
+    if lost <= _LOST_SHARE * leniency:
         return None
+    by_method = "" if method is None else f" by the {method.name} method"
     remedy = "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
     return ConvergenceError(
-        f"float64 cannot resolve k={k:g} on this graph by the {method.name} method: {lost:.0%} of the values are "
-        f"lost to rounding; {remedy}"
+        f"float64 cannot resolve k={k:g} on this graph{by_method}: {lost:.0%} of the values are lost to rounding; "
+        + remedy
     )
+
+
+def _count_lost(errors: np.ndarray, run: Run) -> int:
+    return int(np.count_nonzero(errors > run.rtol / 2))
 
 
 def _candidates(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
@@ -159,23 +168,30 @@ def _cheapest_first(system: System, k: float, query: Query, policy: Policy, run:
     if system.size <= SMALL:
         yield DENSE, f"{system.size} vertices are few"
         methods.remove(DENSE)
-    costs: dict[Method, float] = {}
+    seconds: dict[Method, float] = {}
+    too_large = []
     for method in methods:
         if method.is_exact if policy.only_exact else k <= method.reliable_power:
-            seconds = method.seconds(system, k, query, run.rtol, min(costs.values(), default=math.inf))
-            costs[method] = seconds if method.is_exact else _costs.WORTH_OF_EXACT * seconds
-    ranked = sorted((method for method in costs if costs[method] < math.inf), key=costs.__getitem__)
+            cost = method.cost(system, k, query, run.rtol, min(seconds.values(), default=math.inf))
+            seconds[method] = cost.seconds if method.is_exact else _costs.WORTH_OF_EXACT * cost.seconds
+            if not memory.fits(cost.n_bytes):
+                too_large.append(method)
+    passed_over = [method for method in seconds if seconds[method] == math.inf]
+    ranked = sorted((method for method in seconds if method not in passed_over + too_large), key=seconds.__getitem__)
     wanted = "that is exact" if policy.only_exact else "that keeps the promise"
     for method in ranked:
-        if costs[method] <= max(_costs.FALLBACK_SECONDS, _costs.FALLBACK_FACTOR * costs[ranked[0]]):
-            rivals = ", ".join(f"{each.name} {costs[each] / costs[method]:.2g}×" for each in ranked if each != method)
-            yield method, f"the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
-    yield from _last_resorts([method for method in costs if method not in ranked], system, k, query, run)
+        own = seconds[method]
+        if own <= max(_costs.FALLBACK_SECONDS, _costs.FALLBACK_FACTOR * seconds[ranked[0]]):
+            ruled_out = "".join(f"{each.name} would not fit in memory; " for each in too_large if seconds[each] <= own)
+            rivals = ", ".join(f"{each.name} {seconds[each] / own:.2g}×" for each in ranked if each != method)
+            yield method, f"{ruled_out}the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
+    yield from _last_resorts(passed_over, system, k, query, run)
 
 
 def _last_resorts(methods: list[Method], system: System, k: float, query: Query, run: Run) -> Candidates:
     """Weights of very wide spread can put an edge below the rounding of any potential."""
-    limit = _costs.LAST_RESORT_SECONDS
     for method in methods:
-        if method.is_last_resort and k in (1, 2) and method.seconds(system, k, query, run.rtol, limit) < limit:
-            yield method, "the only way to keep the promise"
+        if method.is_last_resort and k in (1, 2):
+            cost = method.cost(system, k, query, run.rtol, _costs.LAST_RESORT_SECONDS)
+            if cost.seconds < _costs.LAST_RESORT_SECONDS and memory.fits(cost.n_bytes):
+                yield method, "the only way to keep the promise"

@@ -1,14 +1,12 @@
 """The dense oracle: H_k² = Σ (bᵀφ)² / λᵏ over every eigenpair."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastbiharm._support import memory
 from fastbiharm.methods import _costs
 from fastbiharm.methods._low_rank import LowRank, LowRankMethod
-from fastbiharm.methods._method import Method, Options, PlainMethod
+from fastbiharm.methods._method import Cost, Method, Options, PlainMethod
 from fastbiharm.methods._spectrum import MAX_DENSE, Spectrum, dense_bytes, dense_spectrum
 from fastbiharm.problem._forms import EPSILON, Coordinates, Forms
 from fastbiharm.problem._queries import PlainQuery, Query
@@ -31,9 +29,8 @@ class DenseMethod(PlainMethod[Dense]):
     is_named = True
     has_modes = True
 
-    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
-        fits = system.size <= MAX_DENSE and memory.fits(dense_bytes(system))
-        return _costs.dense(system, query) if fits else math.inf
+    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
+        return Cost(_costs.dense(system, query), dense_bytes(system)) if system.size <= MAX_DENSE else Cost()
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         return spectral_forms(dense_spectrum(system), system, k, query)

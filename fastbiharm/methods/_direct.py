@@ -8,7 +8,7 @@ import numpy as np
 from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.methods import _costs
-from fastbiharm.methods._method import Options, PlainMethod
+from fastbiharm.methods._method import Cost, Options, PlainMethod
 from fastbiharm.problem._exponent import half_power, is_odd
 from fastbiharm.problem._forms import EPSILON, EXACT, Forms
 from fastbiharm.problem._queries import PlainQuery, Query
@@ -38,10 +38,10 @@ class DirectMethod(PlainMethod[Options]):
     name = "direct"
     options_type = Options
 
-    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
+    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
         if not isinstance(query, PlainQuery) or len(query) > MOST_VALUES:
-            return np.inf
-        return _costs.direct(system, k, len(query))
+            return Cost()
+        return Cost(_costs.direct(system, k, len(query)))
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         from fastbiharm.linalg import _kernels

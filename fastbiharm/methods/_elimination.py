@@ -10,7 +10,7 @@ from fastbiharm._support import memory
 from fastbiharm.errors import ConvergenceError, InputError, TooLargeError
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.methods import _costs, _direct
-from fastbiharm.methods._method import Options, PlainMethod
+from fastbiharm.methods._method import Cost, Options, PlainMethod
 from fastbiharm.problem._exponent import is_natural
 from fastbiharm.problem._forms import EPSILON, Forms
 from fastbiharm.problem._queries import PlainQuery, Query
@@ -44,18 +44,20 @@ class EliminationMethod(PlainMethod[Elimination]):
     is_last_resort = True
     reliable_power = 4
 
-    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
+    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
         if not is_natural(k) or k > MAX_POWER:
-            return np.inf
+            return Cost()
         query = query.basis(system)
         terms = _terms(k, query)
-        if system.network.connected and not (_costs.is_worth_ordering(system, rival) and _fits(*_guess(system, terms))):
-            return np.inf
+        if system.network.connected and not (
+            _costs.is_worth_ordering(system, rival) and _guess(system, terms)[1] <= MAX_WORK
+        ):
+            return Cost()
         plan = _plan(system, query)
-        if not _fits(plan.n_bytes(terms), plan.work):
-            return np.inf
+        if plan.work > MAX_WORK:
+            return Cost()
         passes = 2 if _may_cancel(system, k) else 1
-        return passes * _costs.elimination(system, plan, terms)
+        return Cost(passes * _costs.elimination(system, plan, terms), plan.n_bytes(terms))
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         if not is_natural(k) or k > MAX_POWER:
@@ -110,10 +112,6 @@ def _guess(system: System, terms: int) -> tuple[float, float]:
     is_wide = system.network.connected and not system.network.shape.flat
     front = system.network.shape.width / 2 if is_wide else 0
     return n_bytes(system.n, front**2 / 2, terms), front**3 / 3
-
-
-def _fits(n_bytes: float, work: float) -> bool:
-    return work <= MAX_WORK and memory.fits(n_bytes)
 
 
 def _require(n_bytes: float, work: float, what: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from fastbiharm._support.checks import whole_number
 from fastbiharm.methods._method import Method, Options, PlainMethod
 from fastbiharm.methods._spectrum import Spectrum, low_spectrum
-from fastbiharm.problem._forms import EPSILON, Coordinates, Errors, Forms
+from fastbiharm.problem._forms import EPSILON, Coordinates, Forms
 from fastbiharm.problem._queries import PlainQuery
 from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
@@ -62,7 +62,7 @@ class LowRankMethod(PlainMethod[LowRank]):
 
     def _spectrum(self, system: System, run: Run) -> Spectrum:
         """With one more mode than is kept, whose eigenvalue bounds what is cut."""
-        return low_spectrum(system, self.width + 1, _RESIDUAL, run)
+        return low_spectrum(system, self.width + 1, _RESIDUAL, run.progress)
 
     def _truncated(self, spectrum: Spectrum, system: System, k: float, query: PlainQuery) -> Forms:
         kept = spectrum.lowest(self.width)
@@ -82,4 +82,4 @@ class LowRankMethod(PlainMethod[LowRank]):
                 cut = np.minimum(cut, system.at_vertices(weight * edge, query.first) * missed)
         report = Report(method=self.name, rank=kept.values.shape[1], iterations=spectrum.iterations)
         log_scale = system.at_vertices(top + system.log_unit(k), query.first)
-        return Forms(values, cut, log_scale, report, Errors.TRUNCATION)
+        return Forms(values, cut, log_scale, report, truncated=True)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from fastbiharm.errors import InputError
 from fastbiharm.problem._forms import Coordinates, Forms
@@ -15,6 +15,11 @@ from fastbiharm.problem._system import System
 @dataclass(frozen=True)
 class Options:
     """The base of `Sketch`, `LowRank`, `Elimination` and `Dense`. It is for type hints, not for subclassing."""
+
+
+class Cost(NamedTuple):
+    seconds: float = math.inf  # infinite if the method is not to be picked
+    n_bytes: float = 0  # if it needs far more than the graph does
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -47,9 +52,9 @@ class Method(ABC, Generic[OptionsT]):
         """The columns of its embeddings, if its options fix them."""
         return None
 
-    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
-        """A rough time, or infinity if it is not to be picked. Finding out may take a small part of `rival`."""
-        return math.inf
+    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
+        """From the problem alone, never from the machine. Finding out may take a small part of `rival` seconds."""
+        return Cost()
 
     @abstractmethod
     def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:

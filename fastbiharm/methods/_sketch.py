@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from fastbiharm._support.checks import one_of, real_number, whole_number
 from fastbiharm.methods import _costs
-from fastbiharm.methods._method import Method, Options
+from fastbiharm.methods._method import Cost, Method, Options
 from fastbiharm.methods.sketch._budget import Budget
 from fastbiharm.problem._forms import Coordinates, Forms
 from fastbiharm.problem._queries import PlainQuery, Query
 from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
 
+_LEAST_RATE = 1e-30  # keeps an absurd count finite, so that it can be refused
 _SOLVER_MARGIN = 100  # a worst-case guarantee holds the solver's error to epsilon over this
 
 
@@ -25,7 +26,8 @@ class Sketch(Options):
         A fixed budget, which waives the promise. By default probes are added until it holds.
     probes : {"colored", "rademacher", "gaussian"}
         Colored probes keep near vertices in different probes, which removes most of the variance. With them, the
-        parts of edge scores that have closed forms, such as bridges, are exact.
+        parts of edge scores that have closed forms, such as bridges, are exact. Embeddings and distances of
+        pairs take signs in their place, since two vertices of one color could come out as the same point.
     rank : int, optional
         How many low modes to deflate, at two solves each. By default, as many as pay; none with a fixed budget.
     """
@@ -60,7 +62,8 @@ class _JohnsonLindenstrauss(Sketch):
 
     def count(self, n: int) -> int:
         # Each of the n(n - 1)/2 pairs fails with probability at most 2 exp(-d (ε²/2 - ε³/3) / 2).
-        return math.ceil(2 * math.log(n * (n - 1) / self.delta) / (self.epsilon**2 / 2 - self.epsilon**3 / 3))
+        rate = max(self.epsilon**2 / 2 - self.epsilon**3 / 3, _LEAST_RATE)
+        return math.ceil(2 * (math.log(n * (n - 1)) - math.log(self.delta)) / rate)
 
     def __repr__(self) -> str:
         return f"Sketch.johnson_lindenstrauss({self.epsilon!r}, {self.delta!r})"
@@ -82,8 +85,8 @@ class SketchMethod(Method[Sketch]):
     def width(self) -> int | None:
         return self.options.n_probes and self.options.n_probes + (self.options.rank or 0)
 
-    def seconds(self, system: System, k: float, query: Query, rtol: float, rival: float) -> float:
-        return _costs.sketch(system, k, query, rtol)
+    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
+        return Cost(_costs.sketch(system, k, query, rtol))
 
     def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
         from fastbiharm.methods.sketch._driver import estimate

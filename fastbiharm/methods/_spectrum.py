@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastbiharm._support import memory
+from fastbiharm._support.progress import Progress
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.problem._forms import EPSILON
 from fastbiharm.problem._queries import PlainQuery
-from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
 
 MAX_DENSE = 30_000  # vertices; beyond about this, LAPACK's workspace overflows 32-bit indices
@@ -16,6 +16,7 @@ SMALL = 400  # vertices; up to here a dense decomposition is as quick as anythin
 _BASIS_PER_MODE = 6  # an iterative basis must be well short of the whole space
 _BASIS_MARGIN = 100
 _WORST_RESIDUAL = 1e-4
+_PEAK_TIE = 1e-5  # above the usual error of an entry
 _CHUNK = 2**18  # numbers in a temporary array
 
 
@@ -63,8 +64,11 @@ class Spectrum:
 
 
 def with_positive_peaks(vectors: np.ndarray) -> np.ndarray:
-    """Each column, negated if its entry of largest magnitude is negative."""
-    return vectors * np.where(vectors.max(axis=-2, keepdims=True) >= -vectors.min(axis=-2, keepdims=True), 1, -1)
+    """Each column with its largest entry positive. Of entries that tie, as by symmetry, the first counts."""
+    magnitudes = np.abs(vectors)
+    is_peak = magnitudes >= (1 - _PEAK_TIE) * magnitudes.max(axis=-2, keepdims=True)
+    peaks = np.take_along_axis(vectors, is_peak.argmax(axis=-2, keepdims=True), axis=-2)
+    return vectors * np.where(peaks < 0, -1, 1)
 
 
 def dense_bytes(system: System) -> float:
@@ -95,7 +99,7 @@ def dense_spectrum(system: System) -> Spectrum:
     return Spectrum(values, vectors.reshape(system.n, size - 1) * scale[:, None])
 
 
-def low_spectrum(system: System, rank: int, tolerance: float, run: Run) -> Spectrum:
+def low_spectrum(system: System, rank: int, tolerance: float, progress: Progress) -> Spectrum:
     """Up to `rank` eigenpairs, by whichever way is quicker."""
     if system.size <= max(SMALL, _BASIS_PER_MODE * rank + _BASIS_MARGIN):
         spectrum = dense_spectrum(system)
@@ -105,5 +109,5 @@ def low_spectrum(system: System, rank: int, tolerance: float, run: Run) -> Spect
         return replace(spectrum.lowest(rank), residual=residual)
     from fastbiharm.linalg import _lobpcg
 
-    modes = _lobpcg.lowest_modes(system.network, system.mass, rank, tolerance, run.entropy, run.progress)
+    modes = _lobpcg.lowest_modes(system.network, system.mass, rank, tolerance, progress)
     return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, is_iterative=True)

@@ -16,6 +16,7 @@ from fastbiharm.graph import _matrix, _traversal
 from fastbiharm.graph._cleaning import unit_weights
 from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, edges_of
+from fastbiharm.graph._mesh import vertex_areas
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._network import Network
 from fastbiharm.problem._system import System
@@ -23,6 +24,7 @@ from fastbiharm.problem._system import System
 _TINY = 128  # vertices
 _BATCH = 2**21  # entries in a batch of dense matrices
 _MAX_SPREAD = 1e60
+_HARMLESS = 1e-12
 _BYTES_PER_EDGE = 70
 _BYTES_PER_VERTEX = 50
 
@@ -84,12 +86,15 @@ class Decomposition:
         if mass is None:
             return None
         if isinstance(mass, str):
-            one_of("mass", mass, ("degree",))
+            one_of("mass", mass, ("degree", "area"))
+            if mass == "area":
+                return self.masses(_areas(graph))
             return np.bincount(edges_of(graph).ends.ravel(), np.repeat(graph.weights, 2), graph.n_vertices)
         mass = real_array("mass", mass)
         if mass.shape != (graph.n_vertices,):
             raise InputError(f"mass must have a value for each of {graph.n_vertices} vertices, not shape {mass.shape}")
         bad = ~np.isfinite(mass) | (mass < 0) | ((mass == 0) & (self.part_of >= 0))
+        mass.flags.writeable = False  # results share it
         if bad.any():
             vertex = graph.vertices[bad][:1].tolist()[0]
             raise InputError(f"mass must be positive and finite, but is {mass[bad][0]:g} at the vertex {vertex!r}")
@@ -116,7 +121,11 @@ class Decomposition:
             starts = matrix.indptr[::size].astype(np.intp)
             unit = np.maximum.reduceat(matrix.weights, starts[:-1])
             matrix.weights[:] /= unit[0] if copies == 1 else np.repeat(unit, np.diff(starts))
-            weights = _scaled(self.graph.weights[edges], unit[0] if copies == 1 else unit[u // size], "weights")
+            weights = self.graph.weights[edges] / (unit[0] if copies == 1 else unit[u // size])
+            if not weights.min() >= 1 / _MAX_SPREAD:
+                floor = _harmless_weight(matrix)
+                np.maximum(matrix.weights, floor, out=matrix.weights)
+                np.maximum(weights, floor, out=weights)
         return System(
             Network(matrix, connected=copies == 1, unweighted=unweighted),
             u,
@@ -146,12 +155,38 @@ def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
     return graph, Csr.of(given if is_exact else graph.adjacency), order, component
 
 
+def _areas(graph: Graph) -> np.ndarray:
+    if graph.mass is not None:
+        return graph.mass
+    if graph.faces is None or graph.positions is None:
+        raise InputError("mass='area' needs a mesh, from a mesh file or Graph.from_mesh")
+    return vertex_areas(graph.positions, graph.faces)
+
+
 def _require_room(n: int, m: int) -> None:
     memory.require(
         _BYTES_PER_EDGE * m + _BYTES_PER_VERTEX * n,
         f"ordering {n:,} vertices and {m:,} edges",
         "use a machine with more",
     )
+
+
+def _harmless_weight(matrix: Csr) -> float:
+    """A weight that fainter edges can be raised to without changing any digit that counts.
+
+    An edge changes L by at most wR, relatively, and no R exceeds n over the weakest edge of the strongest tree.
+    """
+    from fastbiharm.graph._faint import strongest_forest
+
+    np.maximum(matrix.weights, np.finfo(float).tiny, out=matrix.weights)
+    weakest = strongest_forest(matrix.to_scipy())[2].min()
+    floor = _HARMLESS * weakest / (matrix.n_rows * len(matrix.indices))
+    if floor < 1 / _MAX_SPREAD:
+        raise InputError(
+            f"the weights of one component span more than a factor of {_MAX_SPREAD:g}, and it hangs together only by "
+            f"an edge {weakest:.0e} times the strongest; clip the weights, or drop the faint ones to part it"
+        )
+    return floor
 
 
 def _scaled(values: np.ndarray, unit: np.ndarray, name: str) -> np.ndarray:

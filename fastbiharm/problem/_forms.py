@@ -1,6 +1,5 @@
 """Quadratic forms bᵀKb with their errors, and arithmetic on them that cannot overflow."""
 
-import enum
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,24 +10,22 @@ EPSILON = float(np.finfo(np.float64).eps)
 EXACT = 1e-6  # a relative error below this counts as none
 
 
-class Errors(enum.Enum):
-    """What the errors of some forms mean."""
-
-    ROUNDING = "an estimate of what float64 lost"
-    SAMPLING = "a standard error"
-    TRUNCATION = "a bound on what was left out"
-
-
 @dataclass(frozen=True, eq=False)
 class Forms:
-    """The true forms are values × exp(log_scale), which may be beyond float64."""
+    """The true forms are values × exp(log_scale), which may be beyond float64.
+
+    An error is a standard error where `sampled`, a bound on what was left out if `truncated`, and otherwise an
+    estimate of what float64 lost.
+    """
 
     values: np.ndarray
     errors: np.ndarray
     log_scale: np.ndarray | float
     report: Report
-    meaning: Errors = Errors.ROUNDING
+    sampled: np.ndarray | bool = False
+    truncated: bool = False
     widening: float = 1.0  # the errors are this many times their best estimate, for fear of too few samples
+    n_lost: int = 0  # values that rounding put outside the promise
 
     __array_ufunc__ = None  # makes an array leave `array * forms` to __rmul__
 
@@ -48,7 +45,8 @@ class Forms:
         values[finite] = self.values[finite] / other.values[finite]
         errors = np.zeros(len(self))
         errors[finite] = values[finite] * np.hypot(self.relative_errors(), other.relative_errors())[finite]
-        return replace(self, values=values, errors=errors, log_scale=self.log_scale - other.log_scale)
+        log_scale = self.log_scale - other.log_scale
+        return replace(self, values=values, errors=errors, log_scale=log_scale, sampled=self.sampled | other.sampled)
 
     def reciprocal(self) -> "Forms":
         """One over each form, and zero for a zero."""
@@ -70,7 +68,8 @@ class Forms:
         log_scale = self.log_scale
         if isinstance(log_scale, np.ndarray) and log_scale.ndim:
             log_scale = log_scale[ids]
-        return replace(self, values=self.values[ids], errors=self.errors[ids], log_scale=log_scale)
+        sampled = self.sampled[ids] if isinstance(self.sampled, np.ndarray) else self.sampled
+        return replace(self, values=self.values[ids], errors=self.errors[ids], log_scale=log_scale, sampled=sampled)
 
     def with_reason(self, reason: str) -> "Forms":
         return replace(self, report=replace(self.report, reason=reason))
@@ -93,7 +92,7 @@ class Forms:
         if self.values.min(initial=1) > 0:
             return self
         lost = ~(self.values >= 0)
-        if self.meaning is not Errors.TRUNCATION:  # a few modes may well give zero
+        if not self.truncated:  # a few modes may well give zero
             lost |= (self.values == 0) & (self.errors > 0)
         least = self.values[~lost].min(initial=1.0)
         return replace(self, values=np.where(lost, least, self.values), errors=np.where(lost, np.inf, self.errors))

@@ -28,6 +28,8 @@ class Query(ABC):
     reads_probes: ClassVar[bool] = False  # `read` needs the sketch's probes beside their potentials
     reads_differences: ClassVar[bool] = False  # a constant added to the potentials changes nothing
     has_units: ClassVar[bool] = True
+    is_searched: ClassVar[bool] = False  # users look for the least value, so even one far too low does harm
+    ceiling: ClassVar[float] = math.inf  # of a value without units
 
     def __len__(self) -> int:
         return len(self.first)
@@ -35,6 +37,10 @@ class Query(ABC):
     def read(self, z: np.ndarray, probes: np.ndarray | None, log_scale: float) -> np.ndarray:
         """The rows that `first` and `second` index, from a block of coordinates in units of exp(log_scale)."""
         return z
+
+    def conductances(self, system: System) -> np.ndarray | None:
+        """Between the two ends of each value, if it is a distance; parallel lines add."""
+        return None
 
     @abstractmethod
     def basis(self, system: System) -> "PlainQuery":
@@ -79,7 +85,11 @@ class Pairs(PlainQuery):
     """b = e_first - e_second, for distinct vertices."""
 
     shares_ends = True
+    is_searched = True
     reads_differences = True
+
+    def conductances(self, system: System) -> np.ndarray:
+        return system.network.matrix.to_scipy().sorted_indices()[self.first, self.second]
 
     def sink(self, system: System) -> None:
         return None
@@ -98,6 +108,10 @@ class SampledPairs(Pairs):
 class AllEdges(Pairs):
     is_every_edge = True
     shares_ends = False
+    is_searched = False
+
+    def conductances(self, system: System) -> np.ndarray:
+        return super().conductances(system) if system.parallel else system.w
 
     @classmethod
     def of(cls, system: System) -> "AllEdges":
@@ -167,6 +181,7 @@ class Slack(Query):
     reads_probes = True
     reads_differences = True
     has_units = False
+    ceiling = 1.0
 
     @classmethod
     def of(cls, system: System, ids: np.ndarray) -> "Slack":

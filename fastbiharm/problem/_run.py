@@ -17,6 +17,7 @@ class Run:
     rtol: float
     entropy: tuple[int, ...]
     progress: Progress
+    leniency: float = 1  # times the usual share of values that rounding may take; more where they are a part of a job
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod

@@ -1,9 +1,11 @@
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import random_graph, union
+from scipy.spatial.distance import pdist, squareform
 
 import fastbiharm as fb
 
@@ -108,14 +110,13 @@ def test_edge_index():
         fb.Graph.from_edge_index([[0], [10**13]])
 
 
-def test_mesh_has_cotangent_weights_and_areas():
-    tetrahedron = fb.Graph.from_mesh(
-        [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], [[0, 1, 2], [0, 3, 1], [0, 2, 3], [1, 3, 2]]
-    )
-    np.testing.assert_allclose(tetrahedron.weights, np.full(6, 3**-0.5))
-    np.testing.assert_allclose(tetrahedron.mass, np.full(4, 2 * 3**0.5))
-    with pytest.warns(fb.InputWarning, match="negative cotangent"):
-        assert fb.Graph.from_mesh([[0, 0], [4, 0], [2, 0.1]], [[0, 1, 2]]).n_edges == 2
+@pytest.mark.parametrize("convert", [np.asarray, sp.csr_array])
+def test_a_column_of_unix_times_does_not_decide_the_neighbours(convert):
+    points = np.random.default_rng(0).normal(size=(120, 40))
+    points[:, 0] += np.repeat([1.6e9, 1.7e9], 60)
+    nearest = np.argsort(squareform(pdist(points)), axis=1)[:, 1:6]
+    expected = {frozenset((i, j)) for i, row in enumerate(nearest.tolist()) for j in row}
+    assert set(map(frozenset, fb.knn_graph(convert(points), 5).edges.tolist())) == expected
 
 
 def test_knn_graph_is_the_union_of_neighborhoods():

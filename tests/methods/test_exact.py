@@ -81,11 +81,11 @@ def test_elimination_refuses_hours_of_work(monkeypatch):
 def test_a_container_limit_counts(tmp_path, monkeypatch):
     (tmp_path / "job").mkdir()
     files = {"own": "0::/job", "job/memory.max": "max", "memory.max": "900", "memory.current": "500"}
-    for name, text in {**files, "memory.stat": "anon 400\ninactive_file 100"}.items():
+    for name, text in {**files, "memory.stat": "anon 400\ninactive_file 100\nactive_file 50"}.items():
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
-    assert memory.available() == 500
+    assert memory.available() == 550
 
 
 def test_auto_picks_by_the_shape_of_the_graph():

@@ -8,7 +8,7 @@ from reference import laplacian, random_graph, squared_distances
 import fastbiharm as fb
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods import _choice
-from fastbiharm.methods._method import Options, PlainMethod
+from fastbiharm.methods._method import Cost, Options, PlainMethod
 from fastbiharm.problem._forms import Forms
 
 
@@ -22,8 +22,8 @@ class PseudoinverseMethod(PlainMethod):
     options_type = Pseudoinverse
     is_named = True
 
-    def seconds(self, system, k, query, rtol, rival):
-        return 1e-9
+    def cost(self, system, k, query, rtol, rival):
+        return Cost(1e-9)
 
     def plain_forms(self, system, k, query, run):
         matrix = np.diag(system.network.degree) - system.network.matrix.to_scipy().toarray()

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_count, whole
+from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_claim, require_count, whole
 
 
 def read_dimacs(text: str, options: Options) -> Rows:
@@ -15,7 +14,7 @@ def read_dimacs(text: str, options: Options) -> Rows:
             raise ValueError("expected a problem line, such as 'p sp 10 20'")
         n = whole(header[2])
         m = whole(header[3])
-        require_size(n, m, "the header")
+        require_claim(n, m, text)
         first = (lines.copy().next() or "e 1 1").split()
         where = lines.where()
         skip = 1 if first[0] in ("a", "e") else 0

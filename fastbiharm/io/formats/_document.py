@@ -10,7 +10,7 @@ import numpy as np
 
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _labels
-from fastbiharm.graph._convert import attribute_columns, pick_weights
+from fastbiharm.graph._convert import Attributes, pick_weights
 from fastbiharm.io._rows import Options, Rows, as_typed
 
 
@@ -39,7 +39,7 @@ class Document:
         if (positions < 0).any():
             entry = int((positions < 0).argmax())
             raise InputError(f"{where(entry // 2)}: unknown vertex {self.ends[entry]!r}")
-        columns = {name: list(map(_number_or_text, values)) for name, values in attribute_columns(self.records).items()}
+        columns = Attributes(self.records, _number_or_text)
         weights = pick_weights(columns, options.weight, options.weight_is) if self.records else None
         for row, weight in enumerate(weights or ()):
             if isinstance(weight, str):

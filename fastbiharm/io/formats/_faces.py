@@ -25,7 +25,12 @@ def sides(points: ArrayLike, faces: Sequence[Sequence[float]] | np.ndarray, firs
         return f"face {np.searchsorted(stops, row, side='right') + 1}"
 
     labels = numbered_ends(np.stack([corners, corners[following]], axis=1), len(points), where, first)
-    return Rows(labels, None, np.arange(first, first + len(points)), where, points)
+    # A polygon is a fan of triangles: its first corner with each side that does not touch it.
+    hub = np.repeat(stops - sizes, sizes)
+    is_far = (np.arange(len(hub)) != hub) & (following != hub)
+    ends = (labels.reshape(-1, 2) - first).astype(np.int32)
+    triangles = np.c_[ends[hub[is_far], 0], ends[is_far]]
+    return Rows(labels, None, np.arange(first, first + len(points)), where, points, triangles)
 
 
 def point(fields: list[str]) -> tuple[float, float, float]:

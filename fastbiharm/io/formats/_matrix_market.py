@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from fastbiharm.errors import InputError
-from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_count, whole
+from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_claim, require_count, whole
 
 _COMMENTED_SIZE = re.compile(r"^%+[ \t]*(\d{1,30})[ \t]+\1[ \t]+(\d{1,30})[ \t]*$", re.MULTILINE)
 
@@ -28,7 +27,7 @@ def read_matrix_market(text: str, options: Options) -> Rows:
             count = int(commented[2])
         else:
             n, count = _square_size(lines.need("the size line").split(), 3)
-        require_size(n, count, "the header")
+        require_claim(n, count, text)
         where = lines.where()
         width = len((lines.copy().next() or "1 1").split())
         expected = 3 if {"real", "integer", "double"} & set(banner) else min(max(width, 2), 3)

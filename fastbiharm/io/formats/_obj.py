@@ -23,4 +23,10 @@ def read_obj(text: str, options: Options) -> Rows:
     return sides(points, faces, first=1)
 
 
-OBJ = Format("obj", read_obj, (".obj",), signature=r"(?:(?:mtllib|usemtl|[ogs])[ \t].*\n\s*)*+v(?:[ \t]+[-+.\deE]+){3}")
+OBJ = Format(
+    "obj",
+    read_obj,
+    (".obj",),
+    signature=r"(?:(?:mtllib|usemtl|[ogs])[ \t].*\n\s*)*+v(?:[ \t]+[-+.\deE]+){3}",
+    is_mesh=True,
+)

@@ -25,4 +25,4 @@ def read_off(text: str, options: Options) -> Rows:
     return sides(points, faces)
 
 
-OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|\d+ \d+ \d+)")
+OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|\d+ \d+ \d+)", is_mesh=True)

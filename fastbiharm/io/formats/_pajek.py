@@ -6,10 +6,10 @@ import numpy as np
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputWarning
-from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, as_typed, numbered_ends, whole
+from fastbiharm.io._rows import Lines, Options, Rows, as_typed, numbered_ends, require_claim, whole
 
+_MOST_UNNAMED = 1_000_000  # vertices, each of which gets its number as a text
 _PAJEK_VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
 
 
@@ -30,7 +30,7 @@ def read_pajek(text: str, options: Options) -> Rows:
                 if section == "*vertices" and n >= 0:
                     raise ValueError("a second network or partition begins; save the network alone")
                 if section == "*vertices":
-                    require_size(n := whole(fields[1]), 0, "the header")
+                    require_claim(n := whole(fields[1]), 0, text)
             elif section == "*vertices":
                 found = _PAJEK_VERTEX.match(line)
                 assert found is not None
@@ -58,6 +58,7 @@ def read_pajek(text: str, options: Options) -> Rows:
 
     vertices = np.arange(1, n + 1)
     if names:
+        require_claim(n, 0, text, _MOST_UNNAMED)
         labels = [names.get(number, str(number)) for number in range(1, n + 1)]
         if len(set(labels)) == n:
             vertices = as_typed(labels)

@@ -118,4 +118,4 @@ def _binary_element(data: bytes, offset: int, element: _Element, order: str) -> 
     return columns, offset
 
 
-PLY = Format("ply", read_ply, (".ply",), magic=(b"ply\n", b"ply\r"))
+PLY = Format("ply", read_ply, (".ply",), magic=(b"ply\n", b"ply\r"), is_mesh=True)

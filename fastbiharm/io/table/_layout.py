@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from fastbiharm._support.checks import warn
-from fastbiharm.errors import InputError, InputWarning
+from fastbiharm.errors import InputError, InputWarning, TooLargeError
 from fastbiharm.graph import _columns
 from fastbiharm.io._rows import Lines, Options
 
 MARKS = ("#", "%", "//")
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+_LONGEST_LINE = 4_000_000
 _SAMPLE = 300
 _MOST_TITLES = 20
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?")
@@ -110,6 +111,10 @@ def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
         before = cursor.copy()
         if (line := cursor.next(keep_blank=True)) is None:
             break
+        if len(line) > _LONGEST_LINE:
+            raise TooLargeError(
+                f"line {cursor.number} has {len(line):,} characters, past the limit of {_LONGEST_LINE:,} for a table"
+            )
         if not lines and (found := re.fullmatch(r'"?sep=(.?)"?', line, re.IGNORECASE)):
             declared = found[1] if found[1] in SEPARATORS else "\t" if not found[1] else None
             lines.append(_Line("sep", before))

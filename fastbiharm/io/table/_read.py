@@ -17,9 +17,8 @@ from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph import _columns, _labels
 from fastbiharm.graph._columns import Columns
-from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_count
+from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_claim, require_count
 from fastbiharm.io.table import _layout, _numbers
 from fastbiharm.io.table._layout import MARKS, Layout, is_number
 from fastbiharm.io.table._slips import warn_of_slips
@@ -28,7 +27,7 @@ _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r"[ \t][#%](?:[ \t].*)?$", re.MULTILINE)
 _LARGE = 2**21  # characters; smaller tables are read before a kernel would have loaded
 _KONECT = re.compile(r"%\s*(sym|asym|bip|directed|undirected|bipartite)\s+(\w+)")
-_NETWORKX_DATA = re.compile(r" \{.*\}[ \t]*$", re.MULTILINE)
+_NETWORKX_DATA = re.compile(r"^([^{\n]*+)(?<= )(\{.*\})[ \t]*+$", re.MULTILINE)
 
 
 def read_table(text: str, options: Options) -> Rows:
@@ -53,8 +52,8 @@ def _without_dictionaries(text: str, wanted: Column) -> tuple[str, Column]:
     name = "weight" if wanted == "auto" else str(wanted)
     weight = re.compile(rf"'{re.escape(name)}': (?:np\.\w+\()?([^,)}}]+)")
     if not weight.search(text):
-        return _NETWORKX_DATA.sub("", text), wanted
-    return _NETWORKX_DATA.sub(lambda data: f" {found[1] if (found := weight.search(data[0])) else 1}", text), 2
+        return _NETWORKX_DATA.sub(r"\1", text), wanted
+    return _NETWORKX_DATA.sub(lambda data: f"{data[1]}{found[1] if (found := weight.search(data[2])) else 1}", text), 2
 
 
 def _refuse_matrix(layout: Layout) -> None:
@@ -266,7 +265,7 @@ def _take_size_line(rows: Rows, layout: Layout) -> None:
     elif size is None and is_graph_size:
         warn(f"the first row, {a} {b}, was read as an edge, though it may count the vertices and edges", InputWarning)
     if size is not None:
-        require_size(size[0], size[2], "the size line")
+        require_claim(size[0], size[2], layout.body.text)
         require_count(n_rows, size[2], "entries")
         first = 1 if rows.labels.min() > 0 else 0
         numbered_ends(rows.labels.reshape(-1, 2), size[0], rows.where or where, first)

@@ -36,7 +36,7 @@ def scan(
         return count, np.stack([first[i] + hard, spans[hard]])
 
     chunks = range(len(cuts) - 1)
-    with workers.using(-1):
+    with workers.inherited():
         first = np.cumsum([0, *workers.each(lambda i: _count_lines(text, cuts[i], cuts[i + 1]), chunks)])
         labels = np.empty(2 * first[-1], np.int64)
         weights = np.empty(0 if columns.weight is None else first[-1])
@@ -57,7 +57,7 @@ def scan(
         weights = np.concatenate([weights[at : at + count] for at, count in zip(first, counts, strict=False)])
     if not as_spans:
         return labels, None, weights
-    with workers.using(-1):
+    with workers.inherited():
         return (*named, weights) if (named := factorize(text, labels)) else None
 
 

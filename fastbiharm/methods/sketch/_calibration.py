@@ -27,6 +27,7 @@ class Calibration:
     correlation: float  # the mean squared cosine between the potentials of two values
     sample: np.ndarray  # the values that statistics are taken over
     iterations: int
+    lost: float  # the share of the values that drown in rounding
 
 
 def first_dtype(system: System, k: float) -> type[np.floating]:
@@ -72,7 +73,11 @@ def calibrate(
             break
         del reference
         tolerance *= _tightening(excess, dtype)
-    _require_digits(errors[sample], system, k, run.rtol)
+    is_lost = errors[sample] > tuning.SOLVER_SHARE_99 * run.rtol
+    lost = float(is_lost.mean())
+    _require_digits(lost, system, k, run.leniency)
+    if lost > tuning.LOST_SHARE:  # no probe can help those, so they must not decide when to stop
+        sample = sample[~is_lost]
     np.maximum(errors, np.quantile(errors[sample], tuning.ERROR_FLOOR_QUANTILE, method="lower"), out=errors)
     errors[closed.bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
@@ -81,7 +86,7 @@ def calibrate(
     # Where potentials span a range that needs float64, other probes are less like the pilot's, so they take one more.
     margin = 1 if dtype == np.float64 else 0
     precision = Precision(dtype, 2 * tolerance, tuple(count + margin for count in taken))
-    return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations), reference.rows
+    return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations, lost), reference.rows
 
 
 def _sample(count: int) -> np.ndarray:
@@ -104,9 +109,8 @@ def _tightening(excess: float, dtype: type[np.floating]) -> float:
     return min(max(0.5 / excess, tuning.FIRMEST_TIGHTENING), tuning.MILDEST_TIGHTENING)
 
 
-def _require_digits(errors: np.ndarray, system: System, k: float, rtol: float) -> None:
-    lost = np.mean(errors > tuning.SOLVER_SHARE_99 * rtol)
-    if lost <= tuning.LOST_SHARE:
+def _require_digits(lost: float, system: System, k: float, leniency: float) -> None:
+    if lost <= tuning.LOST_SHARE * leniency and lost < 1:
         return
     cause = "as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
     if k <= 2 and system.spread > tuning.FLOAT32_SPREAD:

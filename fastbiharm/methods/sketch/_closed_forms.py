@@ -1,11 +1,15 @@
-"""Closed forms: the parts of edge scores that need no probes."""
+"""Closed forms: the parts of edge scores that need no probes, and bounds on the rest."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm.graph._traversal import hanging_parts
+from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._tuning import DAMPING, LEAST_FAR_SIDE
+from fastbiharm.problem._queries import AllEdges, Query
 from fastbiharm.problem._system import System
 
 
@@ -51,6 +55,15 @@ def local_resistance(system: System) -> np.ndarray:
     return DAMPING * (2 - DAMPING) * (at_u + at_v) - 2 * DAMPING**2 * _pair_weights(system) * at_u * at_v
 
 
+def confine(system: System, k: float, query: Query, values: np.ndarray, log_unit: float) -> None:
+    """Move estimates, in units of exp(log_unit), into the bounds of theory. That can only bring them closer."""
+    if query.ceiling < math.inf:
+        np.minimum(values, query.ceiling * math.exp(-log_unit), out=values)
+    if k in (1, 2) and (conductances := query.conductances(system)) is not None:
+        network = system.network.degree, system.mass, system.mass.sum()
+        arguments = query.first, query.second, conductances, *network, k == 2, math.exp(-log_unit), values
+        workers.by_rows(_kernels.confine, len(values), len(values), *arguments)
+
+
 def _pair_weights(system: System) -> np.ndarray:
-    """The conductance between each edge's ends, parallel lines included."""
-    return system.network.matrix.to_scipy().sorted_indices()[system.u, system.v] if system.parallel else system.w
+    return AllEdges.of(system).conductances(system)

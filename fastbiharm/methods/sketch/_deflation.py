@@ -20,18 +20,19 @@ from fastbiharm.problem._system import System
 _BYTES_PER_ENTRY = 32  # four copies of the basis in float64
 
 
-def worthwhile_rank(system: System, k: float, n_values: int, correlation: float, rtol: float) -> int:
+def worthwhile_rank(k: float, n_values: int, correlation: float, rtol: float) -> int:
     if correlation < tuning.CORRELATED or k <= 1 or n_values < tuning.FEWEST_TO_DEFLATE:
         return 0
-    rank = tuning.RANK if rtol > tuning.HIGH_RANK_RTOL else tuning.HIGH_RANK
-    return rank if memory.fits(_BYTES_PER_ENTRY * rank * system.n) else 0
+    return tuning.RANK if rtol > tuning.HIGH_RANK_RTOL else tuning.HIGH_RANK
 
 
 def find_basis(
     projection: Projection, system: System, rank: int, precision: Precision, entropy: tuple[int, ...], task_bytes: float
 ) -> tuple[Basis, int]:
     """The range of F on random probes, and the iterations that it took."""
-    memory.require(_BYTES_PER_ENTRY * rank * system.n, f"deflating {rank} modes", "lower the rank")
+    memory.require(
+        _BYTES_PER_ENTRY * rank * system.n, f"deflating {rank} modes", "lower the rank, as in method=Sketch(rank=0)"
+    )
     kind = GAUSSIAN if system.n < tuning.GAUSSIAN_FINDER_BELOW else RADEMACHER
     finder = Round(rank, kind, projection.n_items, (*entropy, 1))
     solve = partial(projection.solve, finder, precision=precision)

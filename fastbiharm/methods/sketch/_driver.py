@@ -15,7 +15,7 @@ from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Identity, Probes
 from fastbiharm.methods.sketch._projection import Basis, Projection
 from fastbiharm.methods.sketch._sweep import Sweeper, Vectors, require_memory
-from fastbiharm.problem._forms import Coordinates, Errors, Forms
+from fastbiharm.problem._forms import Coordinates, Forms
 from fastbiharm.problem._queries import Query
 from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
@@ -36,7 +36,11 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     task_bytes = require_memory(system, query)
     log_unit = system.log_unit(k)[0] if query.has_units else 0
     kind = _probes.KINDS[budget.probes]
+    is_searched = query.is_searched or vectors is not None
+    if kind == _probes.COLORED and is_searched:
+        kind = _probes.UNCOLORED
     is_adaptive = budget.n_probes is None
+    step = WIDTH if is_adaptive else 1
 
     # Closed forms. They are no part of any vector, so an embedding does without them.
     has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and k in (1, 2)
@@ -47,19 +51,22 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     closed = finding.result() if finding else ClosedForms()
     del finding
     if len(closed.bridges) == len(query):
-        return Forms(closed.bridge_values, np.zeros(len(query)), log_unit, Report(method="sketch"), Errors.SAMPLING)
+        return Forms(closed.bridge_values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
 
     # Calibration. The likeliest first round is colored meanwhile.
     probes = Probes(system, kind, run.entropy, on_edges=projection.on_edges)
+    _stopping.require_bounded(budget.n_probes, probes)
     pilot_may_do = has_local_part and is_adaptive and not budget.rank
 
     def first_size(rank: int) -> int:
-        return budget.n_probes or _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
+        usual = _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
+        n_pairs = system.n**2 / 2 if vectors else len(query)
+        return budget.n_probes or max(usual, _stopping.for_every_pair(n_pairs) if is_searched else 0)
 
     def color_ahead() -> None:
-        size = min(first_size(budget.rank or 0), kind.largest_round)
-        if size < probes.n_items and not (pilot_may_do and run.rtol > tuning.PILOT_RTOL):
-            probes.colors(size)
+        size = first_size(budget.rank or 0)
+        if size < min(probes.n_items, kind.largest_round) and not (pilot_may_do and run.rtol > tuning.PILOT_RTOL):
+            probes.plan(size, WIDTH if pilot_may_do else 0, step)
 
     calibration, pilot = calibrate(projection, system, k, closed, run, block_bytes=task_bytes, meanwhile=color_ahead)
     closed = closed.scaled(math.exp(-2 * calibration.log_unit))
@@ -72,7 +79,7 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
 
     rank = budget.rank or 0
     if budget.rank is None and is_adaptive:
-        rank = _deflation.worthwhile_rank(system, k, len(query), calibration.correlation, run.rtol)
+        rank = _deflation.worthwhile_rank(k, len(query), calibration.correlation, run.rtol)
     size = first_size(rank)
     if pilot_may_do and not probes.covers(size):
         moments.add(projection.sums(pilot, 1.0, N_SUMS), moments.open_round(WIDTH, WIDTH, 1 / WIDTH))
@@ -94,12 +101,13 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     if kind == _probes.COLORED and is_adaptive and _probes.needs_replicates(len(query), correlation):
         probes.kind = _probes.REPLICATED
     while size and not probes.covers(size):
-        _add_rounds(probes, size, WIDTH if is_adaptive else 1, sweeper, moments, vectors)
+        _add_rounds(probes, size, step, sweeper, moments, vectors)
         size = next_size() if is_adaptive else 0
     if size:
         _solve_every_item(probes.n_items, sweeper, moments, vectors)
 
     values, errors = moments.conclude(calibration.errors, common_error)
+    _closed_forms.confine(system, k, query, values, 2 * calibration.log_unit)
     report = Report(
         method="sketch",
         n_probes=moments.n_probes,
@@ -107,7 +115,9 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
         iterations=sweeper.iterations,
         precision=np.dtype(calibration.precision.dtype).name,
     )
-    return Forms(values, errors, 2 * calibration.log_unit + log_unit, report, Errors.SAMPLING, moments.widening)
+    log_scale = 2 * calibration.log_unit + log_unit
+    n_lost = round(calibration.lost * len(query))
+    return Forms(values, errors, log_scale, report, sampled=True, widening=moments.widening, n_lost=n_lost)
 
 
 def _deflate(basis: Basis, n_values: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None) -> None:

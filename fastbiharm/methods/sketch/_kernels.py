@@ -11,19 +11,24 @@ from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
 
 _AHEAD = 24  # values
+USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
 
 
 @kernel
-def color_apart(indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool) -> Array:
+def color_apart(
+    indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool, seed: int
+) -> Array:
     """Give each item in turn the least recently used color that no near item has.
 
     Item i touches the vertices in row i, and each vertex keeps a bit for every color that has touched it.
-    In an order that keeps clusters together, recently used colors are those of the same cluster.
+    In an order that keeps clusters together, recently used colors are those of the same cluster. Each search skips
+    a few colors at random, so that items which share a color under one seed seldom do under another.
     """
     words, one = (n_colors + 63) // 64, np.uint64(1)
     colors, marks = np.empty(len(order), np.uint16), np.zeros((n, words), np.uint64)
     near, touches = np.empty(words, np.uint64), np.zeros(n, np.int32)
     ring, head = np.empty(2 * n_colors, np.int32), 0  # written twice over, so that no index wraps
+    state = np.uint64(seed)
     for c in range(2 * n_colors):
         ring[c] = c % n_colors
     for turn in range(len(order)):
@@ -36,8 +41,9 @@ def color_apart(indptr: Array, touched: Array, order: Array, n: int, n_colors: i
             if 2 * touches[touched[p]] < n_colors:  # a hub would soon rule out every color
                 for word in range(words):
                     near[word] |= marks[touched[p], word]
-        best, least = head, 4
-        for place in range(head, head + (n_colors + 1) // 2):
+        state = state * np.uint64(6364136223846793005) + one  # Knuth's linear congruential generator
+        best, least = head + min(int(np.uint8(state >> np.uint64(62))), n_colors // 4), 4
+        for place in range(best, best + (n_colors + 1) // 2):
             word, bit = ring[place] >> 6, one << np.uint64(ring[place] & 63)
             clash = ((near[word] & bit) != 0) + 2 * (are_vertices and (marks[item, word] & bit) != 0)
             if clash < least:
@@ -155,9 +161,11 @@ def compare(
 
 @kernel
 def accumulate(sums: Array, factors: Array, totals: Array) -> None:
-    for row in range(len(sums)):
-        for i in range(sums.shape[1]):
-            totals[row, i] += factors[row] * sums[row, i]
+    """Add each row of sums times its factor. Factors beyond the rows start at the first row again."""
+    for row in range(len(factors)):
+        source, out, factor = sums[row % len(sums)], totals[row], factors[row]
+        for i in range(len(source)):
+            out[i] += factor * source[i]
 
 
 @kernel
@@ -170,16 +178,52 @@ def conclude(
     common_error: float,
     weight: float,
     n_probes: float,
+    imbalance: float,
     values: Array,
     errors: Array,
 ) -> None:
-    """Values and standard errors from the weighted totals of `reduce`. `known` adds to each value, or to all alike."""
+    """Values and standard errors from the weighted totals of `reduce`. `known` adds to each value, or to all alike.
+
+    The rounds form two halves. Row 3 is one half's total less the other's, and `imbalance` the same of their weights.
+    """
     share, each = 1 / weight, 1 / n_probes
+    contrast = 1 / (1 - imbalance**2) if abs(imbalance) < 1 else 0.0
     for i in range(begin, end):
         random, variance = share * totals[0, i], share**2 * totals[1, i]
         # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an even
         # background steadies it.
         background = min(share**2 * totals[2, i], each * random)
         variance = max(variance, 4 * background * random - 2 * n_probes * background**2)
+        # Two large entries of one color hide from that half the time, but the halves then disagree.
+        disagreement = contrast * (share * totals[3, i] - imbalance * random) ** 2
+        variance = max(variance, disagreement - USUAL_DISAGREEMENT * variance)
         values[i] = max(random + known[min(i, len(known) - 1)], 1e-150)
         errors[i] = np.sqrt(variance + ((solver_errors[i] + common_error) * values[i]) ** 2)
+
+
+@kernel
+def confine(
+    begin: int,
+    end: int,
+    first: Array,
+    second: Array,
+    conductances: Array,
+    degree: Array,
+    mass: Array,
+    total_mass: float,
+    is_biharmonic: bool,
+    scale: float,
+    values: Array,
+) -> None:
+    """Clip each R or B², times `scale`.
+
+    R is at most that of the edge alone, and at least what it would be with all other vertices shorted (Rayleigh).
+    B² is the mass times the variance of a potential whose range is R, between its two ends.
+    """
+    for i in range(begin, end):
+        s, t, w = first[i], second[i], conductances[i]
+        rest_s, rest_t = max(degree[s] - w, 1e-300), max(degree[t] - w, 1e-300)
+        low, high = 1 / (w + rest_s * rest_t / (rest_s + rest_t)), 1 / w
+        if is_biharmonic:
+            low, high = low * low * mass[s] * mass[t] / (mass[s] + mass[t]), high * high * total_mass / 4
+        values[i] = min(max(values[i], scale * low), scale * high)

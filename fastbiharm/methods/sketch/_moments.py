@@ -18,8 +18,9 @@ class Moments:
     def __init__(self, count: int, dtype: DTypeLike, closed: ClosedForms) -> None:
         self.n_probes = 0
         self.weight = 0.0
+        self._lead = 0.0  # the weight of one half of the rounds, less that of the other
         self._inverse_size = 0.0  # Σ weight² / size
-        self._totals = np.zeros((N_SUMS, count), dtype)
+        self._totals = np.zeros((N_SUMS + 1, count), dtype)
         self._closed = closed
         self._known = np.zeros(1) if closed.local is None else closed.local  # what is not random; one stands for all
 
@@ -33,13 +34,15 @@ class Moments:
         self.weight += weight
         self._inverse_size += weight**2 / size
         self.n_probes += size
+        side = -1 if self._lead > 0 else 1
+        self._lead += side * weight
         factor = weight * normalization
-        return np.array([factor, factor**2, weight * factor / (tuning.LESSER_OF_TWO * size)])
+        return np.array([factor, factor**2, weight * factor / (tuning.LESSER_OF_TWO * size), side * factor])
 
     def open_exact_round(self, size: int) -> np.ndarray:
         """As `open_round`, for a probe on every item. That is the exact answer, so what was random is dropped."""
         self._totals[:] = 0
-        self.weight = self._inverse_size = 1.0
+        self.weight = self._lead = self._inverse_size = 1.0
         self.n_probes = size
         return np.ones(1)
 
@@ -60,7 +63,8 @@ class Moments:
         count = self._totals.shape[1]
         values, errors = np.empty((2, count))
         size = self.weight**2 / self._inverse_size
-        arguments = self._totals, self._known, solver_errors, common_error, self.weight, size, values, errors
+        imbalance = self._lead / self.weight
+        arguments = self._totals, self._known, solver_errors, common_error, self.weight, size, imbalance, values, errors
         workers.by_rows(_kernels.conclude, count, count, *arguments)
         errors *= self.widening
         values[self._closed.bridges] = self._closed.bridge_values

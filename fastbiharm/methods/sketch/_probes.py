@@ -26,6 +26,7 @@ _CHUNK = 2**15  # items drawn at once
 class Kind(NamedTuple):
     per_color: int | None = None  # the probes that the items of one color share; None if every probe has every item
     is_gaussian: bool = False
+    may_be_exact: bool = False  # as many probes as items are replaced by the identity
 
     @property
     def largest_round(self) -> int:
@@ -39,8 +40,9 @@ class Kind(NamedTuple):
 
 RADEMACHER = Kind()
 GAUSSIAN = Kind(is_gaussian=True)
-COLORED = Kind(per_color=2)
-REPLICATED = Kind(per_color=WIDTH)
+COLORED = Kind(per_color=2, may_be_exact=True)
+REPLICATED = Kind(per_color=WIDTH, may_be_exact=True)
+UNCOLORED = Kind(may_be_exact=True)  # in place of colors, under which two vertices can get the same vector
 KINDS = {"colored": COLORED, "rademacher": RADEMACHER, "gaussian": GAUSSIAN}
 
 
@@ -114,7 +116,7 @@ class Round(Identity):
 
 
 class Probes:
-    """Makes the rounds of one job. It keeps the last coloring, so that one can be made ahead."""
+    """Makes the rounds of one job. The first can be colored ahead."""
 
     def __init__(self, system: System, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool) -> None:
         self.kind = kind
@@ -122,37 +124,46 @@ class Probes:
         self._system = system
         self._entropy = entropy
         self._on_edges = on_edges
-        self._coloring: dict[int, np.ndarray] = {}  # by its number of colors
+        self._planned: dict[tuple, list[Round]] = {}
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
-        return self.kind.per_color is not None and size >= self.n_items
+        return self.kind.may_be_exact and size >= self.n_items
 
     def rounds(self, size: int, n_before: int, step: int) -> Iterator[Round]:
         """`size` probes in rounds of nearly equal size, each a multiple of `step`."""
+        return iter(self._planned.pop((self.kind, size, n_before, step), ()) or self._rounds(size, n_before, step))
+
+    def plan(self, size: int, n_before: int, step: int) -> None:
+        """Make these rounds now, in case they are asked for."""
+        self._planned[self.kind, size, n_before, step] = list(self._rounds(size, n_before, step))
+
+    def _rounds(self, size: int, n_before: int, step: int) -> Iterator[Round]:
         parts = -(-size // self.kind.largest_round)
+        if self.kind == COLORED and n_before <= WIDTH and size >= 2 * WIDTH:
+            parts = max(parts, 2)  # with a coloring each, so that one shows up a collision in the other
         for part in range(parts):
             own = (size // step + part) // parts * step
-            yield Round(own, self.kind, self.n_items, (*self._entropy, 2, n_before + 1), self.colors(own))
+            entropy = (*self._entropy, 2, n_before + 1)
+            yield Round(own, self.kind, self.n_items, entropy, self._colors(own, entropy))
             n_before += own
 
-    def colors(self, size: int) -> np.ndarray | None:
+    def _colors(self, size: int, entropy: tuple[int, ...]) -> np.ndarray | None:
         """For a round of that size, a color for each item that differs from those of the items near it."""
         if self.kind.per_color is None:
             return None
-        count = -(-size // self.kind.per_color)
-        if count not in self._coloring:
-            color = _color_edges if self._on_edges else _color_vertices
-            self._coloring = {count: color(self._system, count)}
-        return self._coloring[count]
+        color = _color_edges if self._on_edges else _color_vertices
+        return color(self._system, -(-size // self.kind.per_color), int(np.random.default_rng(entropy).integers(2**62)))
 
 
-def _color_vertices(system: System, n_colors: int) -> np.ndarray:
+def _color_vertices(system: System, n_colors: int, seed: int) -> np.ndarray:
     matrix = system.network.matrix
-    return _kernels.color_apart(matrix.indptr, matrix.indices, system.network.locality_order, system.n, n_colors, True)
+    return _kernels.color_apart(
+        matrix.indptr, matrix.indices, system.network.locality_order, system.n, n_colors, True, seed
+    )
 
 
-def _color_edges(system: System, n_colors: int) -> np.ndarray:
+def _color_edges(system: System, n_colors: int, seed: int) -> np.ndarray:
     """Each edge takes its turn with its weaker end."""
     degree = system.network.degree
     place = np.empty(system.n, np.uint32)
@@ -162,4 +173,4 @@ def _color_edges(system: System, n_colors: int) -> np.ndarray:
     order[rank_by(np.minimum(place[weaker_end], system.m - 1))] = np.arange(system.m)
     indptr = np.arange(0, 2 * system.m + 1, 2, dtype=np.uint32)
     ends = np.stack([system.u, system.v], axis=1).ravel()
-    return _kernels.color_apart(indptr, ends, order, system.n, n_colors, False)
+    return _kernels.color_apart(indptr, ends, order, system.n, n_colors, False, seed)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfc
 
-from fastbiharm.errors import ConvergenceError
+from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._calibration import Calibration
 from fastbiharm.methods.sketch._moments import Moments
@@ -29,6 +29,20 @@ def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_pa
         degrees = np.diff(system.network.matrix.indptr)
         usual = tuning.MESH_PROBES if degrees.max() < tuning.HUB * degrees.mean() else tuning.NETWORK_PROBES
     return min(rounded_up(usual * tuning.USUAL_RTOL / rtol), tuning.LARGEST_START)
+
+
+def for_every_pair(n_pairs: float) -> int:
+    """Sign probes that put all of so many squared distances within a factor of 2, for 19 seeds in 20."""
+    return rounded_up(math.log(20 * n_pairs) / tuning.HALVING_RATE)
+
+
+def require_bounded(n_probes: int | None, probes: Probes) -> None:
+    count = probes.n_items if n_probes and probes.covers(n_probes) else n_probes or 0
+    if count > tuning.MOST_PROBES:
+        raise TooLargeError(
+            f"a budget of {count:,} probes is past the limit of {tuning.MOST_PROBES:,}; "
+            "ask for fewer, or use method='exact'"
+        )
 
 
 def next_size(moments: Moments, calibration: Calibration, probes: Probes, common_error: float, rtol: float) -> int:

@@ -10,6 +10,7 @@ from fastbiharm._support.progress import Progress
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch._calibration import Calibration
+from fastbiharm.methods.sketch._moments import N_SUMS
 from fastbiharm.methods.sketch._projection import Basis, Outcome, Projection, Settings, Source, run_block
 from fastbiharm.problem._queries import Query
 from fastbiharm.problem._system import System
@@ -83,8 +84,9 @@ class Sweeper:
         add: Callable[[np.ndarray, np.ndarray], None],
         blocks: list[np.ndarray] | None,
     ) -> None:
-        """Solve each block of a source, and in their order `add` a sum for each factor. Keep them in `blocks`."""
-        settings = Settings(self._calibration.precision, self._calibration.log_unit, len(factors), blocks is not None)
+        """Solve each block of a source, and in their order `add` its sums with these factors. Keep them in `blocks`."""
+        n_sums = min(len(factors), N_SUMS)
+        settings = Settings(self._calibration.precision, self._calibration.log_unit, n_sums, blocks is not None)
 
         def consume(outcome: Outcome) -> None:
             add(outcome.sums, factors)

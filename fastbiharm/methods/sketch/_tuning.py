@@ -56,6 +56,7 @@ PILOT_OVERSTATEMENT = 2  # 16 probes overstate the solver's error, which average
 
 # Stopping
 MOST_PROBES = 2**20
+HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln 2 - 1/2) / 2); this is a little less
 STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
 USUAL_RTOL = 0.099  # just under the default, so that the counts below are not rounded up
 RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all five fitted

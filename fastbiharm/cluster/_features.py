@@ -1,0 +1,95 @@
+"""The graph that the estimators make of feature vectors: the k-NN graph, mended where that misleads."""
+
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components
+from sklearn.neighbors import NearestNeighbors
+
+from fastbiharm._support.checks import warn
+from fastbiharm.errors import InputWarning
+from fastbiharm.graph._neighbors import searcher
+
+Points: TypeAlias = np.ndarray | sp.csr_array
+
+_FEW_POINTS = 30  # among so few, the default of 10 neighbours can span whole clusters
+
+
+def distinct_rows(matrix: Points) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, ascending, and for every row the position of its kind among those."""
+    # Adding zero turns -0.0 into 0.0.
+    keys = [row.tobytes() for row in matrix + 0.0] if isinstance(matrix, np.ndarray) else row_keys(matrix)
+    kinds: dict[bytes, int] = {}
+    kind_of = np.array([kinds.setdefault(key, len(kinds)) for key in keys], np.intp)
+    return np.unique(kind_of, return_index=True)[1], kind_of
+
+
+def row_keys(matrix: sp.csr_array) -> list[bytes]:
+    """Bytes that are equal where rows are."""
+    matrix = sp.csr_array(matrix, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    entries = np.stack([matrix.indices, matrix.data], axis=1).tobytes()
+    bounds = (16 * matrix.indptr.astype(np.int64)).tolist()
+    return [entries[start:stop] for start, stop in pairwise(bounds)]
+
+
+def usable_neighbors(n_neighbors: int, n_points: int, n_groups: int) -> int:
+    """Fewer than were asked for, if those would join nearly every point to every other."""
+    fair = max(n_points // max(n_groups, 2) - 1, 1)
+    is_complete = n_neighbors >= n_points - 1
+    if n_neighbors <= fair or not (is_complete or n_points <= _FEW_POINTS):
+        return n_neighbors
+    warn(
+        f"n_neighbors={n_neighbors} would join nearly all of {n_points} distinct points, so {fair} was used; "
+        "set n_neighbors to choose",
+        InputWarning,
+    )
+    return fair
+
+
+def links(points: Points, piece: np.ndarray, n_pieces: int) -> np.ndarray:
+    """The shortest pairs of points that leave at most `n_pieces` pieces, by Borůvka's and then Kruskal's algorithm."""
+    first_piece = piece
+    count = piece.max() + 1
+    surplus = count - n_pieces
+    found = [np.empty((0, 2), np.intp)]
+    lengths = [np.empty(0)]
+    while surplus > 0 and count > 1:
+        distance, partner = _nearest_outside(points, piece)
+        order = np.lexsort((distance, piece))
+        closest = order[np.unique(piece[order], return_index=True)[1]]
+        found.append(np.c_[closest, partner[closest]])
+        lengths.append(distance[closest])
+        joins = sp.coo_array((np.ones(count), tuple(piece[found[-1]].T)), shape=(count, count))
+        count, merged = connected_components(joins, directed=False)
+        piece = merged[piece]
+    pieces = DisjointSet(range(first_piece.max() + 1))
+    shortest_first = np.concatenate(found)[np.argsort(np.concatenate(lengths), kind="stable")]
+    tree = [pair for pair in shortest_first if pieces.merge(*first_piece[pair])]
+    return np.array(tree[: max(surplus, 0)], np.intp).reshape(-1, 2)
+
+
+def _nearest_outside(points: Points, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the nearest in another piece. Any two pieces differ in some bit of their numbers."""
+    distance = np.full(len(piece), np.inf)
+    partner = np.zeros(len(piece), np.intp)
+    for bit in range(int(piece.max()).bit_length()):
+        is_set = piece >> bit & 1 == 1
+        for side in (is_set, ~is_set):
+            asking, asked = np.flatnonzero(side), np.flatnonzero(~side)
+            index = searcher(points[asked], 1)
+            reach, nearest = (column.ravel() for column in index.kneighbors(as_fitted(points[asking], index)))
+            is_closer = reach < distance[asking]
+            distance[asking[is_closer]] = reach[is_closer]
+            partner[asking[is_closer]] = asked[nearest[is_closer]]
+    return distance, partner
+
+
+def as_fitted(points: Points, index: NearestNeighbors) -> Points:
+    """Dense if the index is, since only some searches take sparse queries."""
+    is_dense = not sp.issparse(index._fit_X)  # noqa: SLF001 (scikit-learn has no public way)
+    return points.toarray() if is_dense and not isinstance(points, np.ndarray) else points

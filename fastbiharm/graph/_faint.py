@@ -1,0 +1,38 @@
+"""Edges far fainter than those around them, such as the tails of a Gaussian kernel."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+_EVEN = 1e-6  # of the largest weight; no edge above this is faint
+_FAINT = 1e-8  # of a part's volume; the mode across such a link swamps all others
+_ABSENT = 1e-30  # of the largest weight
+
+
+def strongest_forest(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends and weights of a maximum spanning forest. No path avoids an edge of it by stronger ones."""
+    lengths = matrix.copy()
+    lengths.data = 1 + np.log(matrix.data.max()) - np.log(matrix.data)
+    forest = minimum_spanning_tree(lengths).tocoo()
+    return forest.row, forest.col, matrix.sorted_indices()[forest.row, forest.col]
+
+
+def firm_parts(adjacency: sp.csr_array) -> np.ndarray | None:
+    """A label for each vertex, such that only faint edges join different labels; None if no edge is faint."""
+    largest = adjacency.data.max(initial=0)
+    if adjacency.data.min(initial=np.inf) >= _EVEN * largest:
+        return None
+    u, v, weights = strongest_forest(adjacency)
+    is_firm = weights >= _EVEN * largest
+    firm = sp.coo_array((weights[is_firm], (u[is_firm], v[is_firm])), shape=adjacency.shape)
+    count, part = connected_components(firm, directed=False)
+    volume = np.bincount(part, adjacency.sum(axis=1))
+    joined = DisjointSet(range(count))
+    doubtful = np.flatnonzero(~is_firm & (weights >= _ABSENT * largest))
+    for edge in doubtful[np.argsort(-weights[doubtful], kind="stable")]:
+        a, b = joined[part[u[edge]]], joined[part[v[edge]]]
+        if weights[edge] >= _FAINT * min(volume[a], volume[b]):
+            joined.merge(a, b)
+            volume[joined[a]] = volume[a] + volume[b]
+    return np.array([joined[each] for each in range(count)])[part]

@@ -1,0 +1,83 @@
+"""Feature vectors whose plain k-NN graph misleads, and kernels with faint tails."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from reference import clique_edges, path, union
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import pdist, squareform
+from sklearn.datasets import make_blobs, make_moons
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+
+import fastbiharm as fb
+from fastbiharm.cluster._features import links
+
+CLUSTERERS = pytest.mark.parametrize("estimator", [fb.KHarmonicKMeans, fb.KHarmonicGirvanNewman])
+
+
+def test_separate_pieces_are_embedded_apart():
+    points, classes = make_moons(300, noise=0.04, random_state=0)
+    pipeline = make_pipeline(fb.KHarmonicEmbedding(random_state=0), LogisticRegression(max_iter=500))
+    assert cross_val_score(pipeline, points, classes, cv=3).mean() > 0.98
+
+
+def test_links_are_a_minimum_spanning_tree():
+    points = np.random.default_rng(0).normal(size=(70, 3))
+    u, v = links(points, np.arange(70), 1).T
+    distances = squareform(pdist(points))
+    assert distances[u, v].sum() == pytest.approx(minimum_spanning_tree(distances).sum())
+
+
+@CLUSTERERS
+def test_a_small_blob_is_a_cluster_and_surplus_blobs_join_their_nearest(estimator):
+    points, classes = make_blobs([400, 30, 15], centers=[[0, 0], [90, 0], [120, 0]], random_state=0)
+    assert adjusted_rand_score(classes, estimator(3, random_state=0).fit_predict(points)) == 1
+    assert adjusted_rand_score(classes > 0, estimator(2, random_state=0).fit_predict(points)) == 1
+
+
+@pytest.mark.filterwarnings("ignore:n_neighbors")
+@pytest.mark.parametrize("convert", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("step", [1, 3])
+@CLUSTERERS
+def test_copies_of_a_row_share_one_place(estimator, convert, step):
+    points, classes = make_blobs(600, centers=[[0, 0], [21, 21]], random_state=0)
+    points = convert((points / step).round())
+    model = estimator(2, random_state=0).fit(points)
+    assert adjusted_rand_score(classes, model.labels_) == 1
+    np.testing.assert_array_equal(model.predict(points), model.labels_)
+    embedding = fb.KHarmonicEmbedding(8, mass=np.ones(600), random_state=0)
+    np.testing.assert_allclose(embedding.fit_transform(points), embedding.transform(points), atol=1e-9)
+
+
+@pytest.mark.parametrize("sizes", [[3, 3], [2, 2], [3, 3, 3], [7, 7]])
+@CLUSTERERS
+def test_a_handful_of_points(estimator, sizes):
+    points, classes = make_blobs(sizes, centers=30 * np.eye(len(sizes)), random_state=0)
+    with pytest.warns(fb.InputWarning, match="n_neighbors"):
+        assert adjusted_rand_score(classes, estimator(len(sizes), random_state=0).fit_predict(points)) == 1
+
+
+@pytest.mark.filterwarnings("ignore:n_neighbors")
+@CLUSTERERS
+def test_fewer_distinct_points_than_clusters(estimator):
+    with pytest.warns(fb.InputWarning, match="only 1 distinct"):
+        assert estimator(2).fit_predict(np.ones((5, 2))).tolist() == [0] * 5
+
+
+@pytest.mark.parametrize("gap", [12, 20, 30])
+@CLUSTERERS
+def test_parts_that_only_a_kernels_tails_join_are_separate(estimator, gap):
+    points, classes = make_blobs(120, centers=[[0, 0], [gap, 0], [0, gap]], random_state=0)
+    found = estimator(3, affinity="precomputed", random_state=0).fit_predict(rbf_kernel(points, gamma=1))
+    assert adjusted_rand_score(classes, found) == 1
+
+
+@CLUSTERERS
+def test_many_strays_bring_a_warning(estimator):
+    graph = union(fb.Graph.from_edges(clique_edges(30)), *[path(2)] * 10)
+    with pytest.warns(fb.InputWarning, match="20 of 50 vertices"):
+        estimator(2, affinity="precomputed").fit(graph)
