@@ -230,7 +230,7 @@ class Eigenpairs:
     values : ndarray of shape (rank,)
         Ascending.
     vectors : ndarray of shape (n, rank)
-        Orthonormal under the mass, each with its largest entry positive; of entries that tie, the first.
+        Orthonormal under the mass, each with its largest entry positive.
     report : Report
     """
 

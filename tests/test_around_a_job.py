@@ -43,6 +43,7 @@ def test_a_full_disk_does_not_stop_a_job(tmp_path):
 
 def test_ctrl_c_waits_for_the_kernel_that_is_being_compiled():
     steps = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     with pytest.raises(KeyboardInterrupt), jit._uninterrupted():
         signal.raise_signal(signal.SIGINT)
         steps.append("compiled")

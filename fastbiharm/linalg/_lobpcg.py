@@ -85,7 +85,7 @@ def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float
         fresh[:, part] = vectors[:, : part.stop - start]
         return np.sqrt(np.abs(energies / values[part]))
 
-    # A fixed start makes the choice among the vectors of a repeated eigenvalue the same in every run.
+    # A fixed start settles what symmetry leaves open, signs and repeated eigenvalues' vectors, alike in every run.
     np.random.default_rng(0).standard_normal(out=fresh)
     wanted = np.ones(size, bool)
     best = np.inf

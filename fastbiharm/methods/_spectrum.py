@@ -16,7 +16,6 @@ SMALL = 400  # vertices; up to here a dense decomposition is as quick as anythin
 _BASIS_PER_MODE = 6  # an iterative basis must be well short of the whole space
 _BASIS_MARGIN = 100
 _WORST_RESIDUAL = 1e-4
-_PEAK_TIE = 1e-5  # above the usual error of an entry
 _CHUNK = 2**18  # numbers in a temporary array
 
 
@@ -64,11 +63,8 @@ class Spectrum:
 
 
 def with_positive_peaks(vectors: np.ndarray) -> np.ndarray:
-    """Each column with its largest entry positive. Of entries that tie, as by symmetry, the first counts."""
-    magnitudes = np.abs(vectors)
-    is_peak = magnitudes >= (1 - _PEAK_TIE) * magnitudes.max(axis=-2, keepdims=True)
-    peaks = np.take_along_axis(vectors, is_peak.argmax(axis=-2, keepdims=True), axis=-2)
-    return vectors * np.where(peaks < 0, -1, 1)
+    """Each column, negated if its entry of largest magnitude is negative."""
+    return vectors * np.where(vectors.max(axis=-2, keepdims=True) >= -vectors.min(axis=-2, keepdims=True), 1, -1)
 
 
 def dense_bytes(system: System) -> float:

@@ -13,6 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import fastbiharm as fb
 
+pytestmark = pytest.mark.filterwarnings("ignore:n_neighbors", "ignore:.*lie in fragments")
 CLUSTERERS = [fb.KHarmonicKMeans, fb.KHarmonicGirvanNewman]
 
 

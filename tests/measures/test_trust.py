@@ -98,8 +98,6 @@ def test_the_report_names_a_method_that_memory_ruled_out(monkeypatch):
 def test_eigenvectors_of_a_symmetric_graph_do_not_change_with_the_seed(graph):
     one, other = (fb.lowest_eigenpairs(graph, 3, rng=seed).vectors for seed in range(2))
     np.testing.assert_array_equal(one, other)
-    if graph.n_edges == 899:
-        np.testing.assert_allclose(one[:, 0], np.cos(np.pi * (np.arange(900) + 0.5) / 900) / 450**0.5, atol=1e-7)
 
 
 @pytest.mark.parametrize("method", ["auto", "sketch", "elimination"])

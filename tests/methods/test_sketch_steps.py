@@ -55,7 +55,7 @@ def test_deflation_finds_an_orthonormal_basis_that_holds_the_lowest_mode(k, cova
 
 @pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
 def test_probes_give_each_item_unit_variance(kind):
-    (probes,) = _probes.Probes(SYSTEM, kind, (0,), on_edges=False).rounds(64, 0, WIDTH)
+    probes = next(_probes.Probes(SYSTEM, kind, (0,), on_edges=False).rounds(64, 0, WIDTH))
     energy = np.zeros(SYSTEM.n)
     for block in range(probes.n_blocks):
         for items, values in probes.draw(block, np.float64):
