@@ -1,6 +1,7 @@
 """What the measures return."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.checks import optional_module, whole_number
 from fastbiharm._support.types import Label
+from fastbiharm.graph._cleaning import pair_keys
 from fastbiharm.graph._graph import Graph, edges_of, pairs_parted
 
 if TYPE_CHECKING:
@@ -115,6 +117,21 @@ class _Scores:
         return "\n".join([f"{title}: {self.report}", *rows])
 
 
+class _ByLine(dict):
+    """A dictionary by (u, v, key), in which (u, v) stands for a pair's only line."""
+
+    only_line: dict[tuple, tuple]
+
+    def __missing__(self, pair: tuple) -> float:
+        return self[self.only_line[pair]]
+
+    def __contains__(self, edge: object) -> bool:
+        return super().__contains__(edge) or edge in self.only_line
+
+    def get(self, edge: tuple, default: object = None) -> object:
+        return super().get(self.only_line.get(edge, edge), default)
+
+
 class EdgeScores(_Scores):
     """A score for each edge. ``np.asarray(scores)`` gives the values.
 
@@ -140,16 +157,27 @@ class EdgeScores(_Scores):
         return spread(self) if of_row is None else np.append(spread(self), np.nan)[of_row]
 
     def to_dict(self) -> dict[tuple[Label, ...], float]:
-        """{(u, v): score}. Where parallel lines were kept, the keys are (u, v, line), counting a pair's from 0."""
-        keys = list(map(tuple, self.edges.tolist()))
-        if edges_of(self._graph).parallel:
-            seen: dict[frozenset[int], int] = {}
-            lines = []
-            for pair in map(frozenset, edges_of(self._graph).ends.tolist()):
-                seen[pair] = seen.get(pair, -1) + 1
-                lines.append(seen[pair])
-            keys = [(*key, lines[edge]) for key, edge in zip(keys, positions_of(self), strict=True)]
-        return dict(zip(keys, self.values.tolist(), strict=True))
+        """{(u, v): score}, or {(u, v, key): score} where lines were kept.
+
+        The keys are a multigraph's own, or else count a pair's lines from 0. Looking up (u, v) also works where the
+        pair has one line.
+        """
+        edges = edges_of(self._graph)
+        pairs = list(map(tuple, self.edges.tolist()))
+        if edges.keys is None and not edges.parallel:
+            return dict(zip(pairs, self.values.tolist(), strict=True))
+        _, pair_of, counts = np.unique(pair_keys(edges.ends), return_inverse=True, return_counts=True)
+        keys = edges.keys
+        if keys is None:
+            keys = np.empty(len(pair_of), np.int64)
+            keys[np.argsort(pair_of, kind="stable")] = np.arange(len(keys)) - np.repeat(
+                counts.cumsum() - counts, counts
+            )
+        positions = positions_of(self)
+        lines = [(*pair, key) for pair, key in zip(pairs, keys[positions].tolist(), strict=True)]
+        scores = _ByLine(zip(lines, self.values.tolist(), strict=True))
+        scores.only_line = {line[:2]: line for line in compress(lines, counts[pair_of[positions]] == 1)}
+        return scores
 
     def _untied(self, order: np.ndarray, logs: np.ndarray) -> np.ndarray:
         return order[rank_ties(self._graph, positions_of(self)[order], logs)]

@@ -30,9 +30,16 @@ def _group(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+def _character(context: click.Context, _: click.Parameter, typed: str | None) -> str | None:
+    return "\t" if typed in ("\\t", "tab") else typed
+
+
 reading = _group(
     click.argument("graph"),
-    click.option("--format", help="The input's format, if it cannot be told: edgelist, csv, mtx, metis, ..."),
+    click.option("--format", help="The input's format, if it cannot be told: edgelist, matrix, adjlist, metis, ..."),
+    click.option(
+        "--separator", metavar="CHARACTER", callback=_character, help="Between a table's cells; \\t for a tab."
+    ),
     click.option("--source", metavar="COLUMN", help="The column of first ends, by name or position from 0."),
     click.option("--target", metavar="COLUMN", help="The column of second ends."),
     click.option(
@@ -91,7 +98,7 @@ def read(given: Given, table_output: bool = True) -> "fb.Graph":
         if Path(given["plot"]).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
             raise click.UsageError(f"--plot {given['plot']!r} must end in .png, .svg, .pdf or .jpg")
     _check_outputs(given)
-    options = {name: given[name] for name in ("format", "source", "target", "weight_is", "duplicates")}
+    options = {name: given[name] for name in ("format", "source", "target", "weight_is", "duplicates", "separator")}
     return fb.read_graph(given["graph"], weight=None if given["unweighted"] else given["weight"], **options)
 
 
@@ -138,7 +145,8 @@ def labels_in(graph: "fb.Graph", typed: list) -> list:
 
     texts = list(map(str, typed))
     if graph.vertices.dtype == object:
-        return texts
+        by_text = {str(label): label for label in graph.vertices.tolist()}
+        return [by_text.get(text, text) for text in texts]
     whole = as_typed(texts)
     return whole.tolist() if whole.dtype != object else [as_typed([text]).tolist()[0] for text in texts]
 

@@ -10,6 +10,14 @@ from fastbiharm.errors import InputError, InputWarning
 
 DUPLICATES = ("auto", "sum", "max", "error", "keep")
 WEIGHT_MEANINGS = ("auto", "conductance", "length", "resistance")
+INVERTED = ("length", "resistance")
+ASK_TO_SYMMETRIZE = "pass it through as_graph with symmetrize='max', 'sum' or 'mean'"
+# Rules for repeats that users cannot name.
+ARCS = "arcs"  # if every arc that has a reverse equals it, each such pair counts once; otherwise they add
+STREETS = "streets"  # the same, but otherwise an error, and parallel arcs add without a word
+DECLARED = "declared"  # they are parallel edges, and add
+_ROUNDING = 1e-12
+_ROUNDINGS = 64  # of a narrower type than float64, by which a weight may differ from its mirror
 MAX_EDGES = 2**30 - 1
 
 Where = Callable[[int], str]
@@ -26,11 +34,19 @@ class Edges:
     zero_weights: int = 0
     merged: int = 0
     parallel: bool = False
+    keys: np.ndarray | None = None  # a multigraph's own
 
 
 def unit_weights(count: int) -> np.ndarray:
     """Ones that take no memory."""
     return np.broadcast_to(1.0, count)
+
+
+def rounding_of(weights: object) -> float:
+    """The relative difference up to which two of these weights are equal."""
+    dtype = getattr(weights, "dtype", None)
+    is_float = isinstance(dtype, np.dtype) and dtype.kind == "f"
+    return max(_ROUNDINGS * float(np.finfo(dtype).eps), _ROUNDING) if is_float else _ROUNDING
 
 
 def pair_keys(ends: np.ndarray) -> np.ndarray:
@@ -62,8 +78,15 @@ def conductances(weights: np.ndarray, weight_is: str, is_loop: np.ndarray, where
     return 1 / np.where(is_loop, 1, weights)
 
 
-def clean(ends: np.ndarray, weights: np.ndarray | None, weight_is: str, duplicates: str, where: Where) -> Edges:
-    """`duplicates` may also be "arcs:" and a way to symmetrize, for the arcs of a directed graph."""
+def clean(
+    ends: np.ndarray,
+    weights: np.ndarray | None,
+    weight_is: str,
+    duplicates: str,
+    where: Where,
+    rounding: float = _ROUNDING,
+) -> Edges:
+    """`duplicates` may also be a rule above, or "arcs:" and a way to symmetrize, for the arcs of a directed graph."""
     one_of("weight_is", weight_is, WEIGHT_MEANINGS)
     is_loop = ends[:, 0] == ends[:, 1]
     live = ~is_loop
@@ -74,6 +97,10 @@ def clean(ends: np.ndarray, weights: np.ndarray | None, weight_is: str, duplicat
     n_loops = int(is_loop.sum())
     n_live = int(live.sum())
     rows = None if n_live == n_rows else np.flatnonzero(live)
+    if n_live + n_loops < n_rows:
+        _warn_if_split(ends, live)
+    if duplicates == "auto" and weight_is in INVERTED:  # lengths are those of streets
+        duplicates = ARCS
     if rows is not None:
         ends = ends.take(rows, axis=0)
         weights = None if weights is None else weights[rows]
@@ -90,7 +117,7 @@ def clean(ends: np.ndarray, weights: np.ndarray | None, weight_is: str, duplicat
             again = int((~first).argmax())
             places = [where(int(i if rows is None else rows[i])) for i in (again, (keys == keys[again]).argmax())]
             raise InputError(f"{places[0]} repeats the edge of {places[1]}, and duplicates='error'")
-        weights = _merge(ends, weights, edge_of, duplicates)
+        weights = _merge(ends, weights, edge_of, duplicates, rounding)
         ends = ends.compress(first, axis=0)
 
     of_row = edge_of
@@ -123,25 +150,45 @@ def _first_appearances(keys: np.ndarray, repeated: np.ndarray) -> tuple[np.ndarr
     return first, edge_of
 
 
-def _merge(ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, duplicates: str) -> np.ndarray | None:
-    if weights is None and duplicates in ("auto", "max"):
+def _warn_if_split(ends: np.ndarray, live: np.ndarray) -> None:
+    from scipy.sparse import coo_array, csgraph
+
+    n = ends.max() + 1
+    pattern = coo_array((np.ones(np.count_nonzero(live)), tuple(ends[live].T)), shape=(n, n))
+    sides = csgraph.connected_components(pattern, directed=False)[1][ends[~live]]
+    if count := np.count_nonzero(sides[:, 0] != sides[:, 1]):
+        warn(f"{count:,} edges of weight zero were dropped, and without them the graph is in more pieces", InputWarning)
+
+
+def _merge(
+    ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, rule: str, rounding: float
+) -> np.ndarray | None:
+    if weights is None and rule in ("auto", "max", ARCS):
         return None
     weights = unit_weights(len(ends)) if weights is None else weights
-    if duplicates == "max":
+    if rule == "max":
         largest = np.zeros(edge_of.max() + 1)
         np.maximum.at(largest, edge_of, weights)
         return largest
     forward = ends[:, 0] < ends[:, 1]
     there, back = (np.bincount(edge_of, np.where(side, weights, 0)) for side in (forward, ~forward))
-    if duplicates == "arcs:max":
+    if rule == "arcs:max":
         return np.maximum(there, back)
-    n_added = len(ends) - len(there)
-    if duplicates == "auto" and 2 * forward.sum() == len(ends) and np.allclose(there, back, rtol=1e-12, atol=0):
+    n_lines = len(ends)
+    is_halved = 2 * np.count_nonzero(forward) == len(ends)
+    if rule in ("auto", ARCS, STREETS) and is_halved and np.allclose(there, back, rtol=rounding, atol=0):
         back = np.zeros_like(back)
-        n_added = len(ends) // 2 - len(there)
-    if duplicates == "auto" and n_added:
+        n_lines //= 2
+    elif rule in (ARCS, STREETS):
+        if (is_line := _without_mirrors(edge_of, forward, weights, rounding)) is not None:
+            there = np.bincount(edge_of, np.where(is_line, weights, 0))
+            back = np.zeros_like(back)
+            n_lines = int(np.count_nonzero(is_line))
+        elif rule == STREETS:
+            raise InputError(f"the graph is directed, and some arcs differ from their reverses; {ASK_TO_SYMMETRIZE}")
+    if rule in ("auto", ARCS, DECLARED) and n_lines > len(there):
         warn(
-            f"{n_added:,} repeated edges had their weights added, as parallel conductances do; "
+            f"{n_lines - len(there):,} repeated edges had their weights added, as parallel conductances do; "
             "set duplicates to 'sum', 'max', 'keep' or 'error' to choose",
             InputWarning,
         )
@@ -150,3 +197,18 @@ def _merge(ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, du
     if np.isinf(merged).any():
         raise InputError("the weights of a repeated edge add up to more than float64 holds; scale them down")
     return merged
+
+
+def _without_mirrors(
+    edge_of: np.ndarray, forward: np.ndarray, weights: np.ndarray, rounding: float
+) -> np.ndarray | None:
+    """A mask of the arcs that count, one of each equal and opposite pair; None if opposite arcs are left unpaired."""
+    order = np.lexsort((weights, edge_of))
+    is_new = (np.diff(edge_of[order]) != 0) | (np.diff(weights[order]) > rounding * weights[order][1:])
+    kind = np.empty(len(order), np.intp)  # equal for the arcs of one pair of vertices and one weight
+    kind[order] = np.cumsum(np.r_[False, is_new])
+    there, back = (np.bincount(kind, side) for side in (forward, ~forward))
+    most = np.minimum(np.bincount(edge_of, forward), np.bincount(edge_of, ~forward))
+    if np.minimum(there, back).sum() < most.sum():
+        return None
+    return forward == (there >= back)[kind]

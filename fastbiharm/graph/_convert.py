@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -11,7 +12,9 @@ from fastbiharm._support.checks import one_of
 from fastbiharm._support.types import Column, Labels
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _cleaning, _columns, _labels, _matrix
-from fastbiharm.graph._graph import Graph, edges_from_labels
+from fastbiharm.graph._columns import Wanted
+from fastbiharm.graph._frames import Frame
+from fastbiharm.graph._graph import Graph, edges_from_labels, edges_of
 
 
 class _Solver(Protocol):
@@ -46,17 +49,18 @@ def as_graph(
     Parameters
     ----------
     obj : Graph, LaplacianSolver, adjacency matrix, networkx or igraph graph, or data frame of edges
-        Matrices are SciPy sparse or NumPy; frames are pandas, polars or pyarrow.
+        Matrices are SciPy sparse or NumPy; frames are pandas, polars or pyarrow, and may hold a matrix too.
     source, target : str or int, optional
-        The columns of a frame. By default they are found by name, or else are the first two.
+        The columns of a frame. By default they are found by name, or else by their values.
     weight : str, int or None
         The column or edge attribute. "auto" looks for names such as "weight"; None is unweighted.
     weight_is : {"auto", "conductance", "length", "resistance"}
         Lengths and resistances are inverted.
     duplicates : {"auto", "sum", "max", "error", "keep"}
-        As in `Graph.from_edges`.
+        As in `Graph.from_edges`, but "auto" adds the parallel edges of an undirected multigraph.
     symmetrize : {"max", "sum", "mean"}, optional
-        How the two directions combine. An asymmetric matrix or a directed graph needs it.
+        How the two directions combine. An asymmetric matrix or a directed graph needs it, except a
+        directed multigraph whose two-way arcs agree, such as OSMnx's streets.
     """
     one_of("symmetrize", symmetrize, (None, "max", "sum", "mean"))
     one_of("duplicates", duplicates, _cleaning.DUPLICATES)
@@ -65,25 +69,57 @@ def as_graph(
         if (source, target, weight, weight_is, duplicates) != (None, None, "auto", "auto", "auto"):
             raise InputError("this is a Graph already; options apply only when one is first made")
         return graph
+    wanted = Wanted(source, target, weight, weight_is)
     if sp.issparse(obj) or isinstance(obj, np.ndarray | list):
-        matrix = _matrix.canonical_matrix(obj)
-        if symmetrize is None:
-            return _matrix.from_symmetric(matrix, weight is not None, weight_is)[0]
-        return _matrix.from_arcs(matrix, weight is not None, weight_is, _arc_rule(symmetrize))
+        return _from_matrix(obj, wanted, symmetrize)
     if hasattr(obj, "is_directed"):
-        if obj.is_directed() and symmetrize is None:
-            raise InputError(f"the graph is directed; {_matrix.ASK_TO_SYMMETRIZE}")
-        vertices, labels, attributes = _igraph_parts(obj) if hasattr(obj, "get_edgelist") else _networkx_parts(obj)
-        rule = _arc_rule(symmetrize) if obj.is_directed() else duplicates
-        return Graph(*edges_from_labels(labels, pick_weights(attributes, weight, weight_is), vertices, weight_is, rule))
-    if hasattr(obj, "columns"):
-        labels, weights = frame_rows(obj, source, target, weight, weight_is)
-        rule = _arc_rule(symmetrize) if symmetrize else duplicates
-        return Graph(*edges_from_labels(labels, weights, None, weight_is, rule, lambda row: f"row {row}"))
+        return _from_network(obj, wanted, duplicates, symmetrize)
+    if hasattr(obj, "columns") or getattr(getattr(obj, "index", None), "nlevels", 0) > 1:
+        return _from_frame(Frame(obj, wanted), wanted, duplicates, symmetrize)
     raise InputError(
         f"cannot make a graph from a {type(obj).__name__}; give an adjacency matrix, a networkx or igraph graph or "
         "a data frame of edges, or use read_graph for a file and Graph.from_edges for pairs"
     )
+
+
+def _from_matrix(obj: sp.sparray | np.ndarray | list, wanted: Wanted, symmetrize: str | None) -> Graph:
+    weighted = wanted.weight is not None
+    if weighted and wanted.weight_is in _cleaning.INVERTED:
+        _matrix.refuse_stored_zeros(obj, wanted.weight_is)
+    matrix = _matrix.canonical_matrix(obj)
+    if symmetrize is None:
+        return _matrix.from_symmetric(matrix, _cleaning.rounding_of(obj), weighted, wanted.weight_is)[0]
+    return _matrix.from_arcs(matrix, weighted, wanted.weight_is, _arc_rule(symmetrize))
+
+
+def _from_frame(frame: Frame, wanted: Wanted, duplicates: str, symmetrize: str | None) -> Graph:
+    if (matrix := frame.matrix()) is not None:
+        if _labels.Index(matrix.vertices).has_repeats():
+            raise InputError("two rows of this matrix have the same name")
+        return Graph(matrix.vertices.copy(), edges_of(_from_matrix(matrix.entries, wanted, symmetrize)))
+    labels, weights = frame.rows()
+    rule = _arc_rule(symmetrize) if symmetrize else duplicates
+    return Graph(*edges_from_labels(labels, weights, None, wanted.weight_is, rule, lambda row: f"row {row}"))
+
+
+def _from_network(network: Any, wanted: Wanted, duplicates: str, symmetrize: str | None) -> Graph:
+    is_igraph = hasattr(network, "get_edgelist")
+    has_keys = not is_igraph and network.is_multigraph()
+    vertices, labels, attributes = _igraph_parts(network) if is_igraph else _networkx_parts(network)
+    if not network.is_directed():
+        rule = "sum" if duplicates == "auto" and (has_keys or is_igraph) else duplicates
+    elif symmetrize is not None:
+        rule = _arc_rule(symmetrize)
+    elif has_keys and duplicates == "auto" and any(network.has_edge(v, u) for u, v in network.edges() if u != v):
+        rule = _cleaning.STREETS
+    else:
+        raise InputError(f"the graph is directed; {_cleaning.ASK_TO_SYMMETRIZE}")
+    weights = pick_weights(attributes, wanted.weight, wanted.weight_is)
+    vertices, edges = edges_from_labels(labels, weights, vertices, wanted.weight_is, rule)
+    if has_keys and rule == "keep":
+        keys = np.fromiter((key for _, _, key in network.edges(keys=True)), object)
+        edges = replace(edges, keys=keys if edges.of_row is None else keys[edges.of_row >= 0])
+    return Graph(vertices, edges)
 
 
 def _arc_rule(symmetrize: str | None) -> str:
@@ -140,27 +176,3 @@ def _igraph_parts(graph: Any) -> tuple[Labels, np.ndarray, Attributes]:
         vertices[ends],
         Attributes([edge.attributes() for edge in graph.es] if graph.es.attributes() else []),
     )
-
-
-def frame_rows(
-    frame: Any, source: Column, target: Column, weight: Column, weight_is: str
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The flat labels and the weights of a pandas, polars or pyarrow table."""
-    names = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
-    if len(names) > 1 and hasattr(frame, "iloc") and source is None and _is_labelled_matrix(frame):
-        raise InputError("the frame's index equals its columns, like an adjacency matrix; pass frame.to_numpy()")
-    columns = _columns.choose(names, source, target, weight, weight_is)
-
-    def values(column: int) -> np.ndarray:
-        return np.asarray(frame.iloc[:, column] if hasattr(frame, "iloc") else frame[names[column]])
-
-    first, second = _labels.as_labels(values(columns.source)), _labels.as_labels(values(columns.target))
-    if columns.weight is None and weight == "auto":
-        others = [i for i in range(len(names)) if i not in columns]
-        _columns.warn_unused([names[i] for i in others if values(i).dtype.kind in "iuf"])
-    weights = None if columns.weight is None else values(columns.weight)
-    return np.stack([first, second], axis=1).ravel(), weights
-
-
-def _is_labelled_matrix(frame: Any) -> bool:
-    return len(frame) == len(frame.columns) and list(frame.index) == list(frame.columns)

@@ -87,11 +87,14 @@ class Graph:
             Lengths and resistances are inverted.
         duplicates : {"auto", "sum", "max", "error", "keep"}
             "auto" counts unweighted repeats and mirrored lists once, and adds other repeats with a warning.
+            Lengths may be mirrored only in part, as one-way streets are.
             "keep" scores each parallel line on its own.
         """
         one_of("duplicates", duplicates, _cleaning.DUPLICATES)
         return Graph(
-            *edges_from_labels(_labels.flatten_pairs(edges, "edges"), weights, vertices, weight_is, duplicates)
+            *edges_from_labels(
+                _labels.flatten_pairs(edges, "edges"), _untensored(weights), vertices, weight_is, duplicates
+            )
         )
 
     @classmethod
@@ -103,19 +106,22 @@ class Graph:
         Parameters
         ----------
         edge_index : array-like or tensor of shape (2, m)
-            An edge may be listed in one direction or in both.
-        edge_weight : array-like or tensor of shape (m,), optional
+            An edge may be listed in one direction or in both. If any two directions differ in weight, all add.
+        edge_weight : array-like or tensor of shape (m,) or (m, 1), optional
         n_vertices : int, optional
             By default, one more than the largest index.
         """
         index, weights = _untensored(edge_index), _untensored(edge_weight)
         index = np.asarray(index)
+        if index.dtype.kind == "f" and (whole := _labels.as_labels(index.ravel())).dtype != object:
+            index = whole.reshape(index.shape)
         if index.ndim != 2 or len(index) != 2 or (index.size and index.dtype.kind not in "iu"):
             raise InputError(f"edge_index must be integers of shape (2, m), not {index.dtype} {index.shape}")
         if n_vertices is None:
             n_vertices = int(index.max()) + 1 if index.size else 0
         require_size(whole_number("n_vertices", n_vertices, 0), index.shape[1], "edge_index")
-        return cls.from_edges(index.T, weights, vertices=np.arange(n_vertices))
+        labels = _labels.as_labels(index.T.ravel())
+        return cls(*edges_from_labels(labels, weights, np.arange(n_vertices), "conductance", _cleaning.ARCS))
 
     @classmethod
     def from_mesh(cls, points: ArrayLike, faces: ArrayLike) -> "Graph":
@@ -205,7 +211,8 @@ class Graph:
         new_position = (np.cumsum(inside) - 1).astype(np.int32)
         mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
         faces = None if self._faces is None else new_position[self._faces[inside[self._faces].all(axis=1)]]
-        edges = Edges(new_position[old.ends[kept]], old.weights[kept], of_row, parallel=old.parallel)
+        keys = None if old.keys is None else old.keys[kept]
+        edges = Edges(new_position[old.ends[kept]], old.weights[kept], of_row, parallel=old.parallel, keys=keys)
         return Graph(self._vertices[inside], edges, mass, points, _faces=faces)
 
     def to_networkx(self, **attributes: ArrayLike) -> "networkx.Graph":
@@ -218,9 +225,12 @@ class Graph:
         for name, values in columns.items():
             if values.shape != (self.n_edges,):
                 raise InputError(f"{name} has shape {values.shape}, and the graph has {self.n_edges} edges")
-        graph = library.MultiGraph() if self._edges.parallel else library.Graph()
+        graph = library.MultiGraph() if self._edges.parallel or self._edges.keys is not None else library.Graph()
         graph.add_nodes_from(self._vertices.tolist())
-        rows = zip(self.edges.tolist(), *(values.tolist() for values in columns.values()), strict=True)
+        names = self.edges.tolist()
+        if self._edges.keys is not None:
+            names = [(*pair, key) for pair, key in zip(names, self._edges.keys, strict=True)]
+        rows = zip(names, *(values.tolist() for values in columns.values()), strict=True)
         graph.add_edges_from((*pair, dict(zip(columns, data, strict=True))) for pair, *data in rows)
         return graph
 
@@ -286,7 +296,10 @@ def locate_pairs(graph: Graph, pairs: LabelPairs) -> np.ndarray:
 
 
 def _untensored(values: Any) -> ArrayLike:
-    return values.detach().cpu().numpy() if hasattr(values, "detach") else values
+    if not hasattr(values, "detach"):
+        return values
+    is_narrow = values.is_floating_point() and values.element_size() < 4  # NumPy has no bfloat16
+    return (values.float() if is_narrow else values).detach().cpu().numpy()
 
 
 def same_graph(one: Graph, other: Graph) -> bool:
@@ -314,8 +327,11 @@ def edges_from_labels(
 
     where = where or row_and_labels
     require_size(0, len(labels) // 2, "the edge list")
+    rounding = _cleaning.rounding_of(weights)
     if weights is not None:
         weights = real_array("weights", weights)
+        if weights.ndim == 2 and weights.shape[1] == 1:
+            weights = weights.ravel()
         if weights.shape != (len(labels) // 2,):
             raise InputError(f"there are {len(labels) // 2} edges, but the weights have shape {weights.shape}")
     if vertices is None:
@@ -331,4 +347,4 @@ def edges_from_labels(
             raise InputError(f"{where(entry // 2)}: unknown vertex {labels[entry : entry + 1].tolist()[0]!r}")
     if vertices.dtype == object and (missing := np.fromiter(map(_labels.is_missing, vertices), bool)[codes]).any():
         raise InputError(f"{where(int(missing.argmax()) // 2)}: a vertex is missing (None or NaN)")
-    return vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where)
+    return vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where, rounding)

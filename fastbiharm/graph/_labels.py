@@ -28,7 +28,10 @@ def as_labels(values: Any) -> np.ndarray:
         values = list(values)
     except TypeError:
         raise InputError(f"expected a list of vertices, not {values!r}") from None
-    if all(issubclass(kind, numbers.Integral) and kind is not bool for kind in set(map(type, values))):
+    kinds = set(map(type, values))
+    if any(hasattr(kind, "detach") for kind in kinds):  # torch scalars hash by identity
+        return as_labels([value.item() if hasattr(value, "detach") else value for value in values])
+    if all(issubclass(kind, numbers.Integral) and kind is not bool for kind in kinds):
         try:
             return np.array(values, dtype=np.int64)
         except OverflowError:
@@ -107,6 +110,9 @@ class Index:
             return table[np.clip(labels, -1, len(table) - 1)]
         found = order[np.searchsorted(ordered, labels) % len(ordered)]
         return np.where(self._labels[found] == labels, found, -1).astype(np.int32)
+
+    def has_repeats(self) -> bool:
+        return bool((self.find(self._labels) != np.arange(len(self._labels))).any())
 
     def locate(self, labels: np.ndarray) -> np.ndarray:
         found = self.find(labels)

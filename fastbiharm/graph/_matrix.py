@@ -11,7 +11,7 @@ from fastbiharm.errors import InputError
 from fastbiharm.graph import _cleaning, _traversal
 from fastbiharm.graph._graph import Graph, require_size
 
-ASK_TO_SYMMETRIZE = "pass it through as_graph with symmetrize='max', 'sum' or 'mean'"
+_KERNEL_ROUNDING = 1e-10  # kernels and distances computed in float64 are often symmetric only up to this
 
 
 def canonical_matrix(obj: Any) -> sp.csr_array:
@@ -41,6 +41,15 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     return matrix if is_writable else matrix.copy()  # numba would compile anew for read-only arrays
 
 
+def refuse_stored_zeros(obj: Any, weight_is: str) -> None:
+    """In a sparse matrix of lengths, a stored zero is an edge of no length, and not a missing one."""
+    if sp.issparse(obj) and obj.ndim == 2:
+        entries = obj.tocoo()
+        is_loop = entries.row == entries.col
+        lengths = np.where(entries.data == 0, 0.0, 1.0)
+        _cleaning.conductances(lengths, weight_is, is_loop, lambda i: f"entry ({entries.row[i]}, {entries.col[i]})")
+
+
 def from_arcs(matrix: sp.csr_array, weighted: bool, weight_is: str, rule: str) -> Graph:
     """The graph of a canonical matrix whose two triangles combine by a rule of `_cleaning.clean`."""
     ends = np.stack([_rows(matrix), matrix.indices], axis=1)
@@ -49,7 +58,9 @@ def from_arcs(matrix: sp.csr_array, weighted: bool, weight_is: str, rule: str) -
     return Graph(np.arange(matrix.shape[0]), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
 
 
-def from_symmetric(matrix: sp.csr_array, weighted: bool = True, weight_is: str = "auto") -> tuple[Graph, bool]:
+def from_symmetric(
+    matrix: sp.csr_array, rounding: float, weighted: bool = True, weight_is: str = "auto"
+) -> tuple[Graph, bool]:
     """The graph of a canonical matrix, and whether that is free of loops and symmetric to the last bit."""
     n = matrix.shape[0]
     values = matrix.data
@@ -63,7 +74,7 @@ def from_symmetric(matrix: sp.csr_array, weighted: bool = True, weight_is: str =
     count, mirrored = _traversal.upper_triangle(*_traversal.pattern(matrix), values, ends, weights)
     if not mirrored:
         values = values if len(values) else np.ones(matrix.nnz)
-        _require_symmetric(sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n)))
+        _require_symmetric(sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n)), rounding)
     weights = _cleaning.unit_weights(count) if (weights[:count] == 1).all() else weights[:count]
     edges = _cleaning.Edges(ends[:count], weights, self_loops=matrix.nnz - 2 * count)
     return Graph(np.arange(n), edges), mirrored and not edges.self_loops
@@ -77,15 +88,14 @@ def _where(matrix: sp.csr_array, entry: int) -> str:
     return f"entry ({_rows(matrix)[entry]}, {matrix.indices[entry]})"
 
 
-def _require_symmetric(matrix: sp.csr_array) -> None:
+def _require_symmetric(matrix: sp.csr_array, rounding: float) -> None:
     mirror = matrix.T.tocsr()
-    # Kernels and distances computed in floating point are often symmetric only up to rounding.
     allowed = matrix.maximum(mirror)
-    allowed.data = np.maximum(1e-10 * allowed.data, np.finfo(float).tiny)
+    allowed.data = np.maximum(max(rounding, _KERNEL_ROUNDING) * allowed.data, np.finfo(float).tiny)
     rows, columns = (abs(matrix - mirror) > allowed).nonzero()
     if len(rows):
         i, j = rows[0], columns[0]
         raise InputError(
             f"the matrix is not symmetric: entry ({i}, {j}) is {matrix[i, j]:.12g} and entry ({j}, {i}) is "
-            f"{matrix[j, i]:.12g}; {ASK_TO_SYMMETRIZE}"
+            f"{matrix[j, i]:.12g}; {_cleaning.ASK_TO_SYMMETRIZE}"
         )

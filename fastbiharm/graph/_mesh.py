@@ -96,8 +96,8 @@ def _delaunay_edges(faces: np.ndarray, lengths: np.ndarray, cotangents: np.ndarr
     ends = _ends(tail)[own]
     if n_negative := np.count_nonzero((weights < _NEGATIVE) & (ends[:, 0] != ends[:, 1])):
         warn(f"{n_negative:,} edges kept a negative cotangent weight and were dropped", InputWarning)
-    weights[weights < _flips.TIE] = 0
-    edges = clean(ends, weights, "conductance", "sum", str)
+    kept = weights >= _flips.TIE
+    edges = clean(ends[kept], weights[kept], "conductance", "sum", str)
     return Edges(edges.ends, edges.weights)
 
 

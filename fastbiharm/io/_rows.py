@@ -6,23 +6,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse as sp
 
-from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError, TooLargeError
 from fastbiharm.graph import _labels
-from fastbiharm.graph._cleaning import Where
+from fastbiharm.graph._cleaning import ARCS, Where, rounding_of
+from fastbiharm.graph._columns import Wanted
 from fastbiharm.graph._graph import require_size
+from fastbiharm.graph._matrix import canonical_matrix
 
 _MOST_UNLISTED = 10_000_000  # vertices
 _NOT_AN_INTEGER = re.compile(r"^(?!(?:0|-?[1-9][0-9]{0,18})$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Options:
-    source: Column = None
-    target: Column = None
-    weight: Column = "auto"
-    weight_is: str = "auto"
+class Options(Wanted):
+    separator: str | None = None
 
 
 @dataclass
@@ -39,6 +38,8 @@ class Rows:
     duplicates: str = "auto"  # likewise
     notes: dict[str, str] = field(default_factory=dict)
     names: np.ndarray | None = None  # if given, these are the vertices, and `labels` are positions among them
+
+    rounding: float = rounding_of(None)  # by which a weight may differ from its mirror
 
     def flat_labels(self) -> np.ndarray:
         return self.labels if self.names is None else self.names[self.labels]
@@ -151,12 +152,27 @@ def numbered_ends(ends: np.ndarray, n: int, where: Where, first: int = 1) -> np.
     return ends.astype(np.int64).ravel()
 
 
+def matrix_rows(matrix: np.ndarray | sp.sparray, vertices: np.ndarray | None = None) -> Rows:
+    """The entries of an adjacency matrix, as arcs."""
+    entries = canonical_matrix(matrix).tocoo()
+    names = np.arange(entries.shape[0]) if vertices is None else vertices
+    if _labels.Index(names).has_repeats():
+        raise InputError("two rows of the matrix have the same name")
+
+    def where(i: int) -> str:
+        return f"entry {tuple(names[[entries.row[i], entries.col[i]]].tolist())}"
+
+    labels = np.stack([entries.row, entries.col], axis=1).ravel()
+    weights = None if (entries.data == 1).all() else entries.data
+    return Rows(labels, weights, where=where, duplicates=ARCS, names=names, rounding=rounding_of(matrix))
+
+
 def require_count(found: int, claimed: int, what: str) -> None:
     if found != claimed:
         raise InputError(f"the header claims {claimed:,} {what} but the file has {found:,}; is it cut short?")
 
 
-def require_claim(n_vertices: int, n_edges: int, text: str, unlisted: int = _MOST_UNLISTED) -> None:
+def require_claim(n_vertices: int, n_edges: int, text: str | bytes, unlisted: int = _MOST_UNLISTED) -> None:
     """Refuse a header whose counts pass the limits, or are out of all proportion to the text below it."""
     require_size(n_vertices, n_edges, "the header")
     if n_vertices > len(text) + unlisted:

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import tarfile
 import zipfile
@@ -31,7 +32,17 @@ _BOMS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+_DAMAGE = (
+    ValueError,
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+)
 
 
 def name_of(source: object) -> str:
@@ -56,10 +67,12 @@ def load(source: Any) -> tuple[bytes, str]:
             data = _drain(opener(io.BytesIO(data)))
         if data.startswith(b"PK\x03\x04"):
             data, name = _from_zip(data, name)
-        elif data[257:262] == b"ustar":
+        elif data[257:262] == b"ustar" and b"\0" in data[:257]:
             with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
                 name = _only([member.name for member in archive if member.isfile()])
                 data = _drain(archive.extractfile(name) or io.BytesIO())
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"the compressed file is damaged or cut short ({error})") from None
     suffixes = [suffix for suffix in PurePath(name.lower()).suffixes if suffix not in (".gz", ".bz2", ".xz", ".zip")]
@@ -72,6 +85,8 @@ def decode(data: bytes) -> tuple[str, str]:
     encoding = next((encoding for mark, encoding in _BOMS if data.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None and (declared := _XML_ENCODING.match(head)):
+        encoding = _known_encoding(declared[1].decode())
     for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = data.decode(attempt)
@@ -83,6 +98,14 @@ def decode(data: bytes) -> tuple[str, str]:
             _refuse_mixture(data)
         return with_line_feeds(text).removesuffix("\x1a").replace("\ufeff", ""), attempt
     raise InputError("this is not text, nor a binary format that is known; save it as CSV")
+
+
+def _known_encoding(name: str) -> str | None:
+    """None for UTF-8, which is often declared falsely, and for what a file that starts in ASCII cannot be."""
+    try:
+        return name if b"<?".decode(name) == "<?" and codecs.lookup(name).name not in ("utf-8", "ascii") else None
+    except (LookupError, ValueError):
+        return None
 
 
 def with_line_feeds(text: str) -> str:
@@ -115,10 +138,10 @@ def _from_zip(data: bytes, name: str) -> tuple[bytes, str]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _require(sum(member.file_size for member in archive.infolist()))
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        if all(each.endswith(".npy") for each in names):
+        if all(each.endswith(".npy") for each in names) or "xl/workbook.xml" in names:
             return data, name
         if "[Content_Types].xml" in names or "content.xml" in names:
-            raise InputError("this is a spreadsheet's own format; save the sheet as CSV")
+            raise InputError("this is an office format other than .xlsx; save the sheet as CSV")
         name = _only(names)
         return _drain(archive.open(name)), name
 

@@ -13,7 +13,7 @@ from fastbiharm._support.checks import one_of, real_array
 from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _matrix, _traversal
-from fastbiharm.graph._cleaning import unit_weights
+from fastbiharm.graph._cleaning import rounding_of, unit_weights
 from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, edges_of
 from fastbiharm.graph._mesh import vertex_areas
@@ -150,7 +150,7 @@ def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
     given = _matrix.canonical_matrix(obj)
     _require_room(given.shape[0], given.nnz // 2)
     search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
-    graph, is_exact = _matrix.from_symmetric(given)
+    graph, is_exact = _matrix.from_symmetric(given, rounding_of(obj))
     order, component = search.result()
     return graph, Csr.of(given if is_exact else graph.adjacency), order, component
 

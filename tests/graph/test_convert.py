@@ -3,6 +3,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 
@@ -71,3 +72,48 @@ def test_frames_with_unknown_columns():
         fb.as_graph(frame, weight="miles")
     with pytest.raises(fb.InputError, match=r"row 1.*missing"):
         fb.as_graph(pd.DataFrame({"source": [1, None], "target": [2, 3]}))
+
+
+def test_a_multigraphs_lines_add_or_keep_their_keys():
+    lines = nx.MultiGraph([("a", "b", "L1", {}), ("a", "b", "L2", {}), ("b", "c", 7, {})])
+    assert fb.as_graph(lines).weights.tolist() == [2, 1]
+    scores = fb.edge_centrality(fb.as_graph(lines, duplicates="keep"), 1).to_dict()
+    assert dict(scores) == pytest.approx({("a", "b", "L1"): 0.5, ("a", "b", "L2"): 0.5, ("b", "c", 7): 1})
+    assert scores["b", "c"] == scores.get(("b", "c")) == pytest.approx(1)
+    assert ("a", "b") not in scores
+
+
+def test_an_edge_index_mirrored_in_part_or_but_for_rounding():
+    index = [[0, 1, 1], [1, 0, 2]]
+    assert fb.Graph.from_edge_index(index, np.float32([[0.3], [0.30000004], [1]])).weights == pytest.approx([0.3, 1])
+    with pytest.warns(fb.InputWarning, match="added"):
+        assert fb.Graph.from_edge_index(index, [1, 2, 1]).weights.tolist() == [3, 1]
+    assert fb.as_graph(np.float32([[0, 0.3], [0.30000004, 0]])).weights == pytest.approx([0.3])
+
+
+def test_zeros():
+    with pytest.warns(fb.InputWarning, match="zero"):
+        fb.Graph.from_edges([(0, 1), (1, 2), (2, 3)], [1, 0, 1])
+    with pytest.raises(fb.InputError, match="zero length"):
+        fb.as_graph(sp.csr_array(([0.0, 0.0], ([0, 1], [1, 0]))), weight_is="length")
+
+
+def test_a_null_in_an_arrow_dictionary_is_missing():
+    column = pa.chunked_array([pa.array(["a", None, "b"]).dictionary_encode()])
+    with pytest.raises(fb.InputError, match=r"row 1.*missing"):
+        fb.as_graph(pa.table({"source": column, "target": ["b", "c", "c"]}))
+
+
+def test_ends_in_a_frames_index():
+    counts = pd.DataFrame({"who": list("aab"), "whom": list("bbc")}).groupby(["who", "whom"]).size()
+    for frame in (counts, counts.to_frame("weight")):
+        graph = fb.as_graph(frame)
+        assert (graph.edges.tolist(), graph.weights.tolist()) == ([["a", "b"], ["b", "c"]], [2, 1])
+
+
+def test_a_matrix_in_a_frame_is_a_matrix_and_features_are_no_graph():
+    matrix = nx.to_pandas_adjacency(nx.path_graph("abcd"))
+    for frame in (matrix, matrix.reset_index(), matrix[list("dcba")], pl.from_pandas(matrix)):
+        assert fb.as_graph(frame).edges.tolist() == [["a", "b"], ["b", "c"], ["c", "d"]]
+    with pytest.raises(fb.InputError, match="features"):
+        fb.as_graph(pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3))))

@@ -132,7 +132,6 @@ def test_networkx_edge_lists():
         ("source;target;weight\na;b;0,5\nb;c;1.5\n", "line 3"),
         ('source,target\n"a,b\nc,d\n', "quotation mark"),
         ("4 4 3\n1 2\n2 3\n", "cut short"),
-        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
         ('{"nodes": []}', "JSON"),
         (b"\x00\x01\x02" * 3 + b"x" * 99, "not text"),
         ("é a\n".encode() + "é b\n".encode("cp1252"), "line 2 is not UTF-8"),

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastbiharm._support.checks import warn
+from fastbiharm.errors import InputWarning
 from fastbiharm.io._format import Format
 from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_claim, require_count, whole
 
@@ -21,6 +23,8 @@ def read_dimacs(text: str, options: Options) -> Rows:
         table = lines.numbers(min(max(len(first) - skip, 2), 3), skip)
     if 2 * len(table) != m or header[1] == "sp":  # some edge files count both directions
         require_count(len(table), m, "arcs")
+    elif m and header[1] == "max":
+        warn(f"the header claims {m:,} arcs and the file has half as many; is it cut short?", InputWarning)
     rows = Rows(
         numbered_ends(table[:, :2], n, where), table[:, 2] if table.shape[1] > 2 else None, np.arange(1, n + 1), where
     )
@@ -30,4 +34,6 @@ def read_dimacs(text: str, options: Options) -> Rows:
     return rows
 
 
-DIMACS = Format("dimacs", read_dimacs, signature=r"(?:c(?:[ \t].*)?\n\s*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)")
+DIMACS = Format(
+    "dimacs", read_dimacs, signature=r"(?:c(?:[^\w\n].*)?\n\s*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"
+)

@@ -4,8 +4,8 @@ import html
 import re
 from collections.abc import Iterator
 
-from fastbiharm._support.checks import warn
-from fastbiharm.errors import InputError, InputWarning
+from fastbiharm._support.types import Label
+from fastbiharm.errors import InputError
 from fastbiharm.io._format import Format
 from fastbiharm.io._rows import Options, Rows
 from fastbiharm.io.formats._document import Document
@@ -15,23 +15,23 @@ _GML_TOKEN = re.compile(r'\n|#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 
 def read_gml(text: str, options: Options) -> Rows:
     document = Document()
-    names = []
+    names: list[Label] = []
     for kind, record, line in _gml_records(text):
         if kind == "edge":
-            document.add_edge(record, line)
+            document.add_edge(record, f"line {line}")
+        elif kind == "graph":
+            document.is_directed = record.get("directed") == "1"
+            document.is_multigraph = record.get("multigraph") == "1"
         elif "id" not in record:
             raise InputError(f"line {line}: a node has no id")
         else:
             document.nodes.append(record["id"])
             names.append(record.get("label", record["id"]))
-    if len(set(names)) < len(names):
-        warn("some nodes share a label, so all go by their ids", InputWarning)
-        names = document.nodes
     return document.rows(options, names)
 
 
 def _gml_records(text: str) -> Iterator[tuple[str, dict[str, str], int]]:
-    """Each node and edge of the graph, with its plain attributes and its line."""
+    """Each node and edge, and last the graph itself, with its plain attributes and its line."""
     stack: list[tuple[str, dict[str, str], int]] = []
     key = None
     line = 1
@@ -43,7 +43,7 @@ def _gml_records(text: str) -> Iterator[tuple[str, dict[str, str], int]]:
             continue
         if key is None and token == "]" and stack:
             closed = stack.pop()
-            if len(stack) == 1 and stack[0][0] == "graph" and closed[0] in ("node", "edge"):
+            if (*(name for name, _, _ in stack[:2]), closed[0]) in (("graph",), ("graph", "node"), ("graph", "edge")):
                 yield closed
         elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token

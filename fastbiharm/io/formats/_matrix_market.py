@@ -57,4 +57,4 @@ def _dense_matrix(lines: Lines, symmetric: bool) -> Rows:
     return Rows(labels, values[stored], np.arange(1, n + 1), lambda row: where(stored[row]))
 
 
-MATRIX_MARKET = Format("mtx", read_matrix_market, (".mtx",), banner=r"(?i)%+\s*MatrixMarket")
+MATRIX_MARKET = Format("mtx", read_matrix_market, (".mtx",), banner=re.compile(r"(?i)%+\s*MatrixMarket").match)

@@ -2,13 +2,11 @@
 
 import io
 
-import numpy as np
 import scipy.sparse as sp
 
 from fastbiharm.errors import InputError
-from fastbiharm.graph._matrix import canonical_matrix
-from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows
+from fastbiharm.io._format import Format, starts_with
+from fastbiharm.io._rows import Options, Rows, matrix_rows, require_claim
 
 
 def read_npz(data: bytes, options: Options) -> Rows:
@@ -18,10 +16,8 @@ def read_npz(data: bytes, options: Options) -> Rows:
             matrix.check_format(full_check=True)  # SciPy's kernels trust the indices
     except Exception as error:  # NumPy, SciPy and zipfile each fail in ways of their own
         raise InputError(f"this is not a sparse matrix from scipy.sparse.save_npz ({error})") from None
-    entries = canonical_matrix(matrix).tocoo()
-    labels = np.stack([entries.row, entries.col], axis=1).astype(np.int64).ravel()
-    weights = None if (entries.data == 1).all() else entries.data
-    return Rows(labels, weights, np.arange(entries.shape[0]), lambda i: f"entry ({entries.row[i]}, {entries.col[i]})")
+    require_claim(matrix.shape[0], 0, data)
+    return matrix_rows(matrix)
 
 
-NPZ = Format("npz", read_npz, (".npz",), magic=(b"PK\x03\x04",))
+NPZ = Format("npz", read_npz, (".npz",), magic=starts_with(rb"PK\x03\x04"))

@@ -11,7 +11,10 @@ from fastbiharm.io.formats._faces import point, sides
 def read_off(text: str, options: Options) -> Rows:
     lines = Lines(text, ("#",))
     with lines.located():
-        header = re.sub(r"^(ST)?C?N?OFF", "", lines.need("the header")).split() or lines.need("the counts").split()
+        header = (
+            re.sub(r"^(ST)?C?N?OFF", "", lines.need("the header").partition("#")[0]).split()
+            or lines.need("the counts").split()
+        )
         n = whole(header[0])
         n_faces = whole(header[1])
         require_size(n, n_faces, "the header")
@@ -25,4 +28,4 @@ def read_off(text: str, options: Options) -> Rows:
     return sides(points, faces)
 
 
-OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|\d+ \d+ \d+)", is_mesh=True)
+OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|#|\d+ \d+ \d+)", is_mesh=True)

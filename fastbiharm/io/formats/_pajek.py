@@ -17,6 +17,7 @@ def read_pajek(text: str, options: Options) -> Rows:
     lines = Lines(text, ("%",))
     section = ""
     n = -1
+    n_first = 0
     names: dict[int, str] = {}
     edges: list[tuple[float, float, float, int]] = []
     weighted = False
@@ -31,6 +32,7 @@ def read_pajek(text: str, options: Options) -> Rows:
                     raise ValueError("a second network or partition begins; save the network alone")
                 if section == "*vertices":
                     require_claim(n := whole(fields[1]), 0, text)
+                    n_first = whole(fields[2]) if fields[2:] and fields[2].isdigit() else 0  # of a two-mode network
             elif section == "*vertices":
                 found = _PAJEK_VERTEX.match(line)
                 assert found is not None
@@ -43,10 +45,10 @@ def read_pajek(text: str, options: Options) -> Rows:
                 edges.append((float(fields[0]), float(fields[1]), float(fields[2]) if has_weight else 1, lines.number))
             elif section in ("*arcslist", "*edgeslist"):
                 edges += [(float(fields[0]), abs(float(field)), 1, lines.number) for field in fields[1:]]
-            elif section == "*matrix" and len(fields) == n:
+            elif section == "*matrix" and len(fields) == n - n_first:
                 matrix_row = matrix_row + 1
                 weighted = True
-                edges += [(matrix_row, j, w, lines.number) for j, w in enumerate(map(float, fields), 1) if w]
+                edges += [(matrix_row, j, w, lines.number) for j, w in enumerate(map(float, fields), n_first + 1) if w]
             else:
                 raise ValueError(f"cannot read {line[:40]!r} in the section {section or 'before *Vertices'}")
         if n < 0:

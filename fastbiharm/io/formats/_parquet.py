@@ -2,10 +2,10 @@
 
 from fastbiharm._support.checks import optional_module
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import frame_rows
+from fastbiharm.graph._frames import Frame
 from fastbiharm.graph._graph import require_size
-from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows
+from fastbiharm.io._format import Format, starts_with
+from fastbiharm.io._rows import Options, Rows, matrix_rows
 
 
 def read_parquet(data: bytes, options: Options) -> Rows:
@@ -14,10 +14,21 @@ def read_parquet(data: bytes, options: Options) -> Rows:
         file = parquet.ParquetFile(arrow.BufferReader(data))
         require_size(0, file.metadata.num_rows, "the header")
         table = file.read()
-    except (arrow.ArrowException, OSError) as error:
+        table.validate(full=True)
+    except (arrow.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"the Parquet file is damaged ({error})") from None
-    labels, weights = frame_rows(table, options.source, options.target, options.weight, options.weight_is)
+    frame = Frame(table, options)
+    if (matrix := frame.matrix()) is not None:
+        return matrix_rows(*matrix)
+    labels, weights = frame.rows()
     return Rows(labels, weights, where=lambda row: f"row {row}")
 
 
-PARQUET = Format("parquet", read_parquet, (".parquet",), magic=(b"PAR1",), has_columns=True, has_attributes=True)
+PARQUET = Format(
+    "parquet",
+    read_parquet,
+    (".parquet",),
+    magic=starts_with(rb"PAR1[\x00-\x08\x15]"),
+    has_columns=True,
+    has_attributes=True,
+)

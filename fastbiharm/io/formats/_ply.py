@@ -9,7 +9,7 @@ import numpy as np
 
 from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import require_size
-from fastbiharm.io._format import Format
+from fastbiharm.io._format import Format, starts_with
 from fastbiharm.io._rows import Lines, Options, Rows, whole
 from fastbiharm.io._source import with_line_feeds
 from fastbiharm.io.formats._faces import sides
@@ -118,4 +118,4 @@ def _binary_element(data: bytes, offset: int, element: _Element, order: str) -> 
     return columns, offset
 
 
-PLY = Format("ply", read_ply, (".ply",), magic=(b"ply\n", b"ply\r"), is_mesh=True)
+PLY = Format("ply", read_ply, (".ply",), magic=starts_with(rb"ply[\r\n]"), is_mesh=True)

@@ -37,6 +37,8 @@ class _XmlReader:
         self._text.clear()
         if tag == "graph" and len(self._path) == 2:
             self.n_graphs += 1
+            self.document.is_directed = "directed" in (attributes.get("edgedefault"), attributes.get("defaultedgetype"))
+            self.document.is_multigraph = True
         elif tag == "attributes":
             self._class = attributes.get("class", "")
         elif tag in ("key", "attribute"):
@@ -49,13 +51,16 @@ class _XmlReader:
                 raise InputError(f"line {line}: a node has no id")
             self.document.nodes.append(attributes["id"])
         elif tag == "edge" and parent in (["graph"], ["edges"]):
-            self.document.add_edge({**self._defaults, **attributes}, line)
+            self.document.add_edge({**self._defaults, **attributes}, f"line {line}")
         elif tag == "hyperedge":
             raise InputError(f"line {line}: hyperedges have no place in a graph")
         elif tag in ("data", "attvalue") and "edge" in self._path[-3:-1] and self.document.records:
             key = attributes.get("key") or attributes.get("for") or attributes.get("id", "")
             self._key = self._titles.get(key, key)
-            if "value" in attributes:
+            if key == "weight":  # GEXF's own, whatever its title
+                self._key = key
+            is_passing = "start" in attributes or "end" in attributes  # a value for a time yields to a lasting one
+            if "value" in attributes and not (is_passing and self._key in self.document.records[-1]):
                 self.document.records[-1][self._key] = attributes["value"]
 
     def _end(self, _: str) -> None:

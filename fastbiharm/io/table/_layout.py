@@ -5,18 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputError, InputWarning, TooLargeError
 from fastbiharm.graph import _columns
+from fastbiharm.graph._evidence import Sample, is_number
 from fastbiharm.io._rows import Lines, Options
 
 MARKS = ("#", "%", "//")
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _LONGEST_LINE = 4_000_000
+OTHER_FORMATS = "; for lists of neighbours set format='adjlist'"
 _SAMPLE = 300
-_MOST_TITLES = 20
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?")
+MOST_TITLES = 20
+_SAMPLE_CHARACTERS = 2**20
+_LEAST_SAMPLE = 25  # lines, however long; more than the titles
 
 
 @dataclass
@@ -41,10 +45,6 @@ class _Line:
         return sum(map(bool, self.cells))
 
 
-def is_number(cell: str) -> bool:
-    return len(cell) < 100 and bool(_NUMBER.fullmatch(cell))
-
-
 def split(lines: Iterable[str], separator: str, quoted: bool = True) -> Iterator[list[str]]:
     if separator != " ":
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -67,18 +67,35 @@ def cells_of(line: str, separator: str) -> list[str]:
     return cells
 
 
-def detect(text: str, options: Options) -> Layout:
-    lines, comments, separator = _head(text)
-    separator = separator or _separator([line.text for line in lines])
+class Head(NamedTuple):
+    """The first lines that hold cells, and the comments above them."""
+
+    lines: list[_Line]
+    comments: list[str]
+    separator: str
+
+
+def head_of(text: str, options: Options) -> Head:
+    lines, comments, declared = _head(text)
+    separator = options.separator or declared or _separator([line.text for line in lines])
     for line in lines:
         line.cells = cells_of(line.text, separator)
-    lines = [line for line in lines if line.cells]
+    return Head([line for line in lines if line.cells], comments, separator)
+
+
+def detect(text: str, head: Head, options: Options) -> Layout:
+    lines, comments, separator = head
     if not lines:
         return Layout(separator, Lines(""), [], 2)
     if len(lines[0].cells) == 1 and lines[0].cells[0].isdigit() and len(lines) > 1:
-        raise InputError(f"line {lines[0].before.number + 1}: expected a source and a target, not {lines[0].text!r}")
+        raise InputError(
+            f"line {lines[0].before.number + 1}: expected a source and a target, not {lines[0].text!r}{OTHER_FORMATS}"
+        )
 
-    start, names = _known_header(lines, options) or _first_row(lines)
+    _mend_header(lines, separator)
+    start, names = _known_header(lines, options) or _index_header(lines) or _first_row(lines)
+    if names is None and options.separator is None:
+        _warn_of_two_separators(lines[start:], separator)
     rows = lines[start:]
     width = Counter(len(line.cells) for line in rows).most_common(1)[0][0] if rows else 2
     size_line = None
@@ -106,8 +123,9 @@ def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
     cursor = Lines(text)
     comments = []
     declared = None
+    size = 0
     lines: list[_Line] = []
-    while len(lines) < _SAMPLE:
+    while len(lines) < (_SAMPLE if size < _SAMPLE_CHARACTERS else _LEAST_SAMPLE):
         before = cursor.copy()
         if (line := cursor.next(keep_blank=True)) is None:
             break
@@ -121,6 +139,7 @@ def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
         elif line.startswith(MARKS):
             comments += [] if lines else [line]
         elif line:
+            size += len(line)
             lines.append(_Line(text[before.offset : cursor.offset].rstrip("\n"), before))
     return lines, comments, declared
 
@@ -158,13 +177,57 @@ def _recurs(cells: list[str], rows: list[_Line]) -> bool:
     return any(set(cells[:2]) & set(filter(None, row.cells[:2])) for row in rows if row.cells != cells)
 
 
+def _mend_header(lines: list[_Line], separator: str) -> None:
+    """Complete a header that has spaces for separators, or that leaves out the cell above R's row names."""
+    widths = {len(line.cells) for line in lines[1:]}
+    if len(widths) != 1 or any(map(is_number, lines[0].cells)):
+        return
+    (width,) = widths
+    words = lines[0].text.split()
+    if len(lines[0].cells) == 1 and len(words) == width > 2 and separator == "\t" and _columns.named_ends(words):
+        lines[0].cells = words
+    elif len(lines[0].cells) == width - 1 >= 2 and Sample([line.cells[0] for line in lines[1:]]).is_counter:
+        is_header = lines[0].text.startswith('"') or _columns.named_ends(lines[0].cells)
+        lines[0].cells = ["", *lines[0].cells] if is_header else lines[0].cells
+
+
+def _index_header(lines: list[_Line]) -> tuple[int, list[str]] | None:
+    """pandas and R leave the cell above the index empty."""
+    first, *rows = lines
+    if len(first.cells) > 2 and not first.cells[0] and rows and all(row.cells[0] for row in rows):
+        return 1, first.cells
+    return None
+
+
+def _warn_of_two_separators(rows: list[_Line], separator: str) -> None:
+    other = {",": ";", ";": ","}.get(separator, "\0")
+    holders = [[cell for cell in row.cells[:2] if other in cell and not is_number(cell)] for row in rows]
+    if rows and all(holders) and not any('"' in row.text for row in rows):
+        warn(f"cells were parted at {separator!r}, though every line has {other!r} too; set separator", InputWarning)
+
+
+def _is_an_edge(line: _Line, rows: list[_Line]) -> bool:
+    """Whether names such as node1 and node2 are vertices here, like node3."""
+    if not all(re.fullmatch(r"\D+\d", cell) for cell in line.cells[:2]) or not _recurs(line.cells, rows):
+        return False
+    is_repeated = any(row.cells == line.cells for row in rows)
+    return not is_repeated and (len(line.cells) == 2 or is_number(line.cells[2]))
+
+
 def _known_header(lines: list[_Line], options: Options) -> tuple[int, list[str]] | None:
-    for i, line in enumerate(lines[:_MOST_TITLES]):
+    for i, line in enumerate(lines[:MOST_TITLES]):
         if line.filled < 2 or not _is_header(line.cells, options):
             continue
         # Letters such as u and v name columns, but just as often vertices.
         is_short = all(len(cell) <= 2 for cell in line.cells[:2])
         if is_short and (_recurs(line.cells, lines) or any(above.filled == line.filled for above in lines[:i])):
+            continue
+        if options.source is None and _is_an_edge(line, lines[i + 1 :]):
+            if i == 0:
+                warn(
+                    f"line {line.before.number + 1}, {line.text!r}, was read as an edge and not as a header",
+                    InputWarning,
+                )
             continue
         if i + 1 < len(lines) and _is_header(lines[i + 1].cells, options) and not _recurs(lines[i + 1].cells, lines):
             continue  # a title that happens to hold such words
@@ -183,7 +246,7 @@ def _first_row(lines: list[_Line]) -> tuple[int, list[str] | None]:
     numeric = [j for j in range(width) if all(j < len(line.cells) and is_number(line.cells[j]) for line in later)]
     start = 0
     names = None
-    for i, line in enumerate(lines[: min(_MOST_TITLES, len(lines) - 1)]):
+    for i, line in enumerate(lines[: min(MOST_TITLES, len(lines) - 1)]):
         if is_number(line.cells[0]) or (line.filled > 1 and _recurs(line.cells, lines)):
             break
         if len(line.cells) == width and not (numeric and not any(is_number(line.cells[j]) for j in numeric)):

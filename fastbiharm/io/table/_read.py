@@ -4,6 +4,7 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress, count, islice
@@ -13,91 +14,58 @@ from typing import Any
 import numpy as np
 
 from fastbiharm._support.checks import warn
-from fastbiharm._support.types import Column
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph import _columns, _labels
 from fastbiharm.graph._columns import Columns
+from fastbiharm.graph._evidence import is_number
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_claim, require_count
-from fastbiharm.io.table import _layout, _numbers
-from fastbiharm.io.table._layout import MARKS, Layout, is_number
+from fastbiharm.io._rows import Options, Rows, as_typed
+from fastbiharm.io.table import _choice, _layout, _matrix, _networkx, _numbers, _unnamed
+from fastbiharm.io.table._layout import MARKS, Layout
 from fastbiharm.io.table._slips import warn_of_slips
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r"[ \t][#%](?:[ \t].*)?$", re.MULTILINE)
 _LARGE = 2**21  # characters; smaller tables are read before a kernel would have loaded
-_KONECT = re.compile(r"%\s*(sym|asym|bip|directed|undirected|bipartite)\s+(\w+)")
-_NETWORKX_DATA = re.compile(r"^([^{\n]*+)(?<= )(\{.*\})[ \t]*+$", re.MULTILINE)
+_LONGEST_CELL = 2**31 - 1
+_WHOLE_FLOAT = re.compile(r"-?\d+\.0*|-?\d(\.\d+)?[eE]\+?\d\d?")
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,14}")
 
 
-def read_table(text: str, options: Options) -> Rows:
-    if _NETWORKX_DATA.search(text, 0, 10_000):
-        text, weight = _without_dictionaries(text, options.weight)
-        options = replace(options, weight=weight)
-    layout = _layout.detect(text, options)
-    _refuse_matrix(layout)
-    columns = _choose_columns(layout, options)
-    rows = _scanned(layout, columns) or _any_cells(layout, columns)
+def read_table(text: str, options: Options, *, may_be_matrix: bool = True) -> Rows:
+    text, options = _networkx.as_table(text, options)
+    with _long_cells():
+        head = _layout.head_of(text, options)
+        is_open = (options.source, options.target) == (None, None) and options.weight in ("auto", None)
+        rows = _matrix.read(text, head) if may_be_matrix and is_open else None
+        if rows is not None:
+            rows.notes = {"format": MATRIX.name}
+            return rows
+        layout = _layout.detect(text, head, options)
+        columns = _choice.choose(layout, options, is_declared=_unnamed.konect_banner(layout) is not None)
+        rows = _scanned(layout, columns) or _any_cells(layout, columns)
     rows.where = partial(_line_of, layout)
-    rows.notes = {"separator": _layout.SEPARATORS[layout.separator]}
+    rows.notes = {"separator": _layout.SEPARATORS.get(layout.separator, layout.separator)}
     if layout.names:
         rows.notes["columns"] = ", ".join(layout.names[i] for i in columns if i is not None)
     else:
-        _interpret_unnamed(rows, layout, options)
+        _unnamed.interpret(rows, layout, options)
     return rows
 
 
-def _without_dictionaries(text: str, wanted: Column) -> tuple[str, Column]:
-    """networkx writes each edge's attributes as a dictionary; keep the weight alone, and say which column it is."""
-    name = "weight" if wanted == "auto" else str(wanted)
-    weight = re.compile(rf"'{re.escape(name)}': (?:np\.\w+\()?([^,)}}]+)")
-    if not weight.search(text):
-        return _NETWORKX_DATA.sub(r"\1", text), wanted
-    return _NETWORKX_DATA.sub(lambda data: f"{data[1]}{found[1] if (found := weight.search(data[2])) else 1}", text), 2
+def read_matrix(text: str, options: Options) -> Rows:
+    rows = _matrix.read(text, _layout.head_of(text, options), forced=True)
+    assert rows is not None
+    return rows
 
 
-def _refuse_matrix(layout: Layout) -> None:
-    rows = layout.sample
-    labelled = len(rows) > 2 and [row[0] for row in rows] == (layout.names or [])[1 : len(rows) + 1]
-    square = len(rows) == layout.width > 2 and all(len(row) == len(rows) for row in rows)
-    symmetric = square and rows == [list(column) for column in zip(*rows, strict=True)]
-    if labelled or (symmetric and rows[0][0] in ("0", "0.0")):
-        raise InputError("this looks like an adjacency matrix, not a list of edges; load it and pass it to as_graph")
-
-
-def _choose_columns(layout: Layout, options: Options) -> Columns:
-    def cells(column: int) -> list[str]:
-        return [row[column] for row in layout.sample if column < len(row) and row[column]]
-
-    if layout.names:
-        columns = _columns.choose(layout.names, options.source, options.target, options.weight, options.weight_is)
-        if columns.weight is None and options.weight == "auto":
-            others = [
-                i for i, name in enumerate(layout.names) if i not in columns and _columns.plain(name) not in ("", "id")
-            ]
-            _columns.warn_unused([layout.names[i] for i in others if cells(i) and all(map(is_number, cells(i)))])
-        return columns
-
-    # A spreadsheet's margin leaves empty columns.
-    used = [i for i in range(max(layout.width, 2)) if cells(i)] if layout.width > 2 else [0, 1]
-    positions = list(range(max(layout.width, 2)))
-    source, target = [*used, 0, 1][:2]
-    if options.source is not None:
-        source = _columns.find("source", options.source, positions)
-    if options.target is not None:
-        target = _columns.find("target", options.target, positions)
-    rest = [i for i in used if i not in (source, target)]
-    weight = None
-    if options.weight not in ("auto", None):
-        weight = _columns.find("weight", options.weight, positions)
-    elif options.weight == "auto" and rest:
-        if any(is_number(cell) or cell.lower() in ("nan", "inf") for cell in cells(rest[0])):
-            weight = rest[0]
-        else:
-            warn(f"read two columns as the ends, and ignored the rest, such as {cells(rest[0])[0]!r}", InputWarning)
-    if len({source, target, weight}) < 3:
-        raise InputError("source, target and weight must be different columns")
-    return Columns(source, target, weight)
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module refuses cells over 128 kB, such as geometries, and has only a global setting."""
+    limit = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
 
 
 def _scanned(layout: Layout, columns: Columns) -> Rows | None:
@@ -126,10 +94,23 @@ def _scanned(layout: Layout, columns: Columns) -> Rows | None:
 def _with_names(rows: Rows, names: list[str]) -> Rows:
     """Rows whose labels are positions in a list of distinct names."""
     typed = as_typed(names)
+    if typed.dtype == object and names and _are_whole_floats(rows.labels, names):
+        typed = np.array(names, np.float64).astype(np.int64)
     if typed.dtype != object:
         return replace(rows, labels=typed[rows.labels])
     warn_of_slips(names)
     return replace(rows, names=typed)
+
+
+def _are_whole_floats(labels: np.ndarray, names: list[str]) -> bool:
+    """Whether all are integers, and one column or both write every one as a float, as savetxt and pandas may."""
+    if not all(_WHOLE_FLOAT.fullmatch(name) or _INTEGER.fullmatch(name) for name in names):
+        return False
+    values = np.array(names, np.float64)
+    is_float = np.array([not _INTEGER.fullmatch(name) for name in names])
+    is_uniform = all(len(set(is_float[np.unique(labels[side::2])])) == 1 for side in range(2))
+    is_distinct = len(np.unique(values[is_float])) == np.count_nonzero(is_float)
+    return is_uniform and is_distinct and bool(((values == np.round(values)) & (np.abs(values) < 2**53)).all())
 
 
 def _records(layout: Layout) -> tuple[Iterator[list[str]], Any]:
@@ -169,11 +150,12 @@ def _is_row(cells: list[str], layout: Layout) -> bool:
 def _line_of(layout: Layout, row: int) -> str:
     records, reader = _records(layout)
     seen = 0
-    for number, cells in enumerate(records, 1):
-        if _is_row(cells, layout):
-            seen += 1
-        if seen > row:
-            return f"line {layout.body.number + (reader.line_num if reader else number)}"
+    with _long_cells():
+        for number, cells in enumerate(records, 1):
+            if _is_row(cells, layout):
+                seen += 1
+            if seen > row:
+                return f"line {layout.body.number + (reader.line_num if reader else number)}"
     return f"row {row + 1}"
 
 
@@ -217,61 +199,12 @@ def _checked(cells: list[str], layout: Layout, columns: Columns, row: int) -> li
         cause = f"expected {layout.width} fields like the other rows, but found {filled}"
     else:
         return padded
-    raise InputError(f"{_line_of(layout, row)}: {cause} in {layout.separator.join(cells)[:80]!r}")
+    hint = "" if layout.names else _layout.OTHER_FORMATS
+    raise InputError(f"{_line_of(layout, row)}: {cause} in {layout.separator.join(cells)[:80]!r}{hint}")
 
 
-def _interpret_unnamed(rows: Rows, layout: Layout, options: Options) -> None:
-    """Without a header, the comments and the numbers themselves must say what the first row and third column are."""
-    konect = next(filter(None, map(_KONECT.match, layout.comments[:1])), None)
-    _take_size_line(rows, layout)
-    if rows.weights is not None and options.weight == "auto":
-        declared = konect[2] if konect else None
-        if declared == "unweighted" and (rows.weights == 1).all():
-            rows.weights = None
-        elif declared in (None, "unweighted") and _numbers.look_like_times(rows.weights, rows.labels):
-            warn("the third column looks like timestamps and was ignored; set weight=2 to use it", InputWarning)
-            rows.weights = None
-        elif declared in (None, "unweighted"):
-            warn("the unnamed third column was used as the weight; set weight=2 or weight=None to choose", InputWarning)
-    if konect and konect[1].startswith("bip"):  # each side is numbered from 1
-        sides = ["left", "right"] * (len(rows.labels) // 2)
-        rows.labels = _labels.as_labels(map("{}{}".format, sides, rows.flat_labels()))
-        rows.names = None
-    elif rows.names is not None and len(rows.labels) > 2 and rows.labels[2:].min() > 1:
-        first = rows.names[:2].tolist()  # names that occur nowhere else
-        if not any(map(is_number, first)):
-            warn(f"the first row, {first}, was read as an edge; if it is a header, set source and target", InputWarning)
-
-
-def _take_size_line(rows: Rows, layout: Layout) -> None:
-    if rows.names is not None or len(rows.labels) < 2:
-        return
-    size = layout.size_line
-    n_rows = len(rows.labels) // 2
-    where = rows.where
-    assert where is not None
-    a, b = rows.labels[:2].tolist()
-    largest = int(rows.labels[2:].max(initial=0))
-    is_matrix_size = rows.weights is not None and a == b >= largest and rows.weights[0] == n_rows - 1 > 0
-    is_graph_size = rows.weights is None and b == n_rows - 1 > 2 and a - largest in (0, 1)
-    if size is None and (is_matrix_size or (is_graph_size and b > largest)):
-        size = [a, a, n_rows - 1]
-        n_rows = n_rows - 1
-        rows.labels = rows.labels[2:]
-        rows.weights = None if rows.weights is None else rows.weights[1:]
-        rows.where = lambda row: where(row + 1)
-        if is_graph_size:
-            warn(f"the first row, {a} {b}, was read as the numbers of vertices and edges", InputWarning)
-    elif size is None and is_graph_size:
-        warn(f"the first row, {a} {b}, was read as an edge, though it may count the vertices and edges", InputWarning)
-    if size is not None:
-        require_claim(size[0], size[2], layout.body.text)
-        require_count(n_rows, size[2], "entries")
-        first = 1 if rows.labels.min() > 0 else 0
-        numbered_ends(rows.labels.reshape(-1, 2), size[0], rows.where or where, first)
-        rows.vertices = np.arange(first, first + size[0])
-
-
-EDGE_LIST = Format("edgelist", read_table, has_columns=True, has_attributes=True)
+EDGE_LIST = Format("edgelist", read_table, has_columns=True, has_attributes=True, has_separator=True)
 CSV = replace(EDGE_LIST, name="csv", extensions=(".csv",))
 TSV = replace(EDGE_LIST, name="tsv", extensions=(".tsv",))
+ONLY_EDGES = replace(EDGE_LIST, read=partial(read_table, may_be_matrix=False))  # where the user says "edgelist"
+MATRIX = Format("matrix", read_matrix, has_separator=True)
