@@ -56,13 +56,15 @@ class Embedding:
     def save(self, path: PathLike) -> None:
         """Write an ``.npz`` file without pickle, whole or not at all. Labels may be numbers, text or tuples."""
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "vectors": self.vectors, "k": self.k}
-        arrays |= {"components": self.components, "report_json": _to_json(asdict(self.report))}
+        report = asdict(self.report)
+        arrays["solver_json"] = _to_json(report.pop("solver"))  # apart, so that earlier releases open the file too
+        arrays |= {"components": self.components, "report_json": _to_json(report)}
         if self.vertices.dtype == object:
             arrays["vertices_json"] = _to_json(self.vertices.tolist())
         else:
             arrays["vertices"] = self.vertices
         with whole_file(path) as stream:
-            np.savez(stream, allow_pickle=False, **arrays)
+            np.savez(stream, **arrays)  # none holds objects, so none is pickled
 
     @cached_property
     def _index(self) -> _labels.Index:
@@ -104,7 +106,8 @@ def _restore(stored: np.lib.npyio.NpzFile) -> Embedding:
     components = stored["components"]
     if vectors.ndim != 2 or not vertices.shape == components.shape == vectors.shape[:1]:
         raise ValueError("its arrays do not agree in length")
-    report = Report(**json.loads(stored["report_json"].tobytes()))
+    solver = json.loads(stored["solver_json"].tobytes()) if "solver_json" in stored else ""
+    report = Report(solver=solver, **json.loads(stored["report_json"].tobytes()))
     return Embedding(vectors=vectors, vertices=vertices, components=components, k=float(stored["k"]), report=report)
 
 

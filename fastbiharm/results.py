@@ -28,7 +28,10 @@ class Report:
     Attributes
     ----------
     method : str
-        "sketch", "low_rank", "elimination", "dense", or "direct" for a solve of each value.
+        "sketch", "low_rank", "elimination", "dense", "direct" for a solve of each value, or "paths" for a walk
+        through a sparse factor for each pair.
+    solver : str
+        How L⁺ was applied: "multigrid", "factor", or "" where the method needs neither.
     reason : str
         Why that method was used.
     n_probes : int
@@ -45,6 +48,7 @@ class Report:
     """
 
     method: str
+    solver: str = ""
     reason: str = ""
     n_probes: int = 0
     rank: int = 0
@@ -54,7 +58,7 @@ class Report:
     seconds: float = 0.0
 
     def __str__(self) -> str:
-        parts = [self.method]
+        parts = [f"{self.method} on {self.solver}" if self.solver else self.method]
         if self.n_probes:
             parts.append(f"{self.n_probes} probes")
         if self.rank:

@@ -9,7 +9,7 @@ from fastbiharm.errors import AccuracyWarning, InputError
 from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import Graph
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.methods._refinement import refine
+from fastbiharm.methods._refinement import refine, solver_for
 from fastbiharm.problem._decomposition import Decomposition, Part
 
 __all__ = ["LaplacianSolver"]
@@ -20,9 +20,9 @@ _BLOCKS_PER_TASK = 8  # of float64, held at once
 class LaplacianSolver:
     """Solves Lx = b on a graph, keeping the set-up between calls.
 
-    Every function that takes a graph takes a solver too, and then shares its set-up. One solver may be used from
-    several threads. A pickled solver serves to reach other processes; unlike a graph, it may not load in a later
-    release.
+    Every function that takes a graph takes a solver too, and then shares its set-up: a sparse factor where separators
+    are small, and otherwise a multigrid hierarchy. One solver may be used from several threads. A pickled solver
+    serves to reach other processes; unlike a graph, it may not load in a later release.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ class LaplacianSolver:
     """
 
     def __init__(self, graph: GraphLike) -> None:
-        self._decomposition = Decomposition(graph)
+        self._decomposition = Decomposition(graph, is_kept=True)
         self._graph = self._decomposition.graph
 
     @property
@@ -67,15 +67,15 @@ class LaplacianSolver:
 
         def solve_block(task: tuple[Part, slice]) -> float:
             part, chosen = task
-            x[part.members, chosen], residual = refine(part.system, columns[part.members, chosen], tolerance)
+            x[part.members, chosen], residual = refine(
+                part.system, solvers[part.number], columns[part.members, chosen], tolerance
+            )
             return residual
 
         parts = self._decomposition.parts
         tasks = ((part, slice(i, i + WIDTH)) for part in parts for i in range(0, x.shape[1], WIDTH))
         with workers.using(n_jobs):
-            for part in parts:
-                if part.system.copies == 1:
-                    part.system.network.multigrid.prepare(np.float64)
+            solvers = [solver_for(part.system, -(-x.shape[1] // WIDTH)) for part in parts]
             worst = max(workers.each(solve_block, tasks, _BLOCKS_PER_TASK * 8 * WIDTH * n), default=0.0)
         if worst > tolerance:
             warn(f"the residual is {worst:.0e}, the least that float64 potentials allow here", AccuracyWarning)

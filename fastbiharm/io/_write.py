@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm._support.checks import optional_module
 from fastbiharm._support.files import whole_file
 from fastbiharm.errors import InputError
@@ -19,6 +20,8 @@ from fastbiharm.errors import InputError
 FORMATS = ("csv", "tsv", "json", "parquet")
 Table = dict[str, np.ndarray]
 _CELLS_AT_ONCE = 2**17
+_LARGE = 2**19  # cells; fewer are written before a kernel would have loaded
+_NEEDS_CARE = re.compile(r"""["\n]|\0'*\s*[=+\-@]""")
 _RISKY = re.compile(r"[#%;,\t\r]|//")
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
 
@@ -68,10 +71,62 @@ def _write_delimited(table: Table, stream: BinaryIO, format: str) -> None:
         stream.write(text.getvalue().encode())
 
     write([list(table)], csv.QUOTE_MINIMAL)
+    if _write_plain(table, stream, "\t" if format == "tsv" else ","):
+        return
     # Text is quoted if a reader might take part of it for a comment, a line end or another locale's separator.
     risky = any(_RISKY.search("\0".join(map(str, column))) for column in table.values() if column.dtype == object)
     for rows in _chunks(table, cells):
         write(rows, csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
+
+
+def _write_plain(table: Table, stream: BinaryIO, separator: str) -> bool:
+    """The fast way, for a large table of ordinary numbers and of text that needs no quotes; False for any other."""
+    columns = list(table.values())
+    if len(columns) * len(columns[0]) < _LARGE:
+        return False
+    from fastbiharm.io import _digits
+
+    for column in columns:
+        if column.dtype == object:
+            is_plain = set(map(type, column)) == {str} and "" not in column and _is_plain_text("\0".join(column))
+        elif column.dtype.kind == "f":
+            sizes = np.abs(column[np.isfinite(column) & (column != 0)])
+            is_plain = (
+                not np.isnan(column).any()
+                and _digits.SMALLEST < sizes.min(initial=1) <= sizes.max(initial=1) < _digits.LARGEST
+            )
+        else:
+            is_plain = column.dtype.kind == "i" and column.min() > np.iinfo(np.int64).min
+        if not is_plain:
+            return False
+    kinds = np.frombuffer(
+        "".join("t" if each.dtype == object else each.dtype.kind for each in columns).encode(), np.uint8
+    )
+    step = max(_CELLS_AT_ONCE // len(columns), 1)
+
+    def as_bytes(start: int) -> np.ndarray:
+        cells = np.empty((min(step, len(columns[0]) - start), len(columns)), np.int64)
+        texts = b""
+        for i, column in enumerate(columns):
+            part = column[start : start + step]
+            if column.dtype == object:
+                lines = ("\n" + "\n".join(part) + "\n").encode()
+                part = len(texts) + 1 + np.flatnonzero(np.frombuffer(lines, np.uint8) == ord("\n"))[:-1]
+                texts += lines
+            (cells.view(np.float64) if column.dtype.kind == "f" else cells)[:, i] = part
+        out = np.empty(_digits.WIDEST * cells.size + len(texts), np.uint8)
+        arguments = cells, cells.view(np.float64), np.frombuffer(texts, np.uint8), ord(separator), _digits.POWERS
+        return out[: _digits.put_rows(kinds, *arguments, out)]
+
+    with workers.inherited():
+        for piece in workers.each(as_bytes, range(0, len(columns[0]), step)):
+            stream.write(piece.data)
+    return True
+
+
+def _is_plain_text(cells: str) -> bool:
+    """Of cells with a NUL between each two."""
+    return not (_RISKY.search(cells) or _NEEDS_CARE.search("\0" + cells))
 
 
 def _write_json(table: Table, stream: BinaryIO, format: str) -> None:

@@ -11,11 +11,12 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, magnitude, store, total, zero
 
 _CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching pays only beyond that
 _AHEAD = 6  # rows
+_TILE = 128  # rows of a block that the first cache holds
 _SCATTERED = 48  # how far ahead to fetch where every access is far from the last
 
 
@@ -193,3 +194,19 @@ def add_scaled(factor: float, x: Array, y: Array) -> None:
     """y += factor x."""
     for i in range(len(x)):
         store(y, i, load(y, i) + factor * load(x, i))
+
+
+@kernel
+def add_widened(factor: float, x: Array, y: Array) -> None:
+    """y += factor x, where x is of lower precision."""
+    for i in range(len(x)):
+        for lane in range(WIDTH):
+            y[i, lane] += factor * x[i, lane]
+
+
+@kernel
+def transpose(x: Array, out: Array) -> None:
+    for start in range(0, len(x), _TILE):
+        for lane in range(WIDTH):
+            for i in range(start, min(start + _TILE, len(x))):
+                out[lane, i] = x[i, lane]

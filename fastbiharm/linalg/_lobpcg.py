@@ -21,6 +21,7 @@ from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _kernels, _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._network import Network
+from fastbiharm.linalg._solver import BlockSolver
 
 _MAX_STEPS = 500
 _SOLVER_TOLERANCE = 2e-2
@@ -41,10 +42,11 @@ def block_size(rank: int) -> int:
     return -(-(rank + max(rank // 4, 6)) // WIDTH) * WIDTH
 
 
-def lowest_modes(network: Network, mass: np.ndarray, rank: int, tolerance: float, bar: Progress) -> Modes:
+def lowest_modes(
+    network: Network, solver: BlockSolver, mass: np.ndarray, rank: int, tolerance: float, bar: Progress
+) -> Modes:
     n = network.n
     size = block_size(rank)
-    solver = network.multigrid
     memory.require(7 * 8 * n * size, f"a rank of {rank} on {n:,} vertices", "lower the rank")
     solver.prepare(np.float64)
     # Vectors are scaled by √M, so that orthogonality is Euclidean. The basis holds the constant vector, the Ritz

@@ -1,7 +1,8 @@
 """A connected network, and the set-up that is kept for solving on it. Kernels load only when a solver is asked for."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -11,16 +12,23 @@ if TYPE_CHECKING:
     from fastbiharm.linalg._reduction import SharedCore
     from fastbiharm.linalg.factor._ordering import Shape
     from fastbiharm.linalg.factor._plan import Plan
+    from fastbiharm.linalg.factor._solver import FactorSolver
     from fastbiharm.linalg.multigrid._cg import MultigridSolver
+
+_REMEMBERED = 6
+
+Result = TypeVar("Result")
 
 
 class Network:
     """`matrix` holds conductances of at most about 1. It may be several separate networks if nothing is solved."""
 
-    def __init__(self, matrix: Csr, *, connected: bool = True, unweighted: bool = False) -> None:
+    def __init__(self, matrix: Csr, *, connected: bool = True, unweighted: bool = False, is_kept: bool = False) -> None:
         self.matrix = matrix
         self.connected = connected
+        self.is_kept = is_kept  # more calls will follow, and share the set-up
         self._unweighted = unweighted
+        self._memory: dict[Hashable, object] = {}
 
     @property
     def n(self) -> int:
@@ -54,10 +62,18 @@ class Network:
         return _ordering.shape(self._core.get())
 
     @cached_property
-    def locality_order(self) -> np.ndarray:
-        from fastbiharm.linalg.multigrid import _hierarchy
+    def factor(self) -> "FactorSolver":
+        from fastbiharm.linalg.factor._solver import FactorSolver
 
-        return _hierarchy.locality_order(*self.multigrid.hierarchy())
+        return FactorSolver(self.matrix, self.plan)
+
+    def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """Set-up that depends on more than the network. Only the latest few are kept."""
+        found = self._memory.get(key)
+        if found is None:
+            found = make()
+            self._memory = dict([*self._memory.items(), (key, found)][-_REMEMBERED:])
+        return cast(Result, found)
 
     @cached_property
     def elimination_order(self) -> np.ndarray:

@@ -35,16 +35,18 @@ class Effort(NamedTuple):
 class Power:
     """Maps currents b, which sum to zero, to the potentials T^exponent M⁻¹b, whose mean under the mass is zero."""
 
-    def __init__(self, network: Network, mass: np.ndarray, exponent: float, approximation: float = 1e-6) -> None:
+    def __init__(
+        self, network: Network, mass: np.ndarray, exponent: float, solver: BlockSolver, approximation: float = 1e-6
+    ) -> None:
         self.matrix = network.matrix
         self.mass = mass
         self.whole = math.floor(exponent)
-        self.solver = network.multigrid if self.whole > 0 else None
+        self.solver = solver if self.whole > 0 else None
         self.constant = 1.0
         self.poles: list[tuple[float, BlockSolver]] = []
         self.approximation_error = 0.0
         if exponent != self.whole:
-            lowest = _lowest_eigenvalue(network, mass) / 4
+            lowest = _lowest_eigenvalue(network, mass, solver) / 4
             highest = network.largest_eigenvalue_bound(mass)
             self.constant, shifts, residues, self.approximation_error = partial_fractions(
                 exponent - self.whole, lowest, highest, approximation
@@ -53,6 +55,10 @@ class Power:
             memory.require(size, f"a fractional power, with {len(shifts)} solvers,", "use an integer k")
             solvers = [network.multigrid.shifted(shift * mass) for shift in shifts]
             self.poles = list(zip(residues, solvers, strict=True))
+
+    @property
+    def is_direct(self) -> bool:
+        return not self.poles and (self.solver is None or self.solver.is_direct)
 
     def prepare(self, dtype: DTypeLike) -> None:
         """Set the solvers up now, so that threads and remote workers do not each do so."""
@@ -135,10 +141,10 @@ def partial_fractions(
     raise ConvergenceError(f"eigenvalues span {high / low:.0e}, too wide for a fractional k; use an integer k")
 
 
-def _lowest_eigenvalue(network: Network, mass: np.ndarray) -> float:
+def _lowest_eigenvalue(network: Network, mass: np.ndarray, solver: BlockSolver) -> float:
     """A slight overestimate, by inverse iteration on a block."""
     currents = np.random.default_rng(0).standard_normal((network.n, WIDTH)) * np.sqrt(mass)[:, None]
     block = as_block(currents - np.outer(mass / mass.sum(), currents.sum(axis=0)), np.float64)
-    Power(network, mass, 4)(block, Precision(np.float64, 1e-2))
+    Power(network, mass, 4, solver)(block, Precision(np.float64, 1e-2))
     energy = _kernels.energies(network.matrix, block)
     return float((energy / _kernels.weighted_sums(mass, block, True)).min())

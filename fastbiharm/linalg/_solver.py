@@ -11,6 +11,7 @@ class BlockSolver(ABC):
     """Solves (L + diag(ground)) x = b on a connected network, from any number of threads at once."""
 
     name: ClassVar[str]
+    is_direct: ClassVar[bool] = False  # it ignores the tolerance, since only rounding limits it
 
     @abstractmethod
     def prepare(self, dtype: DTypeLike) -> None:
@@ -27,5 +28,5 @@ class BlockSolver(ABC):
         """
 
     @abstractmethod
-    def shifted(self, ground: np.ndarray) -> "BlockSolver":
-        """A solver of the same kind for L + diag(ground)."""
+    def locality_order(self) -> np.ndarray:
+        """The vertices in an order that keeps clusters together. It comes with the set-up."""

@@ -24,8 +24,9 @@ def lowest_eigenpairs(
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> Eigenpairs:
-    """The `rank` smallest non-zero eigenpairs of Lφ = λMφ, over all components, by LOBPCG with L⁺ as preconditioner.
+    """The `rank` smallest non-zero eigenpairs of Lφ = λMφ, over all components.
 
+    It runs shift-invert block Lanczos where a sparse factor is cheap, and otherwise LOBPCG under multigrid.
     Repeated eigenvalues come as often as they occur. The result does not depend on `rng`.
 
     Parameters
@@ -57,13 +58,21 @@ def lowest_eigenpairs(
     starts = np.cumsum([0, *map(len, found)])
     lowest = np.argsort(values, kind="stable")[:rank]
     vectors = np.zeros((n, rank))
-    for column, index in enumerate(lowest):
-        i = int(np.searchsorted(starts, index, side="right")) - 1
-        copy, mode = divmod(index - starts[i], spectra[i].values.shape[1])
-        own = slice(copy * systems[i].size, (copy + 1) * systems[i].size)
-        vectors[parts[i].members[own], column] = spectra[i].vectors[own, mode] / np.sqrt(systems[i].mass_unit[copy])
+    owner = np.searchsorted(starts, lowest, side="right") - 1
+    for i in np.unique(owner):
+        system = systems[i]
+        columns = np.flatnonzero(owner == i)
+        copies, modes = np.divmod(lowest[columns] - starts[i], spectra[i].values.shape[1])
+        if len(columns) == rank and system.copies == 1:  # the usual case, in whole rows
+            vectors[parts[i].members] = spectra[i].vectors[:, :rank] / np.sqrt(system.mass_unit[0])
+            continue
+        for column, copy, mode in zip(columns, copies, modes, strict=True):
+            own = slice(copy * system.size, (copy + 1) * system.size)
+            vectors[parts[i].members[own], column] = spectra[i].vectors[own, mode] / np.sqrt(system.mass_unit[copy])
     report = Report(
-        method="low_rank" if spectra[0].is_iterative else "dense",
+        method="low_rank" if spectra[0].solver else "dense",
+        solver=spectra[0].solver,
+        reason=spectra[0].note.removesuffix("; "),
         rank=rank,
         estimated_error=max(spectrum.residual for spectrum in spectra),
         iterations=sum(spectrum.iterations for spectrum in spectra),

@@ -1,4 +1,4 @@
-"""The highest edges with exact values: estimate all, and solve for each that could be among the best."""
+"""The highest edges with exact values: estimate all, and solve for those that could be among the best, in grades."""
 
 from dataclasses import replace
 
@@ -8,53 +8,98 @@ from fastbiharm._support.checks import warn
 from fastbiharm.errors import AccuracyWarning
 from fastbiharm.measures._edge_formulas import Formula
 from fastbiharm.measures._job import Job
+from fastbiharm.methods._bound import BRIDGE_BOUND
 from fastbiharm.methods._choice import Policy
-from fastbiharm.methods._direct import DIRECT
+from fastbiharm.methods._direct import DIRECT, ROUGH
+from fastbiharm.methods._method import Method
 from fastbiharm.problem._forms import EXACT, Forms
 from fastbiharm.results import TIE, rank_ties
 
-_DOUBT = 4  # standard errors, beyond rtol, by which an estimate may fall short
+_DOUBT = 4  # errors by which an estimate may be off; beyond rtol, if it is sampled
 _BATCH = 32  # edges
 _LEAST_BUDGET = 1024  # solves, after which the contenders are taken to tie
 _BUDGET_PER_EDGE = 8
+_ROUGH_RTOL = 0.04  # below this, a sketch is about as good as a rough solve
+_ROUGH_GAIN = 1.5  # contenders for each place, from which a rough grade saves more than it costs
 
 
 def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Forms]:
     """The positions of the `count` highest edges, best first, and their forms."""
-    rough = formula(job.lenient(), job.edges())
-    is_wanted = np.ones(len(rough), bool) if bridges else ~job.graph.bridges
+    estimates = formula(job.lenient(), job.edges())
+    is_wanted = np.ones(len(estimates), bool) if bridges else ~job.graph.bridges
     count = min(count, int(np.count_nonzero(is_wanted)))
-    values = rough.values.copy()
-    errors = rough.errors.copy()
-    log_scale = rough.log_scale + np.zeros(len(rough))
-    logs = rough.logs()
-    ceiling = replace(rough, values=values * (1 + job.run.rtol) + _DOUBT * errors).logs()
-    is_open = rough.relative_errors() > EXACT
-    contenders = _descending(is_open & is_wanted, ceiling)
-    settled = np.sort(logs[~is_open & is_wanted])[::-1][:count]
+    field = _Field(estimates, is_wanted, job.run.rtol)
+    if job.k == 1 and field.is_open.any():
+        field.cap(_as_bridges(job, formula))
     solved = 0
-    while count:
-        bar = settled[count - 1] if len(settled) >= count else -np.inf
-        batch = contenders[solved : solved + max(_BATCH, count - solved)]
-        batch = batch[ceiling[batch] > bar]
-        if not len(batch):
-            break
-        if solved >= max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count):
-            tied = np.count_nonzero(ceiling[contenders[solved:]] > bar)
+    if count and job.run.rtol >= _ROUGH_RTOL and len(field.contenders(field.likely(count))) > _ROUGH_GAIN * count:
+        _grade(field, job, formula, ROUGH, count)
+    if count:
+        solved, tied = _grade(field, job, formula, DIRECT, count)
+        if tied:
             warn(f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning)
-            break
-        exact = formula(job.using(Policy(DIRECT)), job.edges(batch))
-        values[batch] = exact.values
-        errors[batch] = exact.errors
-        log_scale[batch] = exact.log_scale
-        logs[batch] = exact.logs()
-        is_open[batch] = False
-        settled = np.sort(np.append(settled, logs[batch]))[::-1][:count]
-        solved += len(batch)
-    best = _descending(~is_open & is_wanted & (logs >= settled.min(initial=np.inf) - TIE), logs)
+    logs = np.where(field.is_open | ~is_wanted, np.nan, field.forms.logs())
+    best = _descending(logs >= _least_of_best(logs[~np.isnan(logs)], count) - TIE, logs)
     best = best[rank_ties(job.graph, best, logs[best])[:count]]
-    forms = replace(rough, values=values, errors=errors, log_scale=log_scale).at(best)
-    return best, forms.with_reason(f"{rough.report.reason}; {solved} edges settled by direct solves")
+    return best, field.forms.at(best).with_reason(f"{estimates.report.reason}; {solved} edges settled by direct solves")
+
+
+class _Field:
+    """What is known of each wanted edge: the logarithms of a floor and of a ceiling."""
+
+    def __init__(self, estimates: Forms, is_wanted: np.ndarray, rtol: float) -> None:
+        values, errors = estimates.values.copy(), estimates.errors.copy()
+        self.forms = replace(
+            estimates, values=values, errors=errors, log_scale=estimates.log_scale + np.zeros(len(values))
+        )
+        self.is_open = is_wanted & (estimates.relative_errors() > EXACT)
+        self._is_wanted = is_wanted
+        self.floor = np.where(is_wanted & ~self.is_open, estimates.logs(), -np.inf)
+        self.ceiling = replace(estimates, values=values * (1 + rtol) + _DOUBT * errors).logs()
+
+    def cap(self, logs: np.ndarray) -> None:
+        np.minimum(self.ceiling, logs, out=self.ceiling)
+
+    def likely(self, count: int) -> float:
+        """Where the best end, if the estimates are right."""
+        return _least_of_best(self.forms.logs()[self._is_wanted], count)
+
+    def contenders(self, bar: float) -> np.ndarray:
+        return _descending(self.is_open & (self.ceiling > bar), self.ceiling)
+
+    def update(self, ids: np.ndarray, found: Forms, *, is_final: bool) -> None:
+        assert isinstance(self.forms.log_scale, np.ndarray)
+        self.forms.values[ids] = found.values
+        self.forms.errors[ids] = found.errors
+        self.forms.log_scale[ids] = found.log_scale
+        self.is_open[ids] = False if is_final else found.relative_errors() > EXACT
+        doubt = np.where(self.is_open[ids], _DOUBT * found.errors, 0)
+        self.floor[ids] = replace(found, values=np.maximum(found.values - doubt, 0)).logs()
+        self.ceiling[ids] = replace(found, values=found.values + doubt).logs()
+
+
+def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int) -> tuple[int, int]:
+    """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and were not, solved."""
+    leaders = np.flatnonzero(field.floor >= max(_least_of_best(field.floor, count), np.finfo(float).min))
+    contenders = field.contenders(_least_of_best(field.floor, count))
+    solved = 0
+    while True:
+        bar = _least_of_best(field.floor[np.union1d(leaders, contenders[:solved])], count)
+        batch = contenders[solved : solved + max(_BATCH, count - solved)]
+        batch = batch[field.ceiling[batch] > bar]
+        if not len(batch) or solved >= max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count):
+            return solved, int(np.count_nonzero(field.ceiling[contenders[solved:]] > bar))
+        field.update(batch, formula(job.using(Policy(method)), job.edges(batch)), is_final=method is DIRECT)
+        solved += len(batch)
+
+
+def _as_bridges(job: Job, formula: Formula) -> np.ndarray:
+    """Just under each edge's score if it were a bridge. At k = 1 no other edge reaches that, so none needs a solve."""
+    return formula(job.using(Policy(BRIDGE_BOUND)), job.edges()).logs() - TIE
+
+
+def _least_of_best(logs: np.ndarray, count: int) -> float:
+    return float(np.partition(logs, -count)[-count]) if 0 < count <= len(logs) else -np.inf
 
 
 def _descending(mask: np.ndarray, keys: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from fastbiharm.methods._direct import DirectMethod
 from fastbiharm.methods._elimination import EliminationMethod
 from fastbiharm.methods._low_rank import LowRankMethod
 from fastbiharm.methods._method import Method, Options
+from fastbiharm.methods._paths import PathsMethod
 from fastbiharm.methods._sketch import SKETCH, SketchMethod
 from fastbiharm.methods._spectrum import SMALL, dense_bytes
 from fastbiharm.problem._exponent import is_natural
@@ -25,7 +26,7 @@ from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
 
 # They are costed in this order, so those that take long to cost come last.
-METHODS: list[type[Method]] = [DenseMethod, SketchMethod, DirectMethod, EliminationMethod, LowRankMethod]
+METHODS: list[type[Method]] = [DenseMethod, SketchMethod, DirectMethod, PathsMethod, EliminationMethod, LowRankMethod]
 
 Choice: TypeAlias = Options | str
 
@@ -47,6 +48,8 @@ class Policy:
         if isinstance(choice, Options):
             kind = next(kind for kind in _askable() if isinstance(choice, kind.options_type))
             return cls(kind(choice))
+        if isinstance(choice, str) and choice == "auto":
+            return cls()
         named = {kind.name: kind for kind in METHODS if kind.is_named}
         one_of("method", choice, ("auto", "exact", *named))
         if choice in named:
@@ -72,7 +75,8 @@ def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> 
         if best is not None and not method.is_exact and best.n_lost <= _LOST_SHARE * len(best):
             break
         try:
-            forms = method.forms(system, k, query, run).with_reason(note + reason)
+            forms = method.forms(system, k, query, run)
+            forms = forms.with_reason(note + forms.report.reason + reason)
         except ConvergenceError as error:
             failure = failure or error
         else:
@@ -164,10 +168,10 @@ def _candidates(system: System, k: float, query: Query, policy: Policy, run: Run
 
 
 def _cheapest_first(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
-    methods = list(_automatic())
-    if system.size <= SMALL:
+    is_small = system.size <= SMALL
+    if is_small:
         yield DENSE, f"{system.size} vertices are few"
-        methods.remove(DENSE)
+    methods = [method for method in _automatic() if not (is_small and method == DENSE)]
     seconds: dict[Method, float] = {}
     too_large = []
     for method in methods:

@@ -3,7 +3,8 @@
 The rates were fitted on two cores, to the graphs of docs/benchmarks.md. Only their ratios matter.
 """
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, NamedTuple
 
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.problem._exponent import is_odd
@@ -31,10 +32,22 @@ _SOLVES_PER_FRACTION = 6  # the shifted solves of a fractional k
 _SOLVES_PER_PRODUCT = 0.2  # a k below 1 needs only products with L
 _LOOSE_PER_TIGHT = 16  # a settled direct solve costs as much as this many loose ones
 
+_LOOSE_PER_REFINED = 10  # the same for a single solve, refined in mixed precision
+_EIGENPAIR_STEPS = 8
+_LOOSE_PER_EIGENPAIR_STEP = 10
+_CALLS_ON_A_SOLVER = 8  # that are expected to share a `LaplacianSolver`'s set-up
+
+_SUBSTITUTION_PER_ENTRY = 8e-9
+_FACTORING_SHARE = 0.6  # of an elimination's time, with the plan
+_PATH_PER_ENTRY = 8e-10
+_COLUMN_PER_ENTRY = 3e-9
+_COLUMN_PER_VERTEX = 3e-8
+
 _CALIBRATION_BLOCKS = 3
 _RESISTANCE_BLOCKS = 2  # at the default rtol; closed forms leave little of an edge's R to the probes
 _LOW_POWER_BLOCKS = 14
 _HIGH_POWER_BLOCKS = 40
+_UNCOLORED_BLOCKS = 45
 _DEFAULT_RTOL = 0.1
 _BLOCKS_BY_RTOL = 1.5  # the power; coloring makes it less than 2
 
@@ -53,16 +66,61 @@ def dense(system: System, query: Query) -> float:
     return _EIGH_PER_CUBE * system.n * system.size**2 + _MODE_PER_VALUE * len(query) * system.size
 
 
-def sketch(system: System, k: float, query: Query, rtol: float) -> float:
+class Solves(NamedTuple):
+    """Blocks to solve for, and the loose multigrid solves that their tolerance comes to."""
+
+    blocks: float
+    loose: float
+    needs_multigrid: bool = False  # as shifted systems do
+
+
+def sketch_solves(k: float, query: Query, rtol: float, n_probes: int | None) -> Solves:
     if k == 1 and query.is_every_edge:
         blocks = _RESISTANCE_BLOCKS
+    elif query.is_searched:
+        blocks = _UNCOLORED_BLOCKS
     else:
         blocks = _LOW_POWER_BLOCKS if k <= 2 else _HIGH_POWER_BLOCKS
-    return _multigrid(system, k, _CALIBRATION_BLOCKS + blocks * (_DEFAULT_RTOL / rtol) ** _BLOCKS_BY_RTOL)
+    count = _CALIBRATION_BLOCKS + (n_probes / WIDTH if n_probes else blocks * (_DEFAULT_RTOL / rtol) ** _BLOCKS_BY_RTOL)
+    return Solves(count * _solves(k), count * _solves(k), k != int(k))
 
 
-def direct(system: System, k: float, n_values: int) -> float:
-    return _multigrid(system, k, _LOOSE_PER_TIGHT * max(n_values / WIDTH, _THREADS))
+def direct_solves(k: float, n_values: int) -> Solves:
+    blocks = max(n_values / WIDTH, _THREADS) * _solves(k)
+    loose = _LOOSE_PER_REFINED if k in (1, 2) else _LOOSE_PER_TIGHT
+    return Solves(2 * blocks, loose * blocks, k != int(k))
+
+
+def settled_solves(n_blocks: float) -> Solves:
+    blocks = max(n_blocks, _THREADS)
+    return Solves(blocks, _LOOSE_PER_TIGHT / 2 * blocks)
+
+
+def eigenpair_solves(rank: int) -> Solves:
+    blocks = _EIGENPAIR_STEPS * math.ceil(rank / WIDTH)
+    return Solves(blocks, _LOOSE_PER_EIGENPAIR_STEP * blocks)
+
+
+def multigrid(system: System, solves: Solves) -> float:
+    core = system.network.shape.entries
+    block = _BLOCK_PER_ENTRY * core + _BLOCK_PER_VERTEX * system.n + _BLOCK_PER_EDGE * system.m + _BLOCK_OVERHEAD
+    return _shared(system, _HIERARCHY_PER_ENTRY * core) + solves.loose * block / _THREADS
+
+
+def factor(system: System, plan: "Plan", solves: Solves) -> float:
+    block = _SUBSTITUTION_PER_ENTRY * plan.fill + _BLOCK_PER_VERTEX * system.n + _BLOCK_PER_EDGE * system.m
+    return _shared(system, _factoring(system, plan, 1)) + solves.blocks * block / _THREADS
+
+
+def paths(system: System, plan: "Plan", terms: int, n_pairs: int) -> float:
+    walks = _PATH_PER_ENTRY * terms * (terms + 1) * plan.path_entries * n_pairs / _THREADS
+    return _shared(system, _factoring(system, plan, terms)) + walks
+
+
+def field(system: System, plan: "Plan", terms: int) -> float:
+    """Distances from one vertex, by a kept diagonal."""
+    column = terms * (_COLUMN_PER_ENTRY * plan.fill + _COLUMN_PER_VERTEX * system.n)
+    return _shared(system, _factoring(system, plan, terms) + elimination(system, plan, terms + 1)) + column
 
 
 def is_worth_ordering(system: System, rival: float) -> bool:
@@ -72,7 +130,7 @@ def is_worth_ordering(system: System, rival: float) -> bool:
     if not shape.flat:
         seconds += _ORDERING_PER_FRONT * shape.width**2
     share = _ORDERING_SHARE_IF_FLAT if shape.flat else _ORDERING_SHARE_IF_WIDE
-    return seconds <= share * rival + _ORDERING_ALLOWANCE
+    return _shared(system, seconds) <= share * rival + _shared(system, _ORDERING_ALLOWANCE)
 
 
 def elimination(system: System, plan: "Plan", terms: int) -> float:
@@ -81,11 +139,15 @@ def elimination(system: System, plan: "Plan", terms: int) -> float:
     return terms**2 * product + _PLAN_PER_VERTEX * system.n
 
 
-def _multigrid(system: System, k: float, n_blocks: float) -> float:
-    """The set-up, and loose solves of that many blocks."""
-    core = system.network.shape.entries
+def _factoring(system: System, plan: "Plan", terms: int) -> float:
+    return _FACTORING_SHARE * elimination(system, plan, terms)
+
+
+def _shared(system: System, seconds: float) -> float:
+    """One call's part of some set-up, whether that is done or not, so that no choice depends on the past."""
+    return seconds / _CALLS_ON_A_SOLVER if system.network.is_kept else seconds
+
+
+def _solves(k: float) -> float:
     solves = max((k + 1 if is_odd(k) else k) // 2, _SOLVES_PER_PRODUCT)
-    if k != int(k):
-        solves += _SOLVES_PER_FRACTION
-    block = _BLOCK_PER_ENTRY * core + _BLOCK_PER_VERTEX * system.n + _BLOCK_PER_EDGE * system.m + _BLOCK_OVERHEAD
-    return _HIERARCHY_PER_ENTRY * core + n_blocks * solves * block / _THREADS
+    return solves if k == int(k) else solves + _SOLVES_PER_FRACTION

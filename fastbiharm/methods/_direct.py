@@ -1,13 +1,17 @@
 """Tight solves: one for each value, or for a single potential."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fastbiharm._support import workers
-from fastbiharm.linalg._blocks import WIDTH, as_block
-from fastbiharm.methods import _costs
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
+from fastbiharm.linalg._solver import BlockSolver
+from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods._method import Cost, Options, PlainMethod
 from fastbiharm.problem._exponent import half_power, is_odd
 from fastbiharm.problem._forms import EPSILON, EXACT, Forms
@@ -23,6 +27,13 @@ MOST_VALUES = 4096  # past this many, solving for each is never chosen
 _SETTLED = EXACT / 4  # the change between two solves at which a value stands still
 _BLOCKS_PER_TASK = 7
 _TOLERANCES = (1e-7, 1e-8, 1e-11, 1e-14, 1e-14)
+_FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge and no link is faint
+_CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
+_ROUGH_CORRECTIONS = (1e-1, 1e-1, 1e-2, 1e-3, 1e-3)
+_ROUGH = 1e-2
+_SAFETY = 4
+
+Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
 
 
 class Settled(NamedTuple):
@@ -32,8 +43,11 @@ class Settled(NamedTuple):
     iterations: int
 
 
+@dataclass(frozen=True)
 class DirectMethod(PlainMethod[Options]):
     """bᵀKb as the squared norm of a potential, which is exact up to the solver's tolerance."""
+
+    is_rough: bool = False  # a percent will do, where that is cheaper
 
     name = "direct"
     options_type = Options
@@ -41,14 +55,16 @@ class DirectMethod(PlainMethod[Options]):
     def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
         if not isinstance(query, PlainQuery) or len(query) > MOST_VALUES:
             return Cost()
-        return Cost(_costs.direct(system, k, len(query)))
+        return Cost(_solvers.seconds(system, _costs.direct_solves(k, len(query))))
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
         from fastbiharm.linalg import _kernels
         from fastbiharm.linalg._powers import Power
 
-        power = Power(system.network, system.mass, half_power(k), _SETTLED)
-        power.prepare(np.float64)
+        solver, note = _solvers.choose(system, _costs.direct_solves(k, len(query)))
+        power = Power(system.network, system.mass, half_power(k), solver, _SETTLED)
+        may_refine = k in (1, 2) and not solver.is_direct and system.spread < _FLOAT32_SPREAD
+        power.prepare(np.float32 if may_refine else np.float64)
 
         def measure(block: np.ndarray, log_scale: float) -> tuple[np.ndarray, float]:
             if is_odd(k):
@@ -57,8 +73,9 @@ class DirectMethod(PlainMethod[Options]):
 
         def solve(start: int) -> Settled:
             # Spare lanes repeat the last value.
-            chosen = np.minimum(start + np.arange(WIDTH), len(query) - 1)
-            return _settle(power, query.currents(system, chosen), measure, degree=2, each=True)
+            currents = query.currents(system, np.minimum(start + np.arange(WIDTH), len(query) - 1))
+            refined = _refine(system, solver, currents, measure, is_rough=self.is_rough) if may_refine else None
+            return refined or _settle(power, currents, measure, degree=2, each=True)
 
         starts = range(0, len(query), WIDTH)
         run.progress.expect(len(starts))
@@ -69,11 +86,54 @@ class DirectMethod(PlainMethod[Options]):
         values = np.concatenate([part.values for part in parts])[: len(query)]
         errors = np.concatenate([part.errors for part in parts])[: len(query)]
         log_scale = np.repeat([part.log_scale for part in parts], WIDTH)[: len(query)] + system.log_unit(k)[0]
-        report = Report(method=self.name, iterations=sum(part.iterations for part in parts))
+        iterations = sum(part.iterations for part in parts)
+        report = Report(method=self.name, solver=solver.name, reason=note, iterations=iterations)
         return Forms(values, errors + 2 * power.approximation_error * values, log_scale, report)
 
 
 DIRECT = DirectMethod(Options())
+ROUGH = DirectMethod(Options(), is_rough=True)
+
+
+def _refine(
+    system: System, solver: BlockSolver, currents: np.ndarray, measure: Measure, *, is_rough: bool
+) -> Settled | None:
+    """One solve in float32, corrected by its float64 residuals until the values stand still; None if they do not.
+
+    Each correction shows how much of an error in the energy reaches the values, and so how much the next would.
+    """
+    from fastbiharm.linalg import _kernels, _powers
+
+    tolerances, target = (_ROUGH_CORRECTIONS, _ROUGH) if is_rough else (_CORRECTIONS, _SETTLED)
+    x = new_block(system.n, np.float64)
+    x[:] = 0
+    step = new_block(system.n, np.float32)
+    ones = np.ones(system.n)
+    residual = currents
+    previous = None
+    iterations = 0
+    for earlier, tolerance in pairwise((1, *tolerances)):
+        if previous is not None:
+            residual = _powers.multiply(system.network.matrix, x)
+            np.subtract(currents, residual, out=residual)
+        size = _kernels.largest_entry(residual) or 1.0
+        np.multiply(residual, 1 / size, out=step)
+        try:
+            iterations += solver.solve(step, tolerance)
+        except ConvergenceError:
+            return None
+        _kernels.add_widened(size, step, x)
+        mean = _kernels.weighted_sums(system.mass, x, False) / system.mass.sum()
+        _kernels.shift_and_scale(x, mean[None], ones, 1.0)
+        values = measure(x, 0.0)[0]
+        if previous is not None:
+            change = np.abs(values - previous)
+            reach = np.maximum(change / (earlier * values), 1)
+            errors = change * np.minimum(_SAFETY * reach * tolerance, 1) + 1e-300
+            if (errors <= target * values).all():
+                return Settled(values, errors, 0.0, iterations)
+        previous = values
+    return None
 
 
 def potentials(system: System, exponent: float, currents: np.ndarray, *, as_flows: bool = False) -> Settled:
@@ -88,7 +148,8 @@ def potentials(system: System, exponent: float, currents: np.ndarray, *, as_flow
         rounding = EPSILON * loss
         return values, log_scale
 
-    power = Power(system.network, system.mass, exponent, _SETTLED)
+    solver = _solvers.choose(system, _costs.direct_solves(2 * exponent, 1)).solver
+    power = Power(system.network, system.mass, exponent, solver, _SETTLED)
     found = _settle(power, as_block(currents[:, None], np.float64), measure, degree=1, each=False)
     return found._replace(errors=found.errors + rounding * np.abs(found.values).max())
 
@@ -106,7 +167,7 @@ def _leak(currents: np.ndarray, mass: np.ndarray) -> np.ndarray:
 def _settle(
     power: "Power",
     currents: np.ndarray,
-    measure: Callable[[np.ndarray, float], tuple[np.ndarray, float]],
+    measure: Measure,
     *,
     degree: int,
     each: bool,

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 MAX_POWER = 16
 MAX_WORK = 5e11  # the sum of the squared column counts; some ten minutes at k = 2
 _SAFE_ROUNDING = 1e-4  # a bound that is seldom approached, so under this one pass will do
+_FAR_SLOWER = 1.5
 _REMEDY = "this graph has no small separators, so use method='sketch'"
 
 
@@ -53,10 +54,12 @@ class EliminationMethod(PlainMethod[Elimination]):
             _costs.is_worth_ordering(system, rival) and _guess(system, terms)[1] <= MAX_WORK
         ):
             return Cost()
+        if _costs.elimination(system, system.network.plan, terms) > _FAR_SLOWER * rival and _adds_entries(query):
+            return Cost()  # without making a plan for these pairs
         plan = _plan(system, query)
         if plan.work > MAX_WORK:
             return Cost()
-        passes = 2 if _may_cancel(system, k) else 1
+        passes = 2 if may_cancel(system, k) else 1
         return Cost(passes * _costs.elimination(system, plan, terms), plan.n_bytes(terms))
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
@@ -64,7 +67,8 @@ class EliminationMethod(PlainMethod[Elimination]):
             raise InputError(
                 f"elimination needs an integer k from 1 to {MAX_POWER}, not {k:g}; use 'dense' or 'sketch'"
             )
-        from fastbiharm.linalg.factor._selected_inversion import eliminate
+        from fastbiharm.linalg.factor._numeric import factorize
+        from fastbiharm.linalg.factor._selected_inversion import invert
 
         order = int(k)
         terms = _terms(k, query)
@@ -77,11 +81,12 @@ class EliminationMethod(PlainMethod[Elimination]):
         def once(weight_factor: float = 1, mass_factor: float = 1, nudge: float = 1.0) -> np.ndarray:
             weights = system.w * weight_factor
             mass = system.mass * mass_factor
-            pairs, vertices = eliminate(plan, edges, weights, mass, terms, nudge, run.progress.advance)
+            factor = factorize(plan, edges, weights, mass, terms, lambda share: run.progress.advance(share / 3))
+            pairs, vertices = invert(plan, factor, nudge, lambda share: run.progress.advance(2 * share / 3))
             found = vertices[order, query.first] if query.second is None else pairs[order - 1, wanted]
             return found * ((-1) ** (order - 1) * weight_factor**order / mass_factor ** (order - 1))
 
-        is_checked = _may_cancel(system, k)
+        is_checked = may_cancel(system, k)
         run.progress.expect(2 if is_checked else 1)
         values = once()
         with np.errstate(invalid="ignore"):
@@ -100,7 +105,7 @@ def _terms(k: float, query: PlainQuery) -> int:
     return int(k) + 1 if query.second is None else int(k)
 
 
-def _may_cancel(system: System, k: float) -> bool:
+def may_cancel(system: System, k: float) -> bool:
     """At k = 2, terms exceed the result by at most n times the spread of the weights and masses."""
     return k > 2 or (k == 2 and EPSILON * system.size * system.spread > _SAFE_ROUNDING)
 
@@ -123,11 +128,15 @@ def _require(n_bytes: float, work: float, what: str) -> None:
         )
 
 
+def _adds_entries(query: PlainQuery) -> bool:
+    return query.second is not None and not query.is_every_edge
+
+
 def _plan(system: System, query: PlainQuery) -> "Plan":
     """Pairs join the pattern as edges of no weight."""
     from fastbiharm.linalg.factor._plan import Plan
 
-    if query.is_every_edge or query.second is None:
+    if not _adds_entries(query):
         return system.network.plan
     order = system.network.elimination_order
     if (query.first == query.first[0]).all():  # a common source adds only one row if it goes last

@@ -80,6 +80,12 @@ class LowRankMethod(PlainMethod[LowRank]):
             if query.is_every_edge and k >= 1:  # the same in the norm of L⁺, where an edge has R ≤ 1/w
                 missed = np.maximum(1 / system.w - resistance, EPSILON)
                 cut = np.minimum(cut, system.at_vertices(weight * edge, query.first) * missed)
-        report = Report(method=self.name, rank=kept.values.shape[1], iterations=spectrum.iterations)
+        report = Report(
+            method=self.name,
+            solver=spectrum.solver,
+            reason=spectrum.note,
+            rank=kept.values.shape[1],
+            iterations=spectrum.iterations,
+        )
         log_scale = system.at_vertices(top + system.log_unit(k), query.first)
         return Forms(values, cut, log_scale, report, truncated=True)

@@ -4,6 +4,9 @@ import numpy as np
 
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import as_block
+from fastbiharm.linalg._solver import BlockSolver
+from fastbiharm.methods import _costs
+from fastbiharm.methods._solvers import choose
 from fastbiharm.methods._spectrum import dense_spectrum
 from fastbiharm.problem._forms import EPSILON
 from fastbiharm.problem._system import System
@@ -13,7 +16,16 @@ _TIGHTEST = 1e-13  # what one solve can reach
 _WORST_FLOOR = 1e-2  # a residual above this is a failure, even if rounding explains it
 
 
-def refine(system: System, b: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
+def solver_for(system: System, n_blocks: int) -> BlockSolver | None:
+    """Ready for use; None for a batch of tiny components, which is solved densely."""
+    if system.copies > 1:
+        return None
+    solver = choose(system, _costs.settled_solves(n_blocks)).solver
+    solver.prepare(np.float64)
+    return solver
+
+
+def refine(system: System, solver: BlockSolver | None, b: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
     """L⁺b for up to a block of columns, in the user's units, and the relative residual that it leaves."""
     from fastbiharm.linalg import _powers
 
@@ -30,11 +42,11 @@ def refine(system: System, b: np.ndarray, tolerance: float) -> tuple[np.ndarray,
     size = np.maximum(norms(b), 1e-300)
     x = np.zeros_like(b)
     residual = b.copy()
-    spectrum = dense_spectrum(system) if system.copies > 1 else None
+    spectrum = dense_spectrum(system) if solver is None else None
     for _ in range(_MAX_STEPS):
-        if spectrum is None:
-            system.network.multigrid.solve(residual, max(tolerance / 4, _TIGHTEST))
-        else:
+        if solver is not None:
+            solver.solve(residual, max(tolerance / 4, _TIGHTEST))
+        elif spectrum is not None:
             vectors = system.by_component(spectrum.vectors)
             weights = vectors.transpose(0, 2, 1) @ system.by_component(residual) / spectrum.values[:, :, None]
             residual = (vectors @ weights).reshape(b.shape)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from fastbiharm._support.checks import one_of, real_number, whole_number
-from fastbiharm.methods import _costs
+from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods._method import Cost, Method, Options
 from fastbiharm.methods.sketch._budget import Budget
 from fastbiharm.problem._forms import Coordinates, Forms
@@ -86,7 +86,7 @@ class SketchMethod(Method[Sketch]):
         return self.options.n_probes and self.options.n_probes + (self.options.rank or 0)
 
     def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
-        return Cost(_costs.sketch(system, k, query, rtol))
+        return Cost(_solvers.seconds(system, _costs.sketch_solves(k, query, rtol, self.options.n_probes)))
 
     def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
         from fastbiharm.methods.sketch._driver import estimate

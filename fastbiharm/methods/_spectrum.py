@@ -7,6 +7,7 @@ import numpy as np
 from fastbiharm._support import memory
 from fastbiharm._support.progress import Progress
 from fastbiharm.errors import ConvergenceError, TooLargeError
+from fastbiharm.methods import _costs, _solvers
 from fastbiharm.problem._forms import EPSILON
 from fastbiharm.problem._queries import PlainQuery
 from fastbiharm.problem._system import System
@@ -27,7 +28,8 @@ class Spectrum:
     vectors: np.ndarray
     iterations: int = 0
     residual: float = 0.0
-    is_iterative: bool = False
+    solver: str = ""  # none for a dense decomposition
+    note: str = ""
 
     def lowest(self, rank: int) -> "Spectrum":
         return replace(self, values=self.values[:, :rank], vectors=self.vectors[:, :rank])
@@ -103,7 +105,14 @@ def low_spectrum(system: System, rank: int, tolerance: float, progress: Progress
         if residual > _WORST_RESIDUAL:
             raise ConvergenceError("float64 cannot resolve the lowest eigenvalues beside the highest; clip the weights")
         return replace(spectrum.lowest(rank), residual=residual)
-    from fastbiharm.linalg import _lobpcg
+    from fastbiharm.linalg import _lanczos, _lobpcg
 
-    modes = _lobpcg.lowest_modes(system.network, system.mass, rank, tolerance, progress)
-    return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, is_iterative=True)
+    solver, note = _solvers.choose(system, _costs.eigenpair_solves(rank))
+    arguments = system.network, solver, system.mass, rank, tolerance, progress
+    modes = None
+    if solver.is_direct and memory.fits(8 * system.n * (_lanczos.most_vectors(rank) + rank)):
+        modes = _lanczos.lowest_modes(*arguments)
+    elif solver.is_direct:
+        note = "Lanczos would not fit in memory; "
+    modes = modes or _lobpcg.lowest_modes(*arguments)
+    return Spectrum(modes.values[None], modes.vectors, modes.iterations, modes.residual, solver.name, note)

@@ -55,7 +55,8 @@ class _Group(NamedTuple):
 class Decomposition:
     """The parts of a graph, the largest component first. Their networks keep the set-up of every solver."""
 
-    def __init__(self, obj: GraphLike) -> None:
+    def __init__(self, obj: GraphLike, *, is_kept: bool = False) -> None:
+        self._is_kept = is_kept
         graph, matrix, order, component = _searched(obj)
         edges = edges_of(graph)
         if (graph.weights == 1).all() and not edges.parallel:
@@ -102,6 +103,9 @@ class Decomposition:
 
     def by_part(self, vertices: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
         """Each part that holds some of these vertices, and their positions in the list."""
+        if len(self.sizes) == 1 and self.parts and len(vertices):
+            yield self.parts[0], np.arange(len(vertices))
+            return
         for part, chosen in zip(self.parts, _split(self.part_of[vertices], len(self.parts)), strict=True):
             if len(chosen):
                 yield part, chosen
@@ -127,7 +131,7 @@ class Decomposition:
                 np.maximum(matrix.weights, floor, out=matrix.weights)
                 np.maximum(weights, floor, out=weights)
         return System(
-            Network(matrix, connected=copies == 1, unweighted=unweighted),
+            Network(matrix, connected=copies == 1, unweighted=unweighted, is_kept=self._is_kept),
             u,
             v,
             weights,
@@ -198,6 +202,9 @@ def _scaled(values: np.ndarray, unit: np.ndarray, name: str) -> np.ndarray:
 
 def _groups(order: np.ndarray, sizes: np.ndarray) -> Iterator[_Group]:
     """Large components one by one, the largest first, and then batches of tiny ones of equal size."""
+    if len(sizes) == 1 < sizes[0]:
+        yield _Group(order, copies=1, minor=False)
+        return
     starts = np.cumsum(sizes) - sizes
     ranked = np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
     n_major = max(int((sizes > _TINY).sum()), 1)

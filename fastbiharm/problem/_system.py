@@ -1,6 +1,8 @@
 """The matrices that a method works on."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +40,12 @@ class System:
         """The vertices of one component."""
         return self.n // self.copies
 
-    @property
+    @cached_property
+    def mass_key(self) -> bytes:
+        """Equal where the masses are."""
+        return hashlib.sha256(self.mass.tobytes()).digest()
+
+    @cached_property
     def spread(self) -> float:
         """The largest weight over the smallest, times the same for the masses."""
         return self.network.spread / self.mass.min()

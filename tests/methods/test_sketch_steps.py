@@ -27,7 +27,7 @@ def on_edges(form):
 
 
 def projection(k):
-    return Projection(SYSTEM, k, AllEdges.of(SYSTEM), 1e-6, relaxed=False)
+    return Projection(SYSTEM, k, AllEdges.of(SYSTEM), SYSTEM.network.multigrid, 1e-6, has_local_part=False)
 
 
 @pytest.mark.parametrize("k", [1, 2])
@@ -55,7 +55,7 @@ def test_deflation_finds_an_orthonormal_basis_that_holds_the_lowest_mode(k, cova
 
 @pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
 def test_probes_give_each_item_unit_variance(kind):
-    probes = next(_probes.Probes(SYSTEM, kind, (0,), on_edges=False).rounds(64, 0, WIDTH))
+    probes = next(_probes.Probes(SYSTEM, SYSTEM.network.multigrid, kind, (0,), on_edges=False).rounds(64, 0, WIDTH))
     energy = np.zeros(SYSTEM.n)
     for block in range(probes.n_blocks):
         for items, values in probes.draw(block, np.float64):

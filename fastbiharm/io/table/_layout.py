@@ -222,6 +222,8 @@ def _known_header(lines: list[_Line], options: Options) -> tuple[int, list[str]]
         is_short = all(len(cell) <= 2 for cell in line.cells[:2])
         if is_short and (_recurs(line.cells, lines) or any(above.filled == line.filled for above in lines[:i])):
             continue
+        if any(map(is_number, line.cells[:1])) and any(set(line.cells[1:]) & set(row.cells) for row in lines[i + 1 :]):
+            continue  # a time or an index, and vertices with such names
         if options.source is None and _is_an_edge(line, lines[i + 1 :]):
             if i == 0:
                 warn(

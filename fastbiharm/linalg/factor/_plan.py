@@ -8,6 +8,8 @@ from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg.factor import _fronts, _symbolic
 
 PANEL = 48  # columns
+_BRANCHES = 8  # a branch has at most this fraction of the columns
+_LEAST_BRANCH = 2000  # columns
 STRIP = 96  # rows of a tail that are dense at once
 
 
@@ -23,29 +25,50 @@ class Plan:
         old = np.empty(n, np.intp)
         old[number] = np.arange(n)
         self._matrix = matrix
-        self._order = order[old]
+        self.order = order[old]
         self.place = number[place]
-        self._parent = np.where(parent < 0, -1, number[parent])[old]
-        self._counts = _symbolic.column_counts(matrix, self._order, self.place, self._parent, size[old])
+        self.parent = np.where(parent < 0, -1, number[parent])[old]
+        self._counts = _symbolic.column_counts(matrix, self.order, self.place, self.parent, size[old])
+        self._sizes = size[old]  # of each column's subtree
         self.fill = int(self._counts.sum())
         self.work = float(np.square(self._counts, dtype=float).sum())
 
     def n_bytes(self, terms: int) -> float:
-        return n_bytes(len(self._order), self.fill, terms) + 8 * terms * (4 * PANEL + 3 * STRIP) * self._counts.max()
+        return n_bytes(len(self.order), self.fill, terms) + 8 * terms * (4 * PANEL + 3 * STRIP) * self._counts.max()
 
     @cached_property
     def pattern(self) -> _fronts.Pattern:
-        n = len(self._order)
+        n = len(self.order)
         counts = self._counts
         columns = np.arange(n)
-        continues = np.r_[False, (self._parent[:-1] == columns[1:]) & (counts[:-1] == counts[1:] + 1)]
+        continues = np.r_[False, (self.parent[:-1] == columns[1:]) & (counts[:-1] == counts[1:] + 1)]
         opens = (columns - np.maximum.accumulate(np.where(continues, 0, columns))) % PANEL == 0
         first = np.append(np.flatnonzero(opens), n)
         panel_of = np.cumsum(opens) - 1
         start = np.r_[0, np.cumsum(counts[first[:-1]])]
-        rows = _symbolic.panel_rows(self._matrix, self._order, self.place, self._parent, panel_of, first, start)
+        rows = _symbolic.panel_rows(self._matrix, self.order, self.place, self.parent, panel_of, first, start)
         row = start[panel_of] + columns - first[panel_of]
         return _fronts.Pattern(np.r_[0, np.cumsum(counts)], row, rows, first, panel_of)
+
+    @cached_property
+    def path_entries(self) -> float:
+        """The entries in the columns from a typical vertex up to the root."""
+        return float(self._counts @ self._sizes.astype(float)) / len(self.order)
+
+    @cached_property
+    def branches(self) -> list[range]:
+        """Large subtrees that do not overlap, as ranges of panels."""
+        n = len(self.order)
+        is_small = self._sizes <= n // _BRANCHES
+        roots = np.flatnonzero(is_small & ~is_small[self.parent] & (self._sizes >= _LEAST_BRANCH))
+        first = self.pattern.first
+        starts = np.searchsorted(first, roots - self._sizes[roots] + 1)
+        stops = np.searchsorted(first, roots + 1, side="right") - 1
+        # A panel that reaches across a subtree's edge could hold columns that others need first.
+        is_whole = first[starts] == roots - self._sizes[roots] + 1
+        return [
+            range(start, stop) for start, stop in zip(starts[is_whole].tolist(), stops[is_whole].tolist(), strict=True)
+        ]
 
     def entries(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Where pairs of distinct vertices, which must be in the pattern, are stored."""

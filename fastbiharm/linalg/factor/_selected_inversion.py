@@ -18,119 +18,56 @@ Working on differences keeps the digits that subtracting entries of an inverse w
 The coefficients of F are 1 / Σ mass, then the diagonals of the powers of the pseudoinverse with alternating signs.
 """
 
-from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm.linalg.factor import _fronts
+from fastbiharm.linalg.factor._numeric import Advance, Factor, Panel, Step, Workspace, steps
 from fastbiharm.linalg.factor._plan import STRIP, Plan
 
-_DENSE_WORK = 60_000  # columns × tail² from which matrix products beat loops
-_CHUNK_WORK = 2e8  # between two returns to Python, where Ctrl-C is seen
 
-
-def eliminate(
-    plan: Plan,
-    entries: np.ndarray,
-    weights: np.ndarray,
-    mass: np.ndarray,
-    terms: int,
-    nudge: float,
-    advance: Callable[[float], None],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The series R of every entry and F of every vertex. `advance` hears of each share of the work that is done.
+def invert(plan: Plan, factor: Factor, nudge: float, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
+    """The series R of every entry, in the place of the factor's shares, and F of every vertex.
 
     `nudge` multiplies every c. A value next to 1 shows where terms cancel exactly, after absorbing a small one.
     """
     f = plan.pattern
-    n = len(mass)
-    values = np.zeros((terms, plan.fill))
+    terms = len(factor.shares)
     drops = np.empty((terms - 1, plan.fill))
-    np.add.at(values[0], entries, weights)
-    ground, inverse, far = np.zeros((3, terms, n))
-    ground[0, plan.place] = mass
-    room = int(np.diff(f.entry[f.first]).max()) + 1
-    longest = int(np.diff(f.entry).max()) + 1
-    raw, sum_d = np.empty((2, terms, room))
-    places = np.empty(longest, np.int64)
-    work = (raw, np.empty((terms, longest)), places)
-    local = np.empty((4, terms))
-    steps = list(_steps(f))
+    far = np.zeros_like(factor.ground)
+    finish = partial(_finish, f, (factor.shares, drops, factor.ground, factor.inverse, far, nudge))
+    # A column needs only its ancestors, so below the top of the tree, branches are independent.
+    branches = plan.branches
+    backwards = list(steps(f, tuple(bound for branch in branches for bound in (branch.start, branch.stop))))[::-1]
+    below = [[step for step in backwards if step.start in branch] for branch in branches]
+    above = [step for step in backwards if not any(step.start in branch for branch in branches)]
+    finish(above, advance)
+    for share in workers.each(finish, below):
+        advance(share)
+    return factor.shares, far[:, plan.place]
+
+
+def _finish(f: _fronts.Pattern, series: tuple, run: list[Step], advance: Advance = lambda _: None) -> float:
+    """Returns the share of the work that this was."""
+    values, drops = series[:2]
+    work = Workspace(f, len(values))
+    sum_d = np.empty_like(work.panel)
+    local = np.empty((4, len(values)))
     with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
-        for start, stop, dense, share in steps:
-            if dense:
-                _fronts.factor_panel(f, start, values, ground, inverse, raw)
-                _update_tail(_Panel(f, start, places), values, raw)
+        for step in run:
+            workers.checkpoint()
+            if step.is_dense:
+                _sum_over_tail(Panel(f, step.start, work.places), values, drops, work.panel, sum_d)
+                _fronts.finish_panel(f, step.start, series, work.panel, sum_d, local)
             else:
-                _fronts.factor_small(f, start, stop, values, ground, inverse, work)
-            advance(share / 3)
-        series = values, drops, ground, inverse, far, nudge
-        for start, stop, dense, share in reversed(steps):
-            if dense:
-                _sum_over_tail(_Panel(f, start, places), values, drops, raw, sum_d)
-                _fronts.finish_panel(f, start, series, raw, sum_d, local)
-            else:
-                _fronts.finish_small(f, start, stop, series, sum_d, local, work)
-            advance(2 * share / 3)
-    return values, far[:, plan.place]
+                _fronts.finish_small(f, step.start, step.stop, series, sum_d, local, work.arrays)
+            advance(step.share)
+    return sum(step.share for step in run)
 
 
-def _steps(f: _fronts.Pattern) -> Iterator[tuple[int, int, bool, float]]:
-    """Runs of small panels and single large ones: start, stop, whether dense, and the share of the work."""
-    last = f.first[1:] - 1
-    width = np.diff(f.first)
-    tail = (f.entry[last + 1] - f.entry[last]).astype(float)
-    dense = (width * tail**2 > _DENSE_WORK) & (width >= 4)
-    done = np.r_[0, np.cumsum(width * (tail + width) ** 2 + 100)]
-    cuts = np.flatnonzero(dense[1:] | dense[:-1] | (np.diff(done[:-1] // _CHUNK_WORK) > 0)) + 1
-    for start, stop in zip([0, *cuts.tolist()], [*cuts.tolist(), len(dense)], strict=True):
-        yield start, stop, bool(dense[start]), (done[stop] - done[start]) / done[-1]
-
-
-class _Panel:
-    """A large panel, whose tail is worked on as dense strips."""
-
-    def __init__(self, f: _fronts.Pattern, s: int, places: np.ndarray) -> None:
-        begin, end = f.first[s], f.first[s + 1]
-        self._f = f
-        self._places = places
-        self._tail = f.row[end - 1]
-        self.size = f.entry[end] - f.entry[end - 1]
-        self.offset = f.entry[begin]
-        self._starts = (f.entry[begin + 1 : end + 1] - self.size - self.offset).tolist()
-
-    def tails(self, array: np.ndarray) -> np.ndarray:
-        """Each column's tail, out of an array that starts with the panel: shape (terms, columns, size)."""
-        return np.stack([array[:, at : at + self.size] for at in self._starts], axis=1)
-
-    def store(self, tails: np.ndarray, array: np.ndarray) -> None:
-        array[:, : self._starts[-1]] = 0
-        for column, at in enumerate(self._starts):
-            array[: len(tails), at : at + self.size] = tails[:, column]
-
-    def strips(self, terms: int) -> Iterator[tuple[int, np.ndarray]]:
-        for top in range(0, self.size - 1, STRIP):
-            yield top, np.empty((terms, min(STRIP, self.size - top), self.size - top))
-
-    def exchange(self, top: int, strip: np.ndarray, values: np.ndarray, gather: bool) -> None:
-        _fronts.exchange(self._f, self._tail, self.size, top, strip, values, gather, self._places)
-
-
-def _update_tail(panel: _Panel, values: np.ndarray, raw: np.ndarray) -> None:
-    """Add the conductances Σ_j p_j w_jᵀ among the tail."""
-    shares = panel.tails(values[:, panel.offset :])
-    weights = panel.tails(raw)[::-1].copy()
-    terms, width = shares.shape[:2]
-    shares = shares.reshape(terms * width, -1)
-    weights = weights.reshape(terms * width, -1)
-    for top, strip in panel.strips(terms):
-        for q in range(terms):  # orders 0..q of one series meet orders q..0 of the other
-            used = (q + 1) * width
-            np.matmul(shares[:used, top : top + STRIP].T, weights[-used:, top:], out=strip[q])
-        panel.exchange(top, strip, values, gather=False)
-
-
-def _sum_over_tail(panel: _Panel, values: np.ndarray, drops: np.ndarray, sum_r: np.ndarray, sum_d: np.ndarray) -> None:
+def _sum_over_tail(panel: Panel, values: np.ndarray, drops: np.ndarray, sum_r: np.ndarray, sum_d: np.ndarray) -> None:
     """Set Σ_i p_i R(i, x) and Σ_i p_i D(i, x), with i and x in the tail, for every column."""
     shares = panel.tails(values[:, panel.offset :])
     width = shares.shape[1]

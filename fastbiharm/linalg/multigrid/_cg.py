@@ -32,12 +32,19 @@ class MultigridSolver(BlockSolver):
         self._matrix = matrix
         self._spread = spread
         self._core = core
+        self._order: np.ndarray | None = None
         self._hierarchies: dict[np.dtype, Hierarchy] = {}
 
     def prepare(self, dtype: DTypeLike) -> None:
         self.hierarchy(dtype)
 
+    def locality_order(self) -> np.ndarray:
+        if self._order is None:
+            self._order = _hierarchy.locality_order(*self.hierarchy())
+        return self._order
+
     def shifted(self, ground: np.ndarray) -> BlockSolver:
+        """A solver for L + diag(ground)."""
         return MultigridSolver(self._matrix, self._spread, SharedCore(self._matrix, ground))
 
     def hierarchy(self, dtype: DTypeLike | None = None) -> Hierarchy:

@@ -72,7 +72,7 @@ def calibrate(
         if excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference
-        tolerance *= _tightening(excess, dtype)
+        tolerance *= 0 if projection.power.is_direct else _tightening(excess, dtype)
     is_lost = errors[sample] > tuning.SOLVER_SHARE_99 * run.rtol
     lost = float(is_lost.mean())
     _require_digits(lost, system, k, run.leniency)

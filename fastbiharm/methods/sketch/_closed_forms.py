@@ -8,7 +8,13 @@ import numpy as np
 from fastbiharm._support import workers
 from fastbiharm.graph._traversal import hanging_parts
 from fastbiharm.methods.sketch import _kernels
-from fastbiharm.methods.sketch._tuning import DAMPING, LEAST_FAR_SIDE
+from fastbiharm.methods.sketch._tuning import (
+    CORRELATION_SAMPLE,
+    DAMPING,
+    FLOAT32_SPREAD,
+    LEAST_FAR_SIDE,
+    MOST_NEIGHBORS,
+)
 from fastbiharm.problem._queries import AllEdges, Query
 from fastbiharm.problem._system import System
 
@@ -28,7 +34,8 @@ class ClosedForms:
 
 def of_edges(system: System, k: float) -> ClosedForms:
     """For k = 1 or 2."""
-    return ClosedForms(*bridges(system, k), local_resistance(system) if k == 1 else None)
+    local = local_resistance(system) if k == 1 else local_biharmonic(system) if has_local_part(system, k) else None
+    return ClosedForms(*bridges(system, k), local)
 
 
 def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +60,44 @@ def local_resistance(system: System) -> np.ndarray:
     at_u = inverse[system.u]
     at_v = inverse[system.v]
     return DAMPING * (2 - DAMPING) * (at_u + at_v) - 2 * DAMPING**2 * _pair_weights(system) * at_u * at_v
+
+
+def has_local_part(system: System, k: float) -> bool:
+    """At k = 2 it takes the common neighbours of each edge, which in a dense graph costs more than it saves."""
+    if k == 1:
+        return True
+    degrees = np.diff(system.network.matrix.indptr)
+    sample = slice(None, None, max(system.m // CORRELATION_SAMPLE, 1))
+    is_sparse = np.minimum(degrees[system.u[sample]], degrees[system.v[sample]]).mean() <= MOST_NEIGHBORS
+    return bool(is_sparse and system.spread < FLOAT32_SPREAD)
+
+
+def local_coefficients(system: System) -> np.ndarray:
+    """For each vertex u, 1 / ‖Le_u‖² in the norm of M⁻¹."""
+    matrix = system.network.matrix
+    squares = matrix.weights if system.network.spread == 1 == matrix.weights[0] else matrix.weights**2
+    return 1 / (
+        system.network.degree**2 / system.mass + matrix._replace(weights=squares).to_scipy() @ (1 / system.mass)
+    )
+
+
+def local_biharmonic(system: System) -> np.ndarray:
+    """The part of each B² that lies at the edge's two ends, where its potential x = L⁺b peaks.
+
+    For any h, xᵀLh = bᵀh is known. So with g = M⁻¹Lh, B² = ‖x‖² = (2bᵀh - ‖g‖²) + ‖x - g‖², and only the last term
+    needs probes. With h = c_u e_u - c_v e_v, for the `local_coefficients` c, g takes most of both peaks out of x, and
+    with them most of the variance. The first term is never negative.
+    """
+    matrix = system.network.matrix
+    degrees = np.diff(matrix.indptr)
+    is_first = degrees[system.u] >= degrees[system.v]
+    hubs = np.where(is_first, system.u, system.v)
+    order, starts = _kernels.grouped(hubs, system.n)
+    others = np.where(is_first, system.v, system.u)
+    local = np.empty(system.m)
+    arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others, local
+    workers.by_rows(_kernels.local_biharmonic, system.n, 4 * system.m, *arguments)
+    return local
 
 
 def confine(system: System, k: float, query: Query, values: np.ndarray, log_unit: float) -> None:

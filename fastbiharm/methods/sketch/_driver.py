@@ -6,6 +6,7 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _kernels, _probes, _stopping
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._budget import Budget
@@ -44,9 +45,11 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
 
     # Closed forms. They are no part of any vector, so an embedding does without them.
     has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and k in (1, 2)
-    has_local_part = has_closed and k == 1
+    has_local_part = has_closed and _closed_forms.has_local_part(system, k)
     finding = workers.Task(_closed_forms.of_edges, system, k) if has_closed else None
-    projection = Projection(system, k, query, run.rtol / tuning.APPROXIMATION_MARGIN, relaxed=has_local_part)
+    solver, note = _solvers.choose(system, _costs.sketch_solves(k, query, run.rtol, budget.n_probes))
+    approximation = run.rtol / tuning.APPROXIMATION_MARGIN
+    projection = Projection(system, k, query, solver, approximation, has_local_part=has_local_part)
     projection.power.prepare(first_dtype(system, k))
     closed = finding.result() if finding else ClosedForms()
     del finding
@@ -54,9 +57,9 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
         return Forms(closed.bridge_values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
 
     # Calibration. The likeliest first round is colored meanwhile.
-    probes = Probes(system, kind, run.entropy, on_edges=projection.on_edges)
+    probes = Probes(system, solver, kind, run.entropy, on_edges=projection.on_edges)
     _stopping.require_bounded(budget.n_probes, probes)
-    pilot_may_do = has_local_part and is_adaptive and not budget.rank
+    pilot_may_do = has_local_part and k == 1 and is_adaptive and not budget.rank
 
     def first_size(rank: int) -> int:
         usual = _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
@@ -110,6 +113,8 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     _closed_forms.confine(system, k, query, values, 2 * calibration.log_unit)
     report = Report(
         method="sketch",
+        solver=solver.name,
+        reason=note,
         n_probes=moments.n_probes,
         rank=sweeper.deflated.size if sweeper.deflated else 0,
         iterations=sweeper.iterations,

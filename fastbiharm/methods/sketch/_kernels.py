@@ -227,3 +227,73 @@ def confine(
         if is_biharmonic:
             low, high = low * low * mass[s] * mass[t] / (mass[s] + mass[t]), high * high * total_mass / 4
         values[i] = min(max(values[i], scale * low), scale * high)
+
+
+@kernel
+def grouped(keys: Array, n: int) -> tuple[Array, Array]:
+    """The positions in the order of their keys, which are below n, and where those of each key start."""
+    order, starts = np.empty(len(keys), np.uint32), np.zeros(n + 2, np.uint32)
+    for i in range(len(keys)):
+        starts[keys[i] + 2] += 1
+    for key in range(n):
+        starts[key + 2] += starts[key + 1]
+    for i in range(len(keys)):
+        order[starts[keys[i] + 1]] = i
+        starts[keys[i] + 1] += 1
+    return order, starts
+
+
+@kernel
+def local_biharmonic(
+    begin: int,
+    end: int,
+    a: Csr,
+    degree: Array,
+    inverse_mass: Array,
+    c: Array,
+    starts: Array,
+    edges: Array,
+    others: Array,
+    out: Array,
+) -> None:
+    """c_u + c_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each vertex u, whose other ends v have no more neighbours."""
+    indptr, indices, weights = a
+    column = np.zeros(len(degree))  # of M⁻¹L
+    for u in range(begin, end):
+        if starts[u] == starts[u + 1]:
+            continue
+        for p in range(indptr[u], indptr[u + 1]):
+            column[indices[p]] = -weights[p] * inverse_mass[indices[p]]
+        column[u] = degree[u] * inverse_mass[u]
+        for place in range(starts[u], starts[u + 1]):
+            v = others[edges[place]]
+            product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
+            out[edges[place]] = max(c[u] + c[v] + 2 * c[u] * c[v] * product, 0)
+        for p in range(indptr[u], indptr[u + 1]):
+            column[indices[p]] = 0
+        column[u] = 0
+
+
+@inlined_kernel
+def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array) -> float:
+    """In two chains, so that one's latency hides behind the other's."""
+    one, other, p, end, step = 0.0, 0.0, np.uint64(start), np.uint64(stop), np.uint64(1)
+    while p + step < end:
+        one += weights[p] * x[indices[p]]
+        other += weights[p + step] * x[indices[p + step]]
+        p += step + step
+    return one + other + (weights[p] * x[indices[p]] if p < end else 0.0)
+
+
+@kernel
+def subtract_local(a: Csr, degree: Array, c: Array, items: Array, amplitudes: Array, values: Array, z: Array) -> None:
+    """z -= diag(c) L G, where G is zero but for the rows `items`, which are values times their amplitudes."""
+    indptr, indices, weights = a
+    for i in range(len(items)):
+        item, row = items[i], amplitudes[i] * load(values, i)
+        ahead = items[min(i + _AHEAD // 6, len(items) - 1)]
+        for p in range(indptr[ahead], indptr[ahead + 1]):
+            prefetch(z, indices[p])
+        store(z, item, load(z, item) - (c[item] * degree[item]) * row)
+        for p in range(indptr[item], indptr[item + 1]):
+            store(z, indices[p], load(z, indices[p]) + (c[indices[p]] * weights[p]) * row)

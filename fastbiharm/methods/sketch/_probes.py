@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.linalg.multigrid._aggregation import rank_by
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
@@ -118,10 +119,13 @@ class Round(Identity):
 class Probes:
     """Makes the rounds of one job. The first can be colored ahead."""
 
-    def __init__(self, system: System, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool) -> None:
+    def __init__(
+        self, system: System, solver: BlockSolver, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool
+    ) -> None:
         self.kind = kind
         self.n_items = system.m if on_edges else system.n
         self._system = system
+        self._solver = solver
         self._entropy = entropy
         self._on_edges = on_edges
         self._planned: dict[tuple, list[Round]] = {}
@@ -153,21 +157,20 @@ class Probes:
         if self.kind.per_color is None:
             return None
         color = _color_edges if self._on_edges else _color_vertices
-        return color(self._system, -(-size // self.kind.per_color), int(np.random.default_rng(entropy).integers(2**62)))
+        seed = int(np.random.default_rng(entropy).integers(2**62))
+        return color(self._system, self._solver.locality_order(), -(-size // self.kind.per_color), seed)
 
 
-def _color_vertices(system: System, n_colors: int, seed: int) -> np.ndarray:
+def _color_vertices(system: System, vertex_order: np.ndarray, n_colors: int, seed: int) -> np.ndarray:
     matrix = system.network.matrix
-    return _kernels.color_apart(
-        matrix.indptr, matrix.indices, system.network.locality_order, system.n, n_colors, True, seed
-    )
+    return _kernels.color_apart(matrix.indptr, matrix.indices, vertex_order, system.n, n_colors, True, seed)
 
 
-def _color_edges(system: System, n_colors: int, seed: int) -> np.ndarray:
+def _color_edges(system: System, vertex_order: np.ndarray, n_colors: int, seed: int) -> np.ndarray:
     """Each edge takes its turn with its weaker end."""
     degree = system.network.degree
     place = np.empty(system.n, np.uint32)
-    place[system.network.locality_order] = np.arange(system.n)
+    place[vertex_order] = np.arange(system.n)
     weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
     order = np.empty(system.m, np.uint32)
     order[rank_by(np.minimum(place[weaker_end], system.m - 1))] = np.arange(system.m)

@@ -13,9 +13,11 @@ from numpy.typing import DTypeLike
 
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg._kernels import add_scaled, weighted_sums
+from fastbiharm.linalg._kernels import add_scaled
 from fastbiharm.linalg._powers import Power, Precision
+from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch._closed_forms import local_coefficients
 from fastbiharm.methods.sketch._probes import Identity
 from fastbiharm.methods.sketch._tuning import DAMPING
 from fastbiharm.problem._exponent import half_power, is_odd
@@ -52,20 +54,32 @@ class Basis:
         return np.arange(min(self.size - block * WIDTH, WIDTH))
 
 
+class _Drawn(NamedTuple):
+    """Rows of M⁻¹ times a block's currents, up to a constant: values times their amplitudes."""
+
+    items: np.ndarray
+    amplitudes: np.ndarray
+    values: np.ndarray
+
+
 Source: TypeAlias = Identity | Basis
 
 
 class Projection:
-    """With `relaxed`, rows are (I - ωD⁻¹L)Z: they estimate only what `local_resistance` leaves of R."""
+    """With `has_local_part`, rows estimate only what the closed forms leave of each value."""
 
-    def __init__(self, system: System, k: float, query: Query, approximation: float, *, relaxed: bool) -> None:
+    def __init__(
+        self, system: System, k: float, query: Query, solver: BlockSolver, approximation: float, *, has_local_part: bool
+    ) -> None:
         self.on_edges = is_odd(k)
         self.n_items = system.m if self.on_edges else system.n
         self.query = query
-        self.power = Power(system.network, system.mass, half_power(k), approximation)
+        self.power = Power(system.network, system.mass, half_power(k), solver, approximation)
         self._mass = system.mass
+        self._total_mass = system.mass.sum()
         self._edges = (system.u, system.v, system.w) if self.on_edges else None
-        self._degree = system.network.degree if relaxed else None
+        self._degree = system.network.degree if has_local_part else None
+        self._coefficients = local_coefficients(system) if has_local_part and not self.on_edges else None
 
     @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
@@ -87,18 +101,21 @@ class Projection:
         Unless `tidy`, only differences of the coordinates have a meaning.
         """
         probes = new_block(self.n_items, precision.dtype) if self.query.reads_probes else None
+        drawn: list[_Drawn] = []
         if isinstance(source, Basis):
             columns = source.vectors[:, block * WIDTH : (block + 1) * WIDTH]
-            z = self.covariance(as_block(columns, columns.dtype))
+            z = as_block(columns, columns.dtype)
+            self._note(drawn, z, 1.0)
+            z = self.covariance(z)
         elif deflated is None:
-            z = self._currents(source, block, precision.dtype, factor, probes)
+            z = self._currents(source, block, precision.dtype, factor, probes, drawn)
         else:
-            z = self._currents(source, block, deflated.vectors.dtype, factor, probes)
-            self._deflate(z, deflated)
+            z = self._currents(source, block, deflated.vectors.dtype, factor, probes, drawn)
+            self._deflate(z, deflated, drawn)
         if z.dtype != precision.dtype:
             z = as_block(z, precision.dtype)
         log_scale, iterations = self.power(z, precision, tidy=tidy)
-        rows = self.query.read(self._relaxed(z), probes, log_scale)
+        rows = self.query.read(self._without_local_part(z, drawn, log_scale, in_place=not tidy), probes, log_scale)
         return Solved(z, rows, log_scale - math.log(factor), iterations)
 
     def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
@@ -114,37 +131,61 @@ class Projection:
         return block
 
     def _currents(
-        self, probes: Identity, block: int, dtype: DTypeLike, factor: float, copy: np.ndarray | None
+        self,
+        probes: Identity,
+        block: int,
+        dtype: DTypeLike,
+        factor: float,
+        copy: np.ndarray | None,
+        drawn: list[_Drawn],
     ) -> np.ndarray:
         currents = new_block(len(self._mass), dtype)
         currents[:] = 0
+        excess = np.zeros(WIDTH)
         if copy is not None:
             copy[:] = 0
         for items, values in probes.draw(block, dtype):
             if self._edges is None:
                 amplitudes = factor * np.sqrt(self._mass[items])
-                _kernels.inject(values, amplitudes, items.astype(np.uint32), _NO_ENDS, currents)
+                items = items.astype(np.uint32)
+                _kernels.inject(values, amplitudes, items, _NO_ENDS, currents)
+                excess += np.einsum("i,ij->j", amplitudes, values)
+                if self._coefficients is not None:
+                    drawn.append(_Drawn(items, amplitudes / self._mass[items], values))
             else:
                 u, v, w = self._edges
                 _kernels.inject(values, factor * np.sqrt(w[items]), u[items], v[items], currents)
             if copy is not None:
                 copy[items] = factor * values
         if not self.on_edges:
-            excess = weighted_sums(np.ones(len(currents)), currents, False) / self._mass.sum()
+            excess /= self._total_mass
             _kernels.subtract_outer(self._mass, excess.astype(dtype)[None], currents)
         return currents
 
-    def _deflate(self, currents: np.ndarray, basis: Basis) -> None:
+    def _deflate(self, currents: np.ndarray, basis: Basis, drawn: list[_Drawn]) -> None:
         along = new_block(len(currents), currents.dtype)
         _kernels.project(basis.vectors, currents, along)
+        self._note(drawn, along, -1.0)
         add_scaled(-1.0, self.covariance(along), currents)
 
-    def _relaxed(self, z: np.ndarray) -> np.ndarray:
+    def _note(self, drawn: list[_Drawn], block: np.ndarray, sign: float) -> None:
+        if self._coefficients is not None:
+            drawn.append(_Drawn(np.arange(len(block), dtype=np.uint32), np.full(len(block), sign), block.copy()))
+
+    def _without_local_part(
+        self, z: np.ndarray, drawn: list[_Drawn], log_scale: float, *, in_place: bool
+    ) -> np.ndarray:
         if self._degree is None:
             return z
-        relaxed = new_block(len(z), z.dtype)
-        _kernels.relax(self.power.matrix, self._degree, DAMPING, z, relaxed)
-        return relaxed
+        if self._coefficients is None:
+            relaxed = new_block(len(z), z.dtype)
+            _kernels.relax(self.power.matrix, self._degree, DAMPING, z, relaxed)
+            return relaxed
+        rows = z if in_place else as_block(z, z.dtype)
+        for items, amplitudes, values in drawn:
+            scaled = amplitudes * math.exp(-log_scale)
+            _kernels.subtract_local(self.power.matrix, self._degree, self._coefficients, items, scaled, values, rows)
+        return rows
 
 
 class Settings(NamedTuple):

@@ -20,7 +20,7 @@ def rounded_up(n_probes: float) -> int:
 def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_part: bool) -> int:
     """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
     if has_local_part:
-        usual = tuning.RESISTANCE_PROBES
+        usual = tuning.RESISTANCE_PROBES if k == 1 else tuning.LOCAL_PROBES
     elif rank:
         usual = tuning.DEFLATED_PROBES
     elif k > 2:

@@ -10,6 +10,7 @@ from fastbiharm.linalg._blocks import WIDTH
 
 # Closed forms
 DAMPING = 0.85  # of the Jacobi step that takes out the local part of R; fitted
+MOST_NEIGHBORS = 400  # of an edge's lesser end, on average; searching more takes as long as the blocks that it saves
 LEAST_FAR_SIDE = 1e-8  # of the mass; the far side of a bridge is a difference, which below this loses digits
 
 # Calibration
@@ -59,7 +60,8 @@ MOST_PROBES = 2**20
 HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln 2 - 1/2) / 2); this is a little less
 STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
 USUAL_RTOL = 0.099  # just under the default, so that the counts below are not rounded up
-RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all five fitted
+RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
+LOCAL_PROBES = 96  # at k = 2, where the ends' own part is known
 DEFLATED_PROBES = 96
 HIGH_POWER_PROBES = 512
 MESH_PROBES = 256  # potentials reach further in a mesh than among hubs
