@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 
 _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
+_INTERPRETED_CALLS = 500  # a loop that has gone on so long will repay the loading
 _lock = threading.Lock()
+_dispatchers: dict[tuple[str, str], Any] = {}
+_makers: dict[tuple[str, str], Callable[[], object]] = {}
+on_first_compilation: list[Callable[[], object]] = []
 
 Kernel = Callable[..., Any]  # numba converts arguments and results, so Python's types say little of them
 
@@ -30,6 +34,7 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
         with suppress(RuntimeError):
             dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
         dispatcher.compile = _uninterrupted()(dispatcher.compile)
+    _dispatchers[function.__module__, function.__name__] = dispatcher
     return dispatcher
 
 
@@ -85,18 +90,29 @@ def summing_kernel(function: Kernel) -> Kernel:
 
 
 def portable(function: Kernel) -> Kernel:
-    """A kernel that runs as plain Python on small arrays, so that small graphs need no compiling."""
+    """A kernel that runs as plain Python on small arrays, so that a few small graphs need no compiling."""
     compiled = functools.cache(lambda: kernel(function))
+    n_calls = 0
 
     @functools.wraps(function)
     def call(*arguments: np.ndarray) -> object:
-        if max(np.size(argument) for argument in arguments) <= _INTERPRET_UP_TO:
+        nonlocal n_calls
+        n_calls += 1
+        if n_calls <= _INTERPRETED_CALLS and max(map(np.size, arguments)) <= _INTERPRET_UP_TO:
             return function(*arguments)
         with _lock:
             chosen = compiled()
         return chosen(*arguments)
 
+    _makers[function.__module__, function.__name__] = compiled
     return call
+
+
+def dispatchers() -> dict[tuple[str, str], Any]:
+    """Those of every kernel in the modules that are loaded, by module and name."""
+    for make in list(_makers.values()):
+        make()
+    return dict(_dispatchers)
 
 
 @functools.cache
@@ -111,6 +127,8 @@ def _announce_compiling() -> None:
             if not self.told and started.data["dispatcher"].py_func.__module__.startswith("fastbiharm."):
                 self.told = True
                 logging.getLogger("fastbiharm").warning("fastbiharm: compiling kernels; later runs load them from disk")
+                for call in on_first_compilation:
+                    call()
 
         def on_end(self, ended: event.Event) -> None:
             pass

@@ -30,7 +30,6 @@ class _Pool:
 
     def __init__(self, n_jobs: int) -> None:
         self._n_jobs = n_jobs
-        self._abandoned = threading.Event()
 
     @cached_property
     def count(self) -> int:
@@ -42,12 +41,16 @@ class _Pool:
         return max(cpu_count() + 1 + self._n_jobs, 1)
 
     @cached_property
+    def _abandoned(self) -> threading.Event:
+        return threading.Event()
+
+    @cached_property
     def executor(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(self.count - 1, "fastbiharm", setattr, (_thread, "abandoned", self._abandoned))
 
     def close(self) -> None:
-        self._abandoned.set()
         if "executor" in vars(self):
+            self._abandoned.set()
             self.executor.shutdown(cancel_futures=True)
 
 
@@ -83,23 +86,28 @@ class Task(Generic[Result]):
     def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
         self._call = partial(function, *arguments)
         is_shared = size >= _LEAST_SIZE and count() > 1
-        self._future: Future[Result] = _thread.pool.executor.submit(self._call) if is_shared else Future()
+        self._future: Future[Result] | None = _thread.pool.executor.submit(self._call) if is_shared else None
+        self._own: list[Result] = []  # the result, if this thread has made it
 
     def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
         """While a helper is at it, the caller takes on the tasks in `meanwhile`."""
-        for task in (self, *meanwhile):
+        self.take_over()
+        if self._future is None:
+            return self._own[0]
+        for task in meanwhile:
             if not self._future.done():
                 task.take_over()
         return self._future.result()
 
     def take_over(self) -> None:
         """Run it in this thread, unless a helper has begun."""
-        if self._future.cancel():
-            self._future = Future()
-            self._future.set_result(self._call())
+        if not self._own and (self._future is None or self._future.cancel()):
+            self._future = None
+            self._own.append(self._call())
 
     def cancel(self) -> None:
-        self._future.cancel()
+        if self._future is not None:
+            self._future.cancel()
 
 
 def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:

@@ -222,3 +222,14 @@ def demo(n_edges: int, **given: Any) -> None:
         f"Against {check.n_samples} exact values ({check.reference} solves): {check.within_rtol:.1%} are within 10%, "
         f"and the median error is {check.median:.1%}."
     )
+
+
+@commands.command("warm-up")
+@options.sharing
+def warm_up(**given: Any) -> None:
+    """Compile every kernel now, as when building an image or setting up a cluster."""
+    from fastbiharm.cli._warm_up import compile_everything
+
+    started = time.perf_counter()
+    count = compile_everything()
+    options.summarize(given, f"{count} kernels are ready after {time.perf_counter() - started:.0f} s")

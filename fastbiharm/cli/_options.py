@@ -123,6 +123,7 @@ def _is_same_file(path: Path, other: str | Path) -> bool:
 
 
 def run_arguments(given: Given) -> Given:
+    _process.compile_on_all_cores(given["jobs"])
     return {"rng": given["seed"], "n_jobs": given["jobs"], "progress": False if given["quiet"] else None}
 
 

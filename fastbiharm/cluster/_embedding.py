@@ -9,7 +9,7 @@ from fastbiharm._support.checks import real_array
 from fastbiharm._support.types import Mass
 from fastbiharm.cluster._base import Data, GraphEstimator, RandomState
 from fastbiharm.errors import InputError
-from fastbiharm.measures._embed import coordinates, in_user_units, rows_alone
+from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
 
@@ -67,8 +67,8 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
         with self._threads():
             graph = self._fit_graph(X, n_groups=1)
         with Job.start(graph, self.k, 0.1, self.method, self._vertex_mass(), self._seed(), self.n_jobs, None) as job:
-            vectors, log_scale, self.report_ = coordinates(job.without_promise(), self.n_components, rows_alone)
-        self.embedding_ = self._per_row(in_user_units(vectors, log_scale))
+            vectors, self.report_ = coordinates(job.without_promise(), self.n_components, rows_alone)
+        self.embedding_ = self._per_row(vectors)
         self._n_features_out = vectors.shape[1]
         return self
 

@@ -104,7 +104,7 @@ class KHarmonicKMeans(GraphClusterer):
             method = "dense" if is_small else Sketch(max(_LEAST_PROBES, 2 * pieces.n_clusters))
         mass = "degree" if self.normalize else None
         with Job.start(pieces.source, self.k, _RTOL, method, mass, seed, self.n_jobs, None) as job:
-            vectors, _, self.report_ = coordinates(job.without_promise().lenient(), None, rows_alone, np.float32)
+            vectors, self.report_ = coordinates(job.without_promise().lenient(), None, rows_alone, in_units=False)
         return vectors
 
     def _split(self, vectors: np.ndarray, copies: np.ndarray | None, count: int, seed: int) -> np.ndarray:

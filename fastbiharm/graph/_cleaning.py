@@ -20,6 +20,8 @@ _ROUNDING = 1e-12
 _ROUNDINGS = 64  # of a narrower type than float64, by which a weight may differ from its mirror
 MAX_EDGES = 2**30 - 1
 
+_ONES = np.broadcast_to(1.0, 2 * MAX_EDGES)
+
 Where = Callable[[int], str]
 
 
@@ -39,7 +41,7 @@ class Edges:
 
 def unit_weights(count: int) -> np.ndarray:
     """Ones that take no memory."""
-    return np.broadcast_to(1.0, count)
+    return _ONES[:count]
 
 
 def rounding_of(weights: object) -> float:

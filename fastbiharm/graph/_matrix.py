@@ -28,7 +28,8 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     if sp.issparse(matrix) and matrix.format != "csr":
         entries = matrix.tocoo()  # converted first, so that repeats cannot overflow a small integer type
         matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape)
-    matrix = sp.csr_array(matrix)
+    if not sp.issparse(matrix) or matrix.format != "csr":
+        matrix = sp.csr_array(matrix)
     indices, indptr = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
     matrix = sp.csr_array((matrix.data.astype(np.float64, copy=False), indices, indptr), shape=matrix.shape)
     if not (matrix.has_canonical_format and matrix.data.min(initial=1) > 0):

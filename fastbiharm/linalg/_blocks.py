@@ -47,7 +47,10 @@ class Csr(NamedTuple):
         return self._replace(weights=self.weights.astype(dtype, copy=False))
 
     def row_sums(self) -> np.ndarray:
-        return self.to_scipy() @ np.ones(self.n_rows)
+        """Of a matrix without empty rows, or without any entries."""
+        if not len(self.weights):
+            return np.zeros(self.n_rows)
+        return np.add.reduceat(self.weights, self.indptr[:-1].astype(np.intp))
 
     def to_scipy(self) -> sp.csr_array:
         """A square matrix on the same memory."""

@@ -15,6 +15,7 @@ from fastbiharm.linalg._network import Network
 from fastbiharm.linalg._solver import BlockSolver
 
 _EARLY_SLACK = 4  # a later solve smooths away most of an earlier one's error
+_EVEN_TOLERANCE = 1e-2  # what would do if all modes were of a size
 _BYTES_PER_ENTRY = 60  # of a shifted solver
 
 
@@ -23,6 +24,7 @@ class Precision(NamedTuple):
     tolerance: float
     least_iterations: tuple[int, ...] = ()  # for each solve
     extra_iterations: int = 0
+    is_graded: bool = False  # early solves are looser still, since the range of the potentials grows with each
 
 
 class Effort(NamedTuple):
@@ -72,7 +74,12 @@ class Power:
 
         def solve(solver: BlockSolver, currents: np.ndarray, *, is_last: bool) -> None:
             least = precision.least_iterations[len(iterations)] if precision.least_iterations else 1
-            tolerance = precision.tolerance * (1 if is_last else _EARLY_SLACK)
+            tolerance = precision.tolerance
+            if not is_last:
+                tolerance *= _EARLY_SLACK
+            if not is_last and precision.is_graded and not self.poles:
+                progress = (len(iterations) + 1) / self.whole
+                tolerance = max(tolerance, _EVEN_TOLERANCE ** (1 - progress) * precision.tolerance**progress)
             iterations.append(solver.solve(currents, tolerance, least, precision.extra_iterations))
 
         for _ in range(-self.whole):

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fastbiharm._embedding import Embedding
 from fastbiharm._support import memory
@@ -55,18 +54,17 @@ def embed(
         job = job.tightened(_GROUP_MARGIN)
         if n_components is not None:
             job = job.without_promise()
-        vectors, log_scale, report = coordinates(job, n_components, _edges_and_pairs)
+        vectors, report = coordinates(job, n_components, _edges_and_pairs)
     graph = job.graph
-    vectors = in_user_units(vectors, log_scale)
     return Embedding(
         vectors=vectors, vertices=graph.vertices, components=job.decomposition.component.copy(), k=job.k, report=report
     )
 
 
 def coordinates(
-    job: Job, n_components: int | None, judge: Callable[[System], PlainQuery], dtype: DTypeLike = np.float64
-) -> tuple[np.ndarray, np.ndarray, Report]:
-    """Vectors of moderate size, the logarithm of each row's true scale, and a report on the query from `judge`."""
+    job: Job, n_components: int | None, judge: Callable[[System], PlainQuery], *, in_units: bool = True
+) -> tuple[np.ndarray, Report]:
+    """Vectors, and a report on the query from `judge`. Unless `in_units`, each component has a scale of its own."""
     n = job.graph.n_vertices
     parts = job.decomposition.parts
     width = job.policy.width(None if n_components is None else whole_number("n_components", n_components))
@@ -78,31 +76,26 @@ def coordinates(
         if system.n < _NEGLIGIBLE * n:
             run = replace(run, leniency=np.inf)
         found.append(place(system, job.k, judge(system), job.policy, width, run))
-    width = width or max((each.vectors.shape[1] for each in found), default=0)
+    width = width or max((each.vectors.width for each in found), default=0)
     memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", "set n_components")
-    vectors = np.zeros((n, width), dtype)
-    log_scale = np.zeros(n)
+    if in_units and any(np.abs(each.log_scale / 2).max() > _MAX_LOG_SCALE for each in found):
+        raise ConvergenceError(
+            "squared distances at this k overflow or underflow float64; rescale the weights or lower k"
+        )
+    vectors = np.zeros((n, width), np.float64 if in_units else np.float32)
     for part, each in zip(parts, found, strict=True):
-        vectors[part.members, : each.vectors.shape[1]] = each.vectors
-        log_scale[part.members] = np.repeat(each.log_scale / 2, part.system.size)
+        each.vectors.write(
+            vectors, part.members, np.exp(each.log_scale / 2) if in_units else np.ones(part.system.copies)
+        )
     judged = leading([each.forms for each in found])
     if not job.waived and any(_has_lost_digits(each.forms, job.run.rtol) for each in found[1:]):
         warn("rounding cost digits: in a small component, some distances may be off by more than rtol", AccuracyWarning)
     relative = judged.relative_errors()
-    return vectors, log_scale, completed(job, judged, np.where(relative < EXACT, 0, relative))
+    return vectors, completed(job, judged, np.where(relative < EXACT, 0, relative))
 
 
 def _has_lost_digits(forms: Forms, rtol: float) -> bool:
     return forms.n_lost > 0 or (not forms.sampled and bool((forms.relative_errors() > rtol).any()))
-
-
-def in_user_units(vectors: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
-    if np.abs(log_scale).max(initial=0) > _MAX_LOG_SCALE:
-        raise ConvergenceError(
-            "squared distances at this k overflow or underflow float64; rescale the weights or lower k"
-        )
-    vectors *= np.exp(log_scale)[:, None]
-    return vectors
 
 
 def rows_alone(system: System) -> PlainQuery:

@@ -39,12 +39,13 @@ def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np
 
 def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
     """The report with the estimated error and the time. Warns of values that have lost their digits."""
+    if not relative.any():
+        return replace(forms.report, seconds=time.perf_counter() - job.run.started)
     is_sampled = bool(np.any(forms.sampled))
     limit = np.where(forms.sampled, _NOISE, job.run.rtol / _ROUNDING_MARGIN)
     is_lost = relative >= limit
     n_lost = 0 if job.waived else np.count_nonzero(is_lost)
-    is_noise = n_lost <= len(relative) // _USUAL_NOISE and np.broadcast_to(forms.sampled, is_lost.shape)[is_lost].all()
-    if n_lost and not is_noise:
+    if n_lost > len(relative) // _USUAL_NOISE or (n_lost and not (forms.sampled | ~is_lost).all()):
         warn(
             f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
             f"{limit.min():.1%} or more; stderr shows which",

@@ -45,13 +45,15 @@ def _from_modes(system: System, k: float, first: int, second: int, policy: Polic
     query = Pairs(np.array([first]), np.array([second]))
     if policy.fixed is not None and policy.fixed.truncates:
         found = policy.fixed.coordinates(system, k / 2, query, run)
-        vectors = found.vectors
+        columns = found.vectors
         log_scale = found.log_scale
         error = 0.0
     else:
         spectrum = dense_spectrum(system)
-        vectors, log_scale = spectrum.coordinates(system, k / 2)
+        columns, log_scale = spectrum.coordinates(system, k / 2)
         error = spectral_forms(spectrum, system, k, query).relative_errors()[0]
+    vectors = np.empty((system.n, columns.width))
+    columns.write(vectors, np.arange(system.n), np.ones(system.copies))
     values = vectors @ (vectors[first] - vectors[second])
     own = first // system.size
     values[np.arange(system.n) // system.size != own] = 0  # the components of a batch share their columns

@@ -8,7 +8,7 @@ from fastbiharm._support import memory
 from fastbiharm._support.progress import Progress
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.methods import _costs, _solvers
-from fastbiharm.problem._forms import EPSILON
+from fastbiharm.problem._forms import EPSILON, DenseColumns
 from fastbiharm.problem._queries import PlainQuery
 from fastbiharm.problem._system import System
 
@@ -58,10 +58,10 @@ class Spectrum:
                 out[part] = np.einsum("vi,viw->vw", rows, stacked[query.first[part] // system.size])
         return out.T
 
-    def coordinates(self, system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
+    def coordinates(self, system: System, k: float) -> tuple[DenseColumns, np.ndarray]:
         weights, top = self.powers(k)
         vectors = with_positive_peaks(system.by_component(self.vectors)) * np.sqrt(weights)[:, None]
-        return vectors.reshape(system.n, -1), top + system.log_unit(k)
+        return DenseColumns(vectors.reshape(system.n, -1)), top + system.log_unit(k)
 
 
 def with_positive_peaks(vectors: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Quadratic forms bᵀKb with their errors, and arithmetic on them that cannot overflow."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,6 +84,8 @@ class Forms:
         """Zero where the error is, and infinite where nothing is known."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratio = self.errors / self.values
+        if ratio.min(initial=0) >= 0:
+            return ratio
         odd = np.flatnonzero(~(ratio >= 0))
         ratio[odd] = np.where(self.errors[odd] == 0, 0, np.inf)
         return ratio
@@ -98,10 +101,34 @@ class Forms:
         return replace(self, values=np.where(lost, least, self.values), errors=np.where(lost, np.inf, self.errors))
 
 
+class Columns(ABC):
+    """The vectors of a system's vertices."""
+
+    @property
+    @abstractmethod
+    def width(self) -> int: ...
+
+    @abstractmethod
+    def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
+        """Into the first columns of out[rows], each component's times its scale."""
+
+
+@dataclass(frozen=True, eq=False)
+class DenseColumns(Columns):
+    array: np.ndarray
+
+    @property
+    def width(self) -> int:
+        return self.array.shape[1]
+
+    def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
+        out[rows, : self.width] = self.array * np.repeat(scale, len(rows) // len(scale))[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Coordinates:
     """Rows Z with K ≈ Z Zᵀ exp(log_scale), where log_scale has an entry for each component."""
 
-    vectors: np.ndarray
+    vectors: Columns
     log_scale: np.ndarray
     forms: Forms  # of the query that their accuracy was judged on

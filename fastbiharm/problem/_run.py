@@ -1,5 +1,6 @@
 """The settings that hold throughout one job."""
 
+import secrets
 import time
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -23,7 +24,7 @@ class Run:
     @classmethod
     def start(cls, rtol: float, rng: Seed, progress: bool | None) -> Self:
         try:
-            entropy = int(np.random.default_rng(rng).integers(2**63))
+            entropy = secrets.randbits(63) if rng is None else int(np.random.default_rng(rng).integers(2**63))
         except (TypeError, ValueError):
             raise InputError(f"rng must be a seed of 0 or more, a NumPy Generator or None, not {rng!r}") from None
         return cls(real_number("rtol", rtol, 0, 1), (entropy,), Progress(progress))

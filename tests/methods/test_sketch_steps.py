@@ -38,7 +38,7 @@ def test_closed_forms_of_bridges(k):
 
 
 def test_calibration_holds_the_solver_to_its_share():
-    calibration, _ = calibrate(projection(2), SYSTEM, 2, ClosedForms(), Run.start(0.02, 0, False))
+    calibration, _ = calibrate(projection(2), SYSTEM, 2, ClosedForms, Run.start(0.02, 0, False))
     probes = _probes.Round(WIDTH, _probes.RADEMACHER, SYSTEM.n, (1,))
     loose, tight = (projection(2).solve(probes, 0, each) for each in (calibration.precision, TIGHT))
     found, exact = (projection(2).sums(each.rows, np.exp(each.log_scale), 1) for each in (loose, tight))
@@ -55,7 +55,7 @@ def test_deflation_finds_an_orthonormal_basis_that_holds_the_lowest_mode(k, cova
 
 @pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
 def test_probes_give_each_item_unit_variance(kind):
-    probes = next(_probes.Probes(SYSTEM, SYSTEM.network.multigrid, kind, (0,), on_edges=False).rounds(64, 0, WIDTH))
+    probes = _probes.Probes(SYSTEM, SYSTEM.network.multigrid, kind, (0,), on_edges=False).rounds(64, 0, WIDTH)[0]
     energy = np.zeros(SYSTEM.n)
     for block in range(probes.n_blocks):
         for items, values in probes.draw(block, np.float64):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm.linalg.factor import _fronts
-from fastbiharm.linalg.factor._plan import STRIP, Plan
+from fastbiharm.linalg.factor._plan import PANEL, STRIP, Plan
 
 _DENSE_WORK = 60_000  # columns × tail² from which matrix products beat loops
 _CHUNK_WORK = 2e8  # between two returns to Python, where Ctrl-C is seen
@@ -37,9 +37,9 @@ class Step(NamedTuple):
 
 
 class Workspace:
-    def __init__(self, f: _fronts.Pattern, terms: int) -> None:
-        longest = int(np.diff(f.entry).max()) + 1
-        self.panel = np.empty((terms, int(np.diff(f.entry[f.first]).max()) + 1))
+    def __init__(self, plan: Plan, terms: int) -> None:
+        longest = plan.longest + 1
+        self.panel = np.empty((terms, min(PANEL, longest) * longest + 1))
         self.places = np.empty(longest, np.int64)
         self.arrays = self.panel, np.empty((terms, longest)), self.places
 
@@ -58,7 +58,7 @@ def factorize(
     np.add.at(values[0], entries, weights)
     ground, inverse = np.zeros((2, terms, len(mass)))
     ground[0, plan.place] = mass
-    work = Workspace(f, terms)
+    work = Workspace(plan, terms)
     with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
         for step in steps(f):
             if step.is_dense:

@@ -30,11 +30,12 @@ class Plan:
         self.parent = np.where(parent < 0, -1, number[parent])[old]
         self._counts = _symbolic.column_counts(matrix, self.order, self.place, self.parent, size[old])
         self._sizes = size[old]  # of each column's subtree
+        self.longest = int(self._counts.max())  # of the columns
         self.fill = int(self._counts.sum())
         self.work = float(np.square(self._counts, dtype=float).sum())
 
     def n_bytes(self, terms: int) -> float:
-        return n_bytes(len(self.order), self.fill, terms) + 8 * terms * (4 * PANEL + 3 * STRIP) * self._counts.max()
+        return n_bytes(len(self.order), self.fill, terms) + 8 * terms * (4 * PANEL + 3 * STRIP) * self.longest
 
     @cached_property
     def pattern(self) -> _fronts.Pattern:

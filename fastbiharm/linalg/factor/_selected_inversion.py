@@ -37,7 +37,7 @@ def invert(plan: Plan, factor: Factor, nudge: float, advance: Advance) -> tuple[
     terms = len(factor.shares)
     drops = np.empty((terms - 1, plan.fill))
     far = np.zeros_like(factor.ground)
-    finish = partial(_finish, f, (factor.shares, drops, factor.ground, factor.inverse, far, nudge))
+    finish = partial(_finish, plan, (factor.shares, drops, factor.ground, factor.inverse, far, nudge))
     # A column needs only its ancestors, so below the top of the tree, branches are independent.
     branches = plan.branches
     backwards = list(steps(f, tuple(bound for branch in branches for bound in (branch.start, branch.stop))))[::-1]
@@ -49,10 +49,11 @@ def invert(plan: Plan, factor: Factor, nudge: float, advance: Advance) -> tuple[
     return factor.shares, far[:, plan.place]
 
 
-def _finish(f: _fronts.Pattern, series: tuple, run: list[Step], advance: Advance = lambda _: None) -> float:
+def _finish(plan: Plan, series: tuple, run: list[Step], advance: Advance = lambda _: None) -> float:
     """Returns the share of the work that this was."""
     values, drops = series[:2]
-    work = Workspace(f, len(values))
+    f = plan.pattern
+    work = Workspace(plan, len(values))
     sum_d = np.empty_like(work.panel)
     local = np.empty((4, len(values)))
     with np.errstate(over="ignore", invalid="ignore"):  # callers check the result

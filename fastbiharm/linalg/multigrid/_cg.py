@@ -19,6 +19,7 @@ from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 MAX_ITERATIONS = 1000
+_LAST_STEP = 1.3  # a cycle undershoots; the exact step was 1.2 to 2 on real graphs, and any below twice that helps
 
 Hierarchy = tuple[Reduction, list[Level]]
 
@@ -97,7 +98,7 @@ class MultigridSolver(BlockSolver):
                 extra -= 1
             if iteration >= least and extra < 0:
                 # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
-                step = np.where(energy > floor, np.minimum(alpha, 1), 0)
+                step = np.where(energy > floor, np.minimum(_LAST_STEP * alpha, _LAST_STEP), 0)
                 _kernels.advance(step, alpha, z, p, x, rows)
                 return iteration
             if not np.isfinite(energy).all():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,62 +31,90 @@ class Calibration:
     lost: float  # the share of the values that drown in rounding
 
 
+class _Trial(NamedTuple):
+    precision: Precision
+    iterations: list[int]
+    errors: np.ndarray
+    excess: float
+
+
 def first_dtype(system: System, k: float) -> type[np.floating]:
     return np.float32 if system.spread < tuning.FLOAT32_SPREAD and k <= tuning.FLOAT32_POWER else np.float64
 
 
 def calibrate(
-    projection: Projection,
-    system: System,
-    k: float,
-    closed: ClosedForms,
-    run: Run,
-    *,
-    block_bytes: float = 0,
-    meanwhile: Callable[[], object] = lambda: None,
+    projection: Projection, system: System, k: float, closed: Callable[[], ClosedForms], run: Run, task_bytes: float = 0
 ) -> tuple[Calibration, np.ndarray]:
-    """The settings, and the rows of the tight solve. `meanwhile` is other work, for the thread that finishes first."""
+    """The settings, and the rows of the tight solve. `closed` is asked for late, so it may still be in the making."""
     pilot = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
     sample = _sample(len(projection.query))
     dtype = first_dtype(system, k)
     tolerance = min(run.rtol, tuning.LOOSEST_RTOL)
     tolerance *= tuning.FIRST_TOLERANCE if k <= 2 else tuning.FIRST_HIGH_TOLERANCE / k**2
-    least = tuning.BIHARMONIC_ITERATIONS if k == 2 else ()
     iterations = 0
-    other_work = None
+
+    def judged(precision: Precision, solved: Solved) -> _Trial:
+        errors = _relative_errors(projection, solved, reference, closed())
+        return _Trial(precision, solved.iterations, errors, _excess(errors[sample], run.rtol))
+
+    def solve(precision: Precision) -> Solved:
+        return projection.solve(pilot, 0, precision)
+
+    is_first = True
     while True:
         if tolerance < (tuning.TIGHTEST_FLOAT32 if dtype == np.float32 else tuning.TIGHTEST_FLOAT64):
             dtype = np.float64
             tolerance = max(tolerance, tuning.TIGHTEST_FLOAT64)
         projection.power.prepare(dtype)
-        loose = Precision(dtype, tolerance, least[:1])
-        tight = Precision(dtype, tolerance / 2, least[1:], tuning.CHECK_ITERATIONS)
-        trying = workers.Task(projection.solve, pilot, 0, loose, size=system.m if memory.fits(2 * block_bytes) else 0)
-        other_work = other_work or workers.Task(meanwhile, size=system.m)
+        loose = [Precision(dtype, tolerance, is_graded=True)]
+        tight = Precision(dtype, tolerance / 2, extra_iterations=tuning.CHECK_ITERATIONS)
+        if k == 2 and is_first:  # a second trial takes no longer than the tight solve, and spares another of those
+            loose = [Precision(dtype, tuning.ONE_ITERATION * tolerance), Precision(dtype, tolerance, (2,))]
+            tight = tight._replace(least_iterations=(2 + tuning.CHECK_ITERATIONS,))
+        size = system.m if memory.fits(2 * task_bytes) else 0
+        tasks = [workers.Task(solve, each, size=size) for each in loose]
         reference = projection.solve(pilot, 0, tight, factor=tuning.CHECK_FACTOR)
-        trial = trying.result(meanwhile=[other_work])
-        iterations += sum(trial.iterations) + sum(reference.iterations)
-        errors = _relative_errors(projection, trial, reference, closed)
-        taken = trial.iterations
-        del trial, trying
-        excess = _excess(errors[sample], run.rtol)
-        if excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
+        iterations += sum(reference.iterations)
+        for precision in loose:
+            trial = judged(precision, tasks.pop(0).result())
+            iterations += sum(trial.iterations)
+            if trial.excess <= 1:
+                break
+        for task in tasks:
+            task.cancel()
+        del tasks
+        if trial.excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference
-        tolerance *= 0 if projection.power.is_direct else _tightening(excess, dtype)
+        tolerance *= 0 if projection.power.is_direct else _tightening(trial.excess, dtype)
+        is_first = False
+    # Tightening may have gone too far, and every block would pay for that.
+    while (
+        not (is_first or projection.power.is_direct)
+        and trial.excess < tuning.AMPLE
+        and tolerance < tuning.TIGHTEST_FLOAT32
+    ):
+        tolerance *= tuning.LOOSENING
+        precision = Precision(dtype, tolerance, is_graded=True)
+        looser = judged(precision, solve(precision))
+        iterations += sum(looser.iterations)
+        if looser.excess > 1:
+            break
+        trial = looser
+    errors = trial.errors
     is_lost = errors[sample] > tuning.SOLVER_SHARE_99 * run.rtol
     lost = float(is_lost.mean())
     _require_digits(lost, system, k, run.leniency)
     if lost > tuning.LOST_SHARE:  # no probe can help those, so they must not decide when to stop
         sample = sample[~is_lost]
     np.maximum(errors, np.quantile(errors[sample], tuning.ERROR_FLOOR_QUANTILE, method="lower"), out=errors)
-    errors[closed.bridges] = 0
+    errors[closed().bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
-    other_work.result()
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     # Where potentials span a range that needs float64, other probes are less like the pilot's, so they take one more.
     margin = 1 if dtype == np.float64 else 0
-    precision = Precision(dtype, 2 * tolerance, tuple(count + margin for count in taken))
+    least = tuple(count + margin for count in trial.iterations)
+    precision = trial.precision._replace(tolerance=2 * trial.precision.tolerance, least_iterations=least)
     return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations, lost), reference.rows
 
 

@@ -93,7 +93,7 @@ def local_biharmonic(system: System) -> np.ndarray:
     is_first = degrees[system.u] >= degrees[system.v]
     hubs = np.where(is_first, system.u, system.v)
     order, starts = _kernels.grouped(hubs, system.n)
-    others = np.where(is_first, system.v, system.u)
+    others = np.where(is_first, system.v, system.u).take(order)
     local = np.empty(system.m)
     arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others, local
     workers.by_rows(_kernels.local_biharmonic, system.n, 4 * system.m, *arguments)

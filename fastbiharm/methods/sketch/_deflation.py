@@ -35,7 +35,7 @@ def find_basis(
     )
     kind = GAUSSIAN if system.n < tuning.GAUSSIAN_FINDER_BELOW else RADEMACHER
     finder = Round(rank, kind, projection.n_items, (*entropy, 1))
-    solve = partial(projection.solve, finder, precision=precision)
+    solve = partial(projection.solve, finder, precision=precision, keeps_z=True)
     columns = []
     iterations = 0
     for block, solved in enumerate(workers.each(solve, range(finder.n_blocks), task_bytes)):

@@ -10,12 +10,13 @@ from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _kernels, _probes, _stopping
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._budget import Budget
-from fastbiharm.methods.sketch._calibration import calibrate, first_dtype
+from fastbiharm.methods.sketch._calibration import calibrate
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Identity, Probes
 from fastbiharm.methods.sketch._projection import Basis, Projection
-from fastbiharm.methods.sketch._sweep import Sweeper, Vectors, require_memory
+from fastbiharm.methods.sketch._sweep import Batch, Sweeper, Vectors, require_memory
+from fastbiharm.problem._exponent import is_odd
 from fastbiharm.problem._forms import Coordinates, Forms
 from fastbiharm.problem._queries import Query
 from fastbiharm.problem._run import Run
@@ -30,7 +31,7 @@ def estimate(system: System, k: float, query: Query, budget: Budget, run: Run) -
 def embed(system: System, k: float, query: Query, budget: Budget, run: Run) -> Coordinates:
     vectors = Vectors(system.n)
     forms = _sketch(system, k, query, budget, run, vectors)
-    return Coordinates(vectors.stacked(), np.array([forms.log_scale]), forms)
+    return Coordinates(vectors.columns(), np.array([forms.log_scale]), forms)
 
 
 def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, vectors: Vectors | None) -> Forms:
@@ -46,36 +47,23 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     # Closed forms. They are no part of any vector, so an embedding does without them.
     has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and k in (1, 2)
     has_local_part = has_closed and _closed_forms.has_local_part(system, k)
-    finding = workers.Task(_closed_forms.of_edges, system, k) if has_closed else None
+    finding = workers.Task(_closed_forms.of_edges, system, k) if has_closed else workers.Task(ClosedForms, size=0)
+    if has_closed and system.m < system.n and len(finding.result().bridges) == len(query):  # a tree
+        values = finding.result().bridge_values
+        return Forms(values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
+
+    # Calibration.
     solver, note = _solvers.choose(system, _costs.sketch_solves(k, query, run.rtol, budget.n_probes))
+    probes = Probes(system, solver, kind, run.entropy, on_edges=is_odd(k))
+    _stopping.require_bounded(budget.n_probes, probes)
     approximation = run.rtol / tuning.APPROXIMATION_MARGIN
     projection = Projection(system, k, query, solver, approximation, has_local_part=has_local_part)
-    projection.power.prepare(first_dtype(system, k))
-    closed = finding.result() if finding else ClosedForms()
+    calibration, pilot = calibrate(projection, system, k, finding.result, run, task_bytes)
+    closed = finding.result().scaled(math.exp(-2 * calibration.log_unit))
     del finding
-    if len(closed.bridges) == len(query):
-        return Forms(closed.bridge_values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
-
-    # Calibration. The likeliest first round is colored meanwhile.
-    probes = Probes(system, solver, kind, run.entropy, on_edges=projection.on_edges)
-    _stopping.require_bounded(budget.n_probes, probes)
-    pilot_may_do = has_local_part and k == 1 and is_adaptive and not budget.rank
-
-    def first_size(rank: int) -> int:
-        usual = _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
-        n_pairs = system.n**2 / 2 if vectors else len(query)
-        return budget.n_probes or max(usual, _stopping.for_every_pair(n_pairs) if is_searched else 0)
-
-    def color_ahead() -> None:
-        size = first_size(budget.rank or 0)
-        if size < min(probes.n_items, kind.largest_round) and not (pilot_may_do and run.rtol > tuning.PILOT_RTOL):
-            probes.plan(size, WIDTH if pilot_may_do else 0, step)
-
-    calibration, pilot = calibrate(projection, system, k, closed, run, block_bytes=task_bytes, meanwhile=color_ahead)
-    closed = closed.scaled(math.exp(-2 * calibration.log_unit))
-    moments = Moments(len(query), calibration.precision.dtype, closed)
     sweeper = Sweeper(projection, calibration, task_bytes, run.progress)
     common_error = 2 * projection.power.approximation_error
+    moments = Moments(len(query), calibration.precision.dtype, closed)
 
     def next_size() -> int:
         return _stopping.next_size(moments, calibration, probes, common_error, run.rtol)
@@ -83,10 +71,15 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     rank = budget.rank or 0
     if budget.rank is None and is_adaptive:
         rank = _deflation.worthwhile_rank(k, len(query), calibration.correlation, run.rtol)
-    size = first_size(rank)
-    if pilot_may_do and not probes.covers(size):
+    size = budget.n_probes or _stopping.first_size(system, k, run.rtol, rank, has_local_part=has_local_part)
+    if is_adaptive and is_searched:
+        size = max(size, _stopping.for_every_pair(system.n**2 / 2 if vectors else len(query)))
+    elif is_adaptive and has_local_part and not rank and not probes.covers(size):
         moments.add(projection.sums(pilot, 1.0, N_SUMS), moments.open_round(WIDTH, WIDTH, 1 / WIDTH))
-        if not next_size():
+        if k == 2:  # its signs are too noisy to be worth keeping
+            size = _stopping.size_from_pilot(moments, calibration, run.rtol)
+            moments.clear()
+        elif not next_size():
             size = 0
     del pilot
 
@@ -129,7 +122,7 @@ def _deflate(basis: Basis, n_values: int, sweeper: Sweeper, moments: Moments, ve
     """Add the basis's share of every value exactly, and take it out of all later probes."""
     exact = np.zeros((1, n_values))
     blocks = None if vectors is None else vectors.open_fixed(basis.size)
-    sweeper.sweep(basis, np.ones(1), lambda sums, factors: _kernels.accumulate(sums, factors, exact), blocks)
+    sweeper.sweep([Batch(basis, np.ones(1), blocks)], lambda sums, factors: _kernels.accumulate(sums, factors, exact))
     moments.add_known(exact[0])
     sweeper.deflated = basis
 
@@ -137,14 +130,14 @@ def _deflate(basis: Basis, n_values: int, sweeper: Sweeper, moments: Moments, ve
 def _add_rounds(
     probes: Probes, size: int, step: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None
 ) -> None:
+    batches = []
     for source in probes.rounds(size, moments.n_probes, step):
         weight = source.size**probes.kind.gain
-        factors = moments.open_round(source.size, weight, source.normalization)
-        sweeper.sweep(
-            source, factors, moments.add, None if vectors is None else vectors.open_round(source.size, weight)
-        )
+        blocks = None if vectors is None else vectors.open_round(source.size, weight)
+        batches.append(Batch(source, moments.open_round(source.size, weight, source.normalization), blocks))
+    sweeper.sweep(batches, moments.add)
 
 
 def _solve_every_item(n_items: int, sweeper: Sweeper, moments: Moments, vectors: Vectors | None) -> None:
     blocks = None if vectors is None else vectors.open_exact_round(n_items)
-    sweeper.sweep(Identity(n_items), moments.open_exact_round(n_items), moments.add, blocks)
+    sweeper.sweep([Batch(Identity(n_items), moments.open_exact_round(n_items), blocks)], moments.add)

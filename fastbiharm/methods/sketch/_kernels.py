@@ -266,7 +266,9 @@ def local_biharmonic(
             column[indices[p]] = -weights[p] * inverse_mass[indices[p]]
         column[u] = degree[u] * inverse_mass[u]
         for place in range(starts[u], starts[u + 1]):
-            v = others[edges[place]]
+            v = others[place]
+            prefetch(indices, indptr[others[min(place + 4, len(others) - 1)]])
+            prefetch(weights, indptr[others[min(place + 4, len(others) - 1)]])
             product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
             out[edges[place]] = max(c[u] + c[v] + 2 * c[u] * c[v] * product, 0)
         for p in range(indptr[u], indptr[u + 1]):
@@ -297,3 +299,11 @@ def subtract_local(a: Csr, degree: Array, c: Array, items: Array, amplitudes: Ar
         store(z, item, load(z, item) - (c[item] * degree[item]) * row)
         for p in range(indptr[item], indptr[item + 1]):
             store(z, indices[p], load(z, indices[p]) + (c[indices[p]] * weights[p]) * row)
+
+
+@kernel
+def scatter(z: Array, lanes: Array, scale: float, rows: Array, column: int, out: Array) -> None:
+    """out[rows, column:] = scale z[:, lanes]."""
+    for i in range(len(z)):
+        for j in range(len(lanes)):
+            out[rows[i], np.uint64(column + j)] = scale * z[i, np.uint64(lanes[j])]

@@ -41,10 +41,15 @@ class Moments:
 
     def open_exact_round(self, size: int) -> np.ndarray:
         """As `open_round`, for a probe on every item. That is the exact answer, so what was random is dropped."""
-        self._totals[:] = 0
+        self.clear()
         self.weight = self._lead = self._inverse_size = 1.0
         self.n_probes = size
         return np.ones(1)
+
+    def clear(self) -> None:
+        self._totals[:] = 0
+        self.weight = self._lead = self._inverse_size = 0.0
+        self.n_probes = 0
 
     def add(self, sums: np.ndarray, factors: np.ndarray) -> None:
         _kernels.accumulate(sums, factors, self._totals)

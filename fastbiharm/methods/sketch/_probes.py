@@ -6,11 +6,13 @@ the estimate is unbiased for any coloring, and the colors need not be proper.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.linalg.multigrid._aggregation import rank_by
@@ -117,7 +119,7 @@ class Round(Identity):
 
 
 class Probes:
-    """Makes the rounds of one job. The first can be colored ahead."""
+    """Makes the rounds of one job."""
 
     def __init__(
         self, system: System, solver: BlockSolver, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool
@@ -128,29 +130,22 @@ class Probes:
         self._solver = solver
         self._entropy = entropy
         self._on_edges = on_edges
-        self._planned: dict[tuple, list[Round]] = {}
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
         return self.kind.may_be_exact and size >= self.n_items
 
-    def rounds(self, size: int, n_before: int, step: int) -> Iterator[Round]:
+    def rounds(self, size: int, n_before: int, step: int) -> list[Round]:
         """`size` probes in rounds of nearly equal size, each a multiple of `step`."""
-        return iter(self._planned.pop((self.kind, size, n_before, step), ()) or self._rounds(size, n_before, step))
-
-    def plan(self, size: int, n_before: int, step: int) -> None:
-        """Make these rounds now, in case they are asked for."""
-        self._planned[self.kind, size, n_before, step] = list(self._rounds(size, n_before, step))
-
-    def _rounds(self, size: int, n_before: int, step: int) -> Iterator[Round]:
         parts = -(-size // self.kind.largest_round)
         if self.kind == COLORED and n_before <= WIDTH and size >= 2 * WIDTH:
             parts = max(parts, 2)  # with a coloring each, so that one shows up a collision in the other
-        for part in range(parts):
-            own = (size // step + part) // parts * step
-            entropy = (*self._entropy, 2, n_before + 1)
-            yield Round(own, self.kind, self.n_items, entropy, self._colors(own, entropy))
-            n_before += own
+        sizes = [(size // step + part) // parts * step for part in range(parts)]
+        entropies = [(*self._entropy, 2, 1 + before) for before in accumulate(sizes[:-1], initial=n_before)]
+        if self.kind.per_color:
+            self._solver.locality_order()  # once, before the threads ask for it
+        colors = workers.each(lambda part: self._colors(sizes[part], entropies[part]), range(parts))
+        return [Round(sizes[i], self.kind, self.n_items, entropies[i], own) for i, own in enumerate(colors)]
 
     def _colors(self, size: int, entropy: tuple[int, ...]) -> np.ndarray | None:
         """For a round of that size, a color for each item that differs from those of the items near it."""

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg._kernels import add_scaled
+from fastbiharm.linalg._kernels import add_scaled, weighted_sums
 from fastbiharm.linalg._powers import Power, Precision
 from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.methods.sketch import _kernels
@@ -95,10 +95,12 @@ class Projection:
         deflated: Basis | None = None,
         factor: float = 1,
         tidy: bool = True,
+        keeps_z: bool = False,
     ) -> Solved:
         """`factor` multiplies the probes and is divided out again, which changes only the rounding.
 
-        Unless `tidy`, only differences of the coordinates have a meaning.
+        Unless `tidy`, only differences of the coordinates have a meaning. Unless `keeps_z`, they may lack their
+        local part.
         """
         probes = new_block(self.n_items, precision.dtype) if self.query.reads_probes else None
         drawn: list[_Drawn] = []
@@ -115,7 +117,7 @@ class Projection:
         if z.dtype != precision.dtype:
             z = as_block(z, precision.dtype)
         log_scale, iterations = self.power(z, precision, tidy=tidy)
-        rows = self.query.read(self._without_local_part(z, drawn, log_scale, in_place=not tidy), probes, log_scale)
+        rows = self.query.read(self._without_local_part(z, drawn, log_scale, in_place=not keeps_z), probes, log_scale)
         return Solved(z, rows, log_scale - math.log(factor), iterations)
 
     def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
@@ -149,7 +151,7 @@ class Projection:
                 amplitudes = factor * np.sqrt(self._mass[items])
                 items = items.astype(np.uint32)
                 _kernels.inject(values, amplitudes, items, _NO_ENDS, currents)
-                excess += np.einsum("i,ij->j", amplitudes, values)
+                excess += weighted_sums(amplitudes, values, False)
                 if self._coefficients is not None:
                     drawn.append(_Drawn(items, amplitudes / self._mass[items], values))
             else:
@@ -198,14 +200,17 @@ class Settings(NamedTuple):
 class Outcome(NamedTuple):
     sums: np.ndarray
     z: np.ndarray | None
+    scale: float  # of z
     iterations: int
 
 
-def run_block(projection: Projection, source: Source, deflated: Basis | None, task: tuple[int, Settings]) -> Outcome:
+def run_block(
+    projection: Projection, sources: list[Source], deflated: Basis | None, task: tuple[int, int, Settings]
+) -> Outcome:
     """A plain function, so that a worker imports the kernels from its own cache and does not compile them."""
-    block, settings = task
+    number, block, settings = task
     tidy = settings.keeps_vectors or not projection.query.reads_differences
-    solved = projection.solve(source, block, settings.precision, deflated=deflated, tidy=tidy)
+    solved = projection.solve(sources[number], block, settings.precision, deflated=deflated, tidy=tidy)
     scale = math.exp(solved.log_scale - settings.log_unit)
-    z = solved.z[:, source.lanes(block)] * scale if settings.keeps_vectors else None
-    return Outcome(projection.sums(solved.rows, scale, settings.n_sums), z, sum(solved.iterations))
+    z = solved.z if settings.keeps_vectors else None
+    return Outcome(projection.sums(solved.rows, scale, settings.n_sums), z, scale, sum(solved.iterations))

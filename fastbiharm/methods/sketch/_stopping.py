@@ -19,8 +19,8 @@ def rounded_up(n_probes: float) -> int:
 
 def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_part: bool) -> int:
     """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-    if has_local_part:
-        usual = tuning.RESISTANCE_PROBES if k == 1 else tuning.LOCAL_PROBES
+    if has_local_part and k == 1:
+        usual = tuning.RESISTANCE_PROBES
     elif rank:
         usual = tuning.DEFLATED_PROBES
     elif k > 2:
@@ -29,6 +29,15 @@ def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_pa
         degrees = np.diff(system.network.matrix.indptr)
         usual = tuning.MESH_PROBES if degrees.max() < tuning.HUB * degrees.mean() else tuning.NETWORK_PROBES
     return min(rounded_up(usual * tuning.USUAL_RTOL / rtol), tuning.LARGEST_START)
+
+
+def size_from_pilot(pilot: Moments, calibration: Calibration, rtol: float) -> int:
+    """Colored probes for B² beside its local part, from the variance that the pilot's signs left."""
+    variance = pilot.relative_variances(calibration.sample)
+    signs = pilot.n_probes / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
+    usual = tuning.LOCAL_PROBES * signs**tuning.LOCAL_EXPONENT
+    size = usual * (tuning.USUAL_RTOL / rtol) ** (2 / tuning.COLORING_GAIN)
+    return rounded_up(min(size, 4 * tuning.MOST_COLORS))
 
 
 def for_every_pair(n_pairs: float) -> int:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from fastbiharm._support import memory
+from fastbiharm._support import memory, workers
 from fastbiharm._support.progress import Progress
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._calibration import Calibration
 from fastbiharm.methods.sketch._moments import N_SUMS
 from fastbiharm.methods.sketch._projection import Basis, Outcome, Projection, Settings, Source, run_block
+from fastbiharm.problem._forms import Columns
 from fastbiharm.problem._queries import Query
 from fastbiharm.problem._system import System
 
@@ -19,8 +22,10 @@ from fastbiharm.problem._system import System
 _BYTES_PER_EDGE = 90
 _BYTES_PER_VERTEX = 60
 _BYTES_PER_VALUE = 50
-_BYTES_PER_COORDINATE = 20
+_BYTES_PER_COORDINATE = 16
 _BLOCKS_PER_TASK = 4.5
+
+_STRIP = 4096  # rows of an embedding that are filled at once
 
 
 def require_memory(system: System, query: Query) -> float:
@@ -33,39 +38,72 @@ def require_memory(system: System, query: Query) -> float:
     return 2 * in_float32
 
 
+class Kept(NamedTuple):
+    z: np.ndarray
+    lanes: np.ndarray
+    scale: float
+
+
 class Vectors:
     """The blocks of an embedding. Each `open_` method makes room, and returns the list that a sweep adds them to."""
 
     def __init__(self, n: int) -> None:
         self._n = n
-        self._fixed: list[np.ndarray] = []
-        self._random: list[np.ndarray] = []
+        self._fixed: list[Kept] = []
+        self._random: list[Kept] = []
         self._weight = 0.0
 
-    def open_fixed(self, size: int) -> list[np.ndarray]:
+    def open_fixed(self, size: int) -> list[Kept]:
         self._require_room(size)
         return self._fixed
 
-    def open_round(self, size: int, weight: float) -> list[np.ndarray]:
+    def open_round(self, size: int, weight: float) -> list[Kept]:
         self._require_room(size)
         self._weight += weight
         return self._random
 
-    def open_exact_round(self, size: int) -> list[np.ndarray]:
+    def open_exact_round(self, size: int) -> list[Kept]:
         self._random = []
         self._weight = 0.0
         return self.open_round(size, 1.0)
 
-    def stacked(self) -> np.ndarray:
-        """Side by side, in units of the square root of the forms'."""
-        for block in self._random:
-            block /= math.sqrt(self._weight)
-        return np.hstack(self._fixed + self._random)
+    def columns(self) -> Columns:
+        """In units of the square root of the forms'."""
+        random = [kept._replace(scale=kept.scale / math.sqrt(self._weight)) for kept in self._random]
+        return _Blocks(self._fixed + random)
 
     def _require_room(self, more: int) -> None:
-        size = self._n * (more + sum(block.shape[1] for block in self._fixed + self._random))
+        size = self._n * (more + sum(len(kept.lanes) for kept in self._fixed + self._random))
         remedy = "set n_components, or raise rtol"
         memory.require(_BYTES_PER_COORDINATE * size, f"an embedding of {size:,} numbers", remedy)
+
+
+class _Blocks(Columns):
+    """An embedding is large, so its blocks are copied only once, to where they are wanted."""
+
+    def __init__(self, blocks: list[Kept]) -> None:
+        self._blocks = blocks
+
+    @property
+    def width(self) -> int:
+        return sum(len(kept.lanes) for kept in self._blocks)
+
+    def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
+        workers.by_rows(self._write_rows, len(rows), len(rows) * self.width, out, rows, scale[0])
+
+    def _write_rows(self, begin: int, end: int, out: np.ndarray, rows: np.ndarray, scale: float) -> None:
+        for start in range(begin, end, _STRIP):
+            strip = slice(start, min(start + _STRIP, end))
+            column = 0
+            for z, lanes, own in self._blocks:
+                _kernels.scatter(z[strip], lanes, own * scale, rows[strip], column, out)
+                column += len(lanes)
+
+
+class Batch(NamedTuple):
+    source: Source
+    factors: np.ndarray
+    blocks: list[Kept] | None  # where its blocks are kept
 
 
 class Sweeper:
@@ -77,24 +115,23 @@ class Sweeper:
         self._dispatcher = Dispatcher(task_bytes)
         self._progress = progress
 
-    def sweep(
-        self,
-        source: Source,
-        factors: np.ndarray,
-        add: Callable[[np.ndarray, np.ndarray], None],
-        blocks: list[np.ndarray] | None,
-    ) -> None:
-        """Solve each block of a source, and in their order `add` its sums with these factors. Keep them in `blocks`."""
-        n_sums = min(len(factors), N_SUMS)
-        settings = Settings(self._calibration.precision, self._calibration.log_unit, n_sums, blocks is not None)
+    def sweep(self, batches: list[Batch], add: Callable[[np.ndarray, np.ndarray], None]) -> None:
+        """Solve every block of these batches, and in their order `add` its sums with the batch's factors."""
+        precision = self._calibration.precision
+        n_sums = min(len(batches[0].factors), N_SUMS)
+        settings = Settings(precision, self._calibration.log_unit, n_sums, batches[0].blocks is not None)
+        tasks = [(i, block, settings) for i, batch in enumerate(batches) for block in range(batch.source.n_blocks)]
+        turns = iter(tasks)
 
         def consume(outcome: Outcome) -> None:
+            number, block, _ = next(turns)
+            source, factors, blocks = batches[number]
             add(outcome.sums, factors)
             if blocks is not None and outcome.z is not None:
-                blocks.append(outcome.z * math.sqrt(factors[0]))
+                blocks.append(Kept(outcome.z, source.lanes(block), outcome.scale * math.sqrt(factors[0])))
             self.iterations += outcome.iterations
 
-        self._progress.expect(source.n_blocks)
-        tasks = ((block, settings) for block in range(source.n_blocks))
-        for _ in self._dispatcher.fold(run_block, (self._projection, source, self.deflated), tasks, consume):
+        self._progress.expect(len(tasks))
+        shared = self._projection, [batch.source for batch in batches], self.deflated
+        for _ in self._dispatcher.fold(run_block, shared, tasks, consume):
             self._progress.advance()

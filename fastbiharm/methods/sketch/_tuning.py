@@ -23,7 +23,7 @@ TIGHTEST_FLOAT64 = 1e-14
 LOOSEST_RTOL = 0.2  # a larger rtol loosens the solver no further; fitted
 FIRST_TOLERANCE = 1.2  # times rtol, up to k = 2; fitted
 FIRST_HIGH_TOLERANCE = 1.6  # times rtol / k², above that; fitted
-BIHARMONIC_ITERATIONS = 2, 4  # loose and tight; one seldom does, and calibrating again costs more than a second
+ONE_ITERATION = 2  # times the first tolerance at k = 2, which one iteration usually meets
 CHECK_ITERATIONS = 2  # that the tight solve takes beyond its tolerance
 CHECK_FACTOR = 1.3  # scales the tight solve's probes; anything but a power of two changes the rounding
 SOLVER_SHARE_95 = 1 / 4  # of rtol, which the solver's error may take in 95% of the values
@@ -32,6 +32,8 @@ SOLVER_ERROR_999 = 0.5
 FIRMEST_TIGHTENING = 1e-3  # factors on the tolerance after a failed calibration
 MILDEST_TIGHTENING = 0.3
 FAR_OFF = 10  # an excess from which float64 tightens as firmly as it may
+AMPLE = 0.5  # an excess below which a looser tolerance is worth a trial
+LOOSENING = 8
 LOST_SHARE = 0.02  # of the values, which rounding may take; most of the 5% must be left to the probes
 ERROR_FLOOR_QUANTILE = 0.7  # one comparison can agree by chance, so no value counts as better than this; fitted
 APPROXIMATION_MARGIN = 100  # a fractional power is approximated to rtol over this
@@ -61,7 +63,8 @@ HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln
 STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
 USUAL_RTOL = 0.099  # just under the default, so that the counts below are not rounded up
 RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
-LOCAL_PROBES = 96  # at k = 2, where the ends' own part is known
+LOCAL_PROBES = 8.5  # at k = 2, times the sign probes that would do, to the next power
+LOCAL_EXPONENT = 0.52
 DEFLATED_PROBES = 96
 HIGH_POWER_PROBES = 512
 MESH_PROBES = 256  # potentials reach further in a mesh than among hubs
@@ -69,7 +72,6 @@ NETWORK_PROBES = 192
 HUB = 10  # times the mean degree
 LARGEST_START = 1024
 LARGEST_GROWTH = 8  # a round, over all before it
-PILOT_RTOL = 0.1  # above this, the calibration's own block often keeps the promise for resistances
 # Under 5% must miss in 19 runs of 20, so aim lower if values are few (by decades), or miss together. Fitted.
 MOST_MISSES = 0.035
 MISSES_BY_COUNT = (1, 2, 3, 4, 5), (0.003, 0.009, 0.02, 0.03, 0.035)

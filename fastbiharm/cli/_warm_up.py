@@ -1,0 +1,84 @@
+"""Compiling ahead, on all cores. numba compiles one kernel at a time in a process, so this takes several.
+
+`kernels.json` lists each kernel's argument types in the order of first use; `tests/kernels.py` writes it.
+"""
+
+import atexit
+import importlib
+import json
+import logging
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from fastbiharm._support import workers
+
+LISTING = Path(__file__).with_name("kernels.json")
+_MOST_HELPERS = 4
+
+
+def compile_everything() -> int:
+    """Returns how many kernels there are."""
+    count = workers.count()
+    helpers = [_start("all", share, count) for share in range(1, count)]
+    try:
+        _compile(_listed("all")[::count])
+        for helper in helpers:
+            helper.wait()
+    finally:
+        _stop(helpers)
+    everything = _listed("all")
+    _compile(everything)  # whatever a helper could not
+    return len(everything)
+
+
+def help_with_first_job(n_jobs: int) -> None:
+    """A job compiles its kernels from the first on, and helpers take the usual ones from the last on."""
+    with workers.using(n_jobs):
+        count = min(workers.count() - 1, _MOST_HELPERS)
+    atexit.register(_stop, [_start("usual", share, count) for share in range(count)])
+
+
+def _start(group: str, share: int, count: int) -> subprocess.Popen:
+    call = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _help; _help({group!r}, {share}, {count})"
+    silent = subprocess.DEVNULL
+    return subprocess.Popen([sys.executable, "-P", "-c", call], stdin=silent, stdout=silent, stderr=silent)
+
+
+def _stop(helpers: list[subprocess.Popen]) -> None:
+    for helper in helpers:
+        helper.kill()
+        helper.wait()
+
+
+def _help(group: str, share: int, count: int) -> None:
+    logging.disable()
+    _compile(_listed(group)[share::count] if group == "all" else _listed(group)[::-1][share::count])
+
+
+def _listed(group: str) -> list[list]:
+    groups = json.loads(LISTING.read_text(encoding="utf-8"))
+    return groups["usual"] + (groups["rest"] if group == "all" else [])
+
+
+def _compile(kernels: list[list]) -> None:
+    from fastbiharm._support import jit
+
+    for module, name, arguments in kernels:
+        importlib.import_module(module)
+        jit.dispatchers()[module, name].compile(tuple(map(as_type, arguments)))
+
+
+def as_type(described: str | list) -> Any:
+    """From "float64", "float32[2]C" with perhaps an "r" for read-only, or [a tuple's class or "", its fields...]."""
+    from numba import types
+
+    if isinstance(described, list):
+        module, _, name = described[0].rpartition(".")
+        kind = getattr(importlib.import_module(module), name) if module else None
+        return types.BaseTuple.from_types(list(map(as_type, described[1:])), kind)
+    name, _, shape = described.partition("[")
+    scalar = types.boolean if name == "bool" else getattr(types, name)
+    layout: Any = shape[2:3]
+    return types.Array(scalar, int(shape[0]), layout, readonly=shape.endswith("r")) if shape else scalar
