@@ -15,7 +15,7 @@ from fastbiharm.graph._graph import Graph, edges_of, pairs_parted
 if TYPE_CHECKING:
     import pandas
 
-__all__ = ["Accuracy", "Cut", "EdgeScores", "Eigenpairs", "Estimate", "Report", "VertexScores"]
+__all__ = ["Accuracy", "Change", "Cut", "EdgeScores", "Eigenpairs", "Estimate", "PairScores", "Report", "VertexScores"]
 
 TIE = 1e-7  # scores whose logarithms are this close are equal but for rounding
 _SHOWN = 10  # rows of a repr
@@ -155,10 +155,10 @@ class EdgeScores(_Scores):
         graph = self._graph
         return graph.edges if self._ids is None else graph.vertices[edges_of(graph).ends[self._ids]]
 
-    def per_row(self) -> np.ndarray:
-        """A value for each row of the input's edge list, NaN where the row was dropped or is not among these scores."""
+    def per_row(self, fill: float = np.nan) -> np.ndarray:
+        """A value for each row of the input's edge list, and `fill` where it was dropped or is not among these."""
         of_row = edges_of(self._graph).of_row
-        return spread(self) if of_row is None else np.append(spread(self), np.nan)[of_row]
+        return spread(self, fill) if of_row is None else np.append(spread(self, fill), fill)[of_row]
 
     def to_dict(self) -> dict[tuple[Label, ...], float]:
         """{(u, v): score}, or {(u, v, key): score} where lines were kept.
@@ -198,9 +198,9 @@ class VertexScores(_Scores):
         """The labels, shape (n,)."""
         return self._graph.vertices if self._ids is None else self._graph.vertices[self._ids]
 
-    def per_row(self) -> np.ndarray:
-        """A value for each of the graph's vertices, NaN where it is not among these scores."""
-        return spread(self)
+    def per_row(self, fill: float = np.nan) -> np.ndarray:
+        """A value for each of the graph's vertices, and `fill` where it is not among these scores."""
+        return spread(self, fill)
 
     def to_dict(self) -> dict[Label, float]:
         """{vertex: score}."""
@@ -208,6 +208,31 @@ class VertexScores(_Scores):
 
     def _labels(self) -> dict[str, np.ndarray]:
         return {"vertex": self.vertices}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PairScores(_Scores):
+    """A score for each of some pairs of vertices, with the attributes of `EdgeScores`."""
+
+    _ends: np.ndarray  # of all the pairs that were scored, by position
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The labels of each pair, shape (p, 2)."""
+        return self._graph.vertices[self._ends[positions_of(self)]]
+
+    def per_row(self, fill: float = np.nan) -> np.ndarray:
+        """A value for each of the pairs that were scored, and `fill` where ``top`` left it out."""
+        values = np.full(len(self._ends), fill, float)
+        values[positions_of(self)] = self.values
+        return values
+
+    def to_dict(self) -> dict[tuple[Label, ...], float]:
+        """{(s, t): score}."""
+        return dict(zip(map(tuple, self.pairs.tolist()), self.values.tolist(), strict=True))
+
+    def _labels(self) -> dict[str, np.ndarray]:
+        return dict(zip(("source", "target"), self.pairs.T, strict=True))
 
 
 def rank_ties(graph: Graph, edges: np.ndarray, logs: np.ndarray) -> np.ndarray:
@@ -233,10 +258,10 @@ def columns_of(scores: _Scores) -> dict[str, np.ndarray]:
     return {**scores._labels(), "score": scores.values, "stderr": scores.stderr}  # noqa: SLF001
 
 
-def spread(scores: _Scores) -> np.ndarray:
-    """A value for each of the graph's edges or vertices, NaN where it is not among the scores."""
+def spread(scores: EdgeScores | VertexScores, fill: float = np.nan) -> np.ndarray:
+    """A value for each of the graph's edges or vertices, and `fill` where it is not among the scores."""
     graph = graph_of(scores)
-    values = np.full(graph.n_edges if isinstance(scores, EdgeScores) else graph.n_vertices, np.nan)
+    values = np.full(graph.n_edges if isinstance(scores, EdgeScores) else graph.n_vertices, fill, float)
     values[positions_of(scores)] = scores.values
     return values
 
@@ -277,6 +302,25 @@ class Cut:
 
     vertices: np.ndarray
     isoperimetric_ratio: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Change:
+    """What adding and removing edges does.
+
+    Attributes
+    ----------
+    graph : Graph
+        The new one.
+    kirchhoff_change : float
+        The rise in the sum of the resistances within each component; infinite if a component splits.
+    cut_off : ndarray
+        The labels of the vertices that were parted from the largest piece of their component.
+    """
+
+    graph: Graph
+    kirchhoff_change: float
+    cut_off: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import fastbiharm as fb
+from fastbiharm.cli import _changes
 from fastbiharm.cli import _options as options
 
 
@@ -20,27 +21,43 @@ def commands() -> None:
 
 @commands.command()
 @options.reading
-@click.option("--top", type=click.IntRange(1), metavar="N", help="Only the N highest edges, best first and exact.")
-@click.option("--bridges/--no-bridges", default=True, help="--no-bridges leaves them out of the top.")
-@options.kind
+@click.option("--top", type=click.IntRange(1), metavar="N", help="Only the N highest, best first; for edges, exact.")
+@click.option("--vertices", is_flag=True, help="Score the vertices, by default by closeness.")
+@click.option("--bridges/--no-bridges", default=True, help="--no-bridges leaves them out.")
+@click.option("--kind", type=click.Choice([*options.EDGE_KINDS, "closeness", "diagonal", "incident"]))
 @click.option("--log", is_flag=True, help="Natural logarithms, for a large k.")
 @options.solving
 @options.writing
 @options.plotting
-def centrality(top: int | None, bridges: bool, kind: str, log: bool, **given: Any) -> None:
-    """Score every edge by its squared k-harmonic distance."""
+def centrality(top: int | None, vertices: bool, bridges: bool, kind: str | None, log: bool, **given: Any) -> None:
+    """Score every edge by its squared k-harmonic distance, or every vertex."""
     from fastbiharm.results import columns_of
 
-    if not (bridges or top):
-        raise click.UsageError("--no-bridges goes with --top")
-    arguments = {"kind": kind, "log": log, **options.measure_arguments(given)}
+    if vertices and (log or not bridges):
+        raise click.UsageError("--log and --no-bridges are for edges")
+    arguments = options.measure_arguments(given)
+    if kind:
+        arguments["kind"] = kind.replace("-", "_")
     graph = options.read(given)
-    scores = fb.top_edges(graph, top, bridges=bridges, **arguments) if top else fb.edge_centrality(graph, **arguments)
-    options.write(given, columns_of(scores))
-    options.summarize(given, f"{graph.n_edges:,} edges: {scores.report}")
+    scores: fb.EdgeScores | fb.VertexScores
+    if vertices:
+        scores = fb.vertex_centrality(graph, **arguments)
+    elif top:
+        scores = fb.top_edges(graph, top, bridges=bridges, log=log, **arguments)
+    else:
+        scores = fb.edge_centrality(graph, log=log, **arguments)
+    table = columns_of(scores.top(top) if top and vertices else scores)
+    if not (bridges or top):
+        table = {name: column[~graph.bridges] for name, column in table.items()}
+    options.write(given, table)
+    scored = f"{graph.n_vertices:,} vertices" if vertices else f"{graph.n_edges:,} edges"
+    options.summarize(given, f"{scored}: {scores.report}")
     if given["plot"]:
         with options.picture(given["plot"]) as ax:
-            fb.plot.edges(scores, ax=ax)
+            if isinstance(scores, fb.VertexScores):
+                fb.plot.vertices(scores, ax=ax)
+            else:
+                fb.plot.edges(scores, ax=ax)
 
 
 @commands.command()
@@ -56,8 +73,6 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
     import numpy as np
 
     from fastbiharm.graph._graph import locate
-    from fastbiharm.io._read import read_rows
-    from fastbiharm.io._rows import Options
 
     if bool(vertices) == bool(given["pairs"]) or (len(vertices) > 1 and len(vertices) % 2):
         raise click.UsageError("give one vertex, or pairs of vertices, or --pairs FILE")
@@ -65,7 +80,7 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
         raise click.UsageError("--plot draws the distances from one vertex")
     arguments = {"squared": squared, **options.measure_arguments(given)}
     graph = options.read(given)
-    typed = list(vertices) or read_rows(given["pairs"], None, Options(weight=None)).flat_labels().tolist()
+    typed = list(vertices) or options.listed_in(given["pairs"])
     labels = graph.vertices[locate(graph, options.labels_in(graph, typed))]
     if len(labels) == 1:
         labels = np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1)
@@ -152,7 +167,7 @@ def verify(samples: int, kind: str, **given: Any) -> None:
         given["method"] = "sketch"
     arguments = options.measure_arguments(given)
     solver = fb.LaplacianSolver(options.read(given))
-    scores = fb.edge_centrality(solver, kind=kind, log=abs(given["k"]) > 8, **arguments)
+    scores = fb.edge_centrality(solver, kind=kind.replace("-", "_"), log=abs(given["k"]) > 8, **arguments)
     found = fb.check_accuracy(solver, scores, n_samples=samples, rtol=given["rtol"], **options.run_arguments(given))
     names = ("reference", "n_samples", "rtol", "within_rtol", "median", "p95", "max", "spearman")
     row = {"method": scores.report.method, **{name: getattr(found, name) for name in names}}
@@ -233,3 +248,7 @@ def warm_up(**given: Any) -> None:
     started = time.perf_counter()
     count = compile_everything()
     options.summarize(given, f"{count} kernels are ready after {time.perf_counter() - started:.0f} s")
+
+
+commands.add_command(_changes.suggest)
+commands.add_command(_changes.what_if)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
     from matplotlib.axes import Axes
 
-INPUTS = ("graph", "pairs")  # the parameters that name files to read
+INPUTS = ("graph", "pairs", "candidates")  # the parameters that name files to read
 
 Given = dict[str, Any]
 Decorator = Callable[[Callable], Callable]
@@ -81,9 +81,8 @@ writing = _group(
     ),
 )
 plotting = click.option("--plot", metavar="FILE", help="Draw the result into a .png, .svg or .pdf file.")
-kind = click.option(
-    "--kind", type=click.Choice(["squared_distance", "flow", "current", "deletion"]), default="squared_distance"
-)
+EDGE_KINDS = ["squared_distance", "flow", "current", "deletion", "current-flow"]
+kind = click.option("--kind", type=click.Choice(EDGE_KINDS), default="squared_distance")
 
 
 def read(given: Given, table_output: bool = True) -> "fb.Graph":
@@ -150,6 +149,21 @@ def labels_in(graph: "fb.Graph", typed: list) -> list:
         return [by_text.get(text, text) for text in texts]
     whole = as_typed(texts)
     return whole.tolist() if whole.dtype != object else [as_typed([text]).tolist()[0] for text in texts]
+
+
+def pairs_in(graph: "fb.Graph", typed: list) -> "np.ndarray":
+    """The graph's labels, two to a row."""
+    from fastbiharm.graph._graph import locate
+
+    return graph.vertices[locate(graph, labels_in(graph, typed))].reshape(-1, 2)
+
+
+def listed_in(path: str) -> list:
+    """The flat labels in a file of pairs."""
+    from fastbiharm.io._read import read_rows
+    from fastbiharm.io._rows import Options
+
+    return read_rows(path, None, Options(weight=None)).flat_labels().tolist()
 
 
 def write(given: Given, table: "dict[str, np.ndarray]") -> None:

@@ -1,5 +1,6 @@
 """The immutable, undirected graph that every function takes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from fastbiharm._support import memory
 from fastbiharm._support.checks import one_of, optional_module, real_array, whole_number
 from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
-from fastbiharm.graph import _cleaning, _labels, _mesh, _traversal
+from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _traversal
 from fastbiharm.graph._cleaning import Edges, pair_keys
 
 if TYPE_CHECKING:
@@ -204,16 +205,33 @@ class Graph:
         if not self.n_vertices:
             return self
         inside = self._components == np.bincount(self._components).argmax()
-        old = self._edges
-        kept = inside[old.ends[:, 0]]
-        new_id = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
-        of_row = new_id[:-1] if old.of_row is None else new_id[old.of_row]
+        edges = _edits.only(self._edges, inside[self._edges.ends[:, 0]])
         new_position = (np.cumsum(inside) - 1).astype(np.int32)
         mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
         faces = None if self._faces is None else new_position[self._faces[inside[self._faces].all(axis=1)]]
-        keys = None if old.keys is None else old.keys[kept]
-        edges = Edges(new_position[old.ends[kept]], old.weights[kept], of_row, parallel=old.parallel, keys=keys)
-        return Graph(self._vertices[inside], edges, mass, points, _faces=faces)
+        return Graph(self._vertices[inside], replace(edges, ends=new_position[edges.ends]), mass, points, _faces=faces)
+
+    def with_edges(self, pairs: LabelPairs, weights: ArrayLike | None = None) -> "Graph":
+        """A new graph with these edges too. One that is there already gains the weight, or a parallel line.
+
+        Parameters
+        ----------
+        pairs : array-like of shape (p, 2)
+            Labels of its vertices.
+        weights : float or array-like of shape (p,), optional
+            Conductances, by default 1.
+        """
+        ends = locate_pairs(self, pairs)
+        if (is_loop := ends[:, 0] == ends[:, 1]).any():
+            raise InputError(f"the pair {tuple(self._vertices[ends[is_loop][0]].tolist())} is one vertex twice")
+        return self._with(_edits.added(self._edges, ends, _edits.new_weights(weights, len(ends))))
+
+    def without_edges(self, pairs: LabelPairs) -> "Graph":
+        """A new graph with the same vertices, in which no line joins these pairs of labels."""
+        return self._with(_edits.only(self._edges, ~lines_between(self, pairs)))
+
+    def _with(self, edges: Edges) -> "Graph":
+        return Graph(self._vertices, edges, self._mass, self._points, _faces=self._faces)
 
     def to_networkx(self, **attributes: ArrayLike) -> "networkx.Graph":
         """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.
@@ -293,6 +311,16 @@ def locate(graph: Graph, vertices: Labels) -> np.ndarray:
 
 def locate_pairs(graph: Graph, pairs: LabelPairs) -> np.ndarray:
     return locate(graph, _labels.flatten_pairs(pairs)).reshape(-1, 2)
+
+
+def lines_between(graph: Graph, pairs: LabelPairs) -> np.ndarray:
+    """A mask of the edges that join these pairs of labels, each of which must have one."""
+    ends = locate_pairs(graph, pairs)
+    keys = pair_keys(edges_of(graph).ends)
+    is_listed = np.isin(keys, pair_keys(ends))
+    if (is_absent := ~np.isin(pair_keys(ends), keys[is_listed])).any():
+        raise InputError(f"there is no edge {tuple(graph.vertices[ends[is_absent][0]].tolist())}")
+    return is_listed
 
 
 def _untensored(values: Any) -> ArrayLike:

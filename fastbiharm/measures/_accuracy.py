@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from fastbiharm._support.checks import real_array, whole_number
 from fastbiharm._support.types import Seed
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import same_graph
 from fastbiharm.measures import _edge_formulas, _vertex_formulas
 from fastbiharm.measures._finish import finish
@@ -16,7 +16,7 @@ from fastbiharm.methods._direct import DIRECT
 from fastbiharm.methods._method import Options
 from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._queries import AllEdges, Pairs
-from fastbiharm.results import Accuracy, EdgeScores, VertexScores, graph_of, positions_of, spread
+from fastbiharm.results import Accuracy, EdgeScores, PairScores, Report, VertexScores, graph_of, positions_of, spread
 
 _MOST_COSTED = 1024  # samples; beyond this the choice stays as it is
 _ARGUMENTS = ("k", "kind", "mass", "log")
@@ -24,8 +24,9 @@ _ARGUMENTS = ("k", "kind", "mass", "log")
 
 def check_accuracy(
     graph: GraphLike,
-    scores: EdgeScores | VertexScores,
+    scores: EdgeScores | VertexScores | ArrayLike,
     *,
+    k: float | None = None,
     n_samples: int = 256,
     reference: Choice | EdgeScores | VertexScores | np.ndarray | None = None,
     rtol: float = 0.1,
@@ -39,9 +40,10 @@ def check_accuracy(
     ----------
     graph : Graph, LaplacianSolver, or anything that `as_graph` takes
         The graph that was scored.
-    scores : EdgeScores or VertexScores
-        They remember their k, kind and mass. To check values of your own, use ``dataclasses.replace(scores,
-        values=...)``.
+    scores : EdgeScores, VertexScores or array-like of shape (m,)
+        Scores remember their k, kind and mass. A plain array holds your own H_k² for ``graph.edges``.
+    k : float, optional
+        The power of a plain array.
     n_samples : int
         How many random values to solve for directly, where that is cheaper than an exact method for all of them.
         Closeness cannot be sampled, and always needs an exact method.
@@ -51,7 +53,9 @@ def check_accuracy(
         The relative error that ``within_rtol`` counts.
     """
     if not isinstance(scores, EdgeScores | VertexScores):
-        raise InputError(f"scores must be EdgeScores or VertexScores, not {type(scores).__name__}")
+        scores = _as_scores(graph, scores, k)
+    elif k not in (None, scores.k):
+        raise InputError(f"these scores have k={scores.k:g}, not k={k!r}")
     n_samples = whole_number("n_samples", n_samples)
     with Job.start(graph, scores.k, rtol, "exact", scores.mass, rng, n_jobs, progress) as job:
         if not same_graph(job.graph, graph_of(scores)):
@@ -72,6 +76,22 @@ def check_accuracy(
     return _compare(scores.values[chosen], exact, scores.log, job.run.rtol, source)
 
 
+def _as_scores(graph: GraphLike, values: ArrayLike, k: float | None) -> EdgeScores:
+    if k is None or isinstance(values, PairScores):
+        raise InputError(
+            "scores must be EdgeScores or VertexScores, or an array over the edges with its k, "
+            f"not {type(values).__name__}"
+        )
+    whole = as_graph(graph)
+    array = real_array("scores", values)
+    if array.shape != (whole.n_edges,):
+        raise InputError(f"expected a score for each of {whole.n_edges} edges, not shape {array.shape}")
+    report = Report(method="given")
+    return EdgeScores(
+        values=array, stderr=np.zeros_like(array), report=report, k=k, kind="squared_distance", _graph=whole
+    )
+
+
 def _forms(job: Job, scores: EdgeScores | VertexScores, ids: np.ndarray | None) -> Forms:
     if isinstance(scores, EdgeScores):
         return _edge_formulas.FORMULAS[scores.kind](job, job.edges(ids))
@@ -81,6 +101,8 @@ def _forms(job: Job, scores: EdgeScores | VertexScores, ids: np.ndarray | None) 
 def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples: int) -> bool:
     if scores.kind == "closeness" or not job.decomposition.parts:
         return False
+    if scores.kind == "current_flow":  # every exact value takes a solve of its own
+        return len(scores) > n_samples
     system = job.decomposition.parts[0].with_mass(job.mass)
     everything = AllEdges.of(system)
     count = min(n_samples, len(scores), _MOST_COSTED)

@@ -8,9 +8,8 @@ from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import locate, locate_pairs
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice, Policy
+from fastbiharm.methods._choice import Choice
 
-_FEW_PAIRS = 32  # two blocks of solves
 _BYTES_PER_PAIR = 150
 
 
@@ -97,7 +96,6 @@ def pairwise_distances(
 
 
 def _between(job: Job, first: np.ndarray, second: np.ndarray, *, squared: bool) -> np.ndarray:
-    if job.policy.fixed is None and len(first) <= _FEW_PAIRS:
-        job = job.using(Policy(only_exact=True))
+    job = job.exact_if_few(len(first))
     forms = job.between(first, second, job.k)
     return finish(job, forms if squared else forms.sqrt())[0]

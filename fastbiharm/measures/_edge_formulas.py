@@ -5,10 +5,11 @@ from collections.abc import Callable
 from fastbiharm._support.checks import one_of
 from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
+from fastbiharm.measures._current_flow import current_flow
 from fastbiharm.measures._job import Edges, Job
 from fastbiharm.problem._forms import Forms
 
-_QUOTIENT_MARGIN = 1.5  # two independent estimates share one tolerance: √2, and a little more
+QUOTIENT_MARGIN = 1.5  # two independent estimates share one tolerance: √2, and a little more
 
 
 def squared_distance(job: Job, edges: Edges) -> Forms:
@@ -28,7 +29,7 @@ def current(job: Job, edges: Edges) -> Forms:
 
 def deletion(job: Job, edges: Edges) -> Forms:
     """The rise in the Kirchhoff index if an edge is deleted: n w B² / (1 - wR). Infinite on a bridge."""
-    job = job.tightened(_QUOTIENT_MARGIN)
+    job = job.tightened(QUOTIENT_MARGIN)
     biharmonic = job.squared_distances(edges, k=2)
     return biharmonic * edges.component_size * edges.weight / job.independent().slack(edges)
 
@@ -39,14 +40,17 @@ def down_laplacian(job: Job, edges: Edges) -> Forms:
 
 
 Formula = Callable[[Job, Edges], Forms]
-KINDS: dict[str, Formula] = {each.__name__: each for each in (squared_distance, flow, current, deletion)}
+KINDS: dict[str, Formula] = {each.__name__: each for each in (squared_distance, flow, current, deletion, current_flow)}
 FORMULAS = KINDS | {"down_laplacian": down_laplacian}  # also those that have a public function of their own
+
+
+_WITHOUT_POWER = ("deletion", "current_flow")
 
 
 def checked_kind(kind: str, k: float, mass: Mass) -> Formula:
     one_of("kind", kind, KINDS)
-    if kind == "deletion" and k != 2:
-        raise InputError(f"kind='deletion' is defined for k=2 only, not k={k!r}")
-    if kind == "deletion" and mass is not None:
-        raise InputError("kind='deletion' takes no mass")
+    if kind in _WITHOUT_POWER and k != 2:
+        raise InputError(f"kind={kind!r} is defined for k=2 only, not k={k!r}")
+    if kind in _WITHOUT_POWER and mass is not None:
+        raise InputError(f"kind={kind!r} takes no mass")
     return KINDS[kind]

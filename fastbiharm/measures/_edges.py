@@ -34,10 +34,10 @@ def edge_centrality(
     graph : Graph, LaplacianSolver, or anything that `as_graph` takes
     k : float
         Any real power: 1 is effective resistance, 2 the biharmonic distance.
-    kind : {"squared_distance", "flow", "current", "deletion"}
+    kind : {"squared_distance", "flow", "current", "deletion", "current_flow"}
         H_k²; n·w·H_k², the paper's squared flow; n·w²·H_k² (Yi et al. 2018); or n·w·B²/(1 - wR), the rise in the
         Kirchhoff index if the edge is deleted, which needs k = 2 and is infinite on bridges. n is the size of the
-        edge's component.
+        edge's component. The last is `edge_current_flow_betweenness`.
     log : bool
         Give natural logarithms, which do not overflow at a large k. ``stderr`` is then that of the logarithm.
     rtol : float

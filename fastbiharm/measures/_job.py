@@ -20,6 +20,7 @@ from fastbiharm.problem._run import Run
 from fastbiharm.results import Report
 from fastbiharm.solver import decomposition_of
 
+_FEW_PAIRS = 32  # two blocks of solves
 NOTHING = Report(method="dense", reason="nothing to solve")
 
 
@@ -102,6 +103,9 @@ class Job:
 
     def using(self, policy: Policy) -> "Job":
         return replace(self, policy=policy)
+
+    def exact_if_few(self, n_pairs: int) -> "Job":
+        return self.using(Policy(only_exact=True)) if self.policy.fixed is None and n_pairs <= _FEW_PAIRS else self
 
     def without_promise(self) -> "Job":
         return replace(self, waived=True)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastbiharm.measures._job import Job
+from fastbiharm.measures import _current_flow
+from fastbiharm.measures._job import Edges, Job
 from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._queries import Centered, Diagonal
 
@@ -28,18 +29,30 @@ def diagonal(job: Job, ids: np.ndarray | None) -> Forms:
 
 def incident(job: Job, ids: np.ndarray | None) -> Forms:
     """The sum of H_k² over a vertex's edges."""
-    edges = job.edges()
-    if ids is not None:
-        edges = job.edges(np.flatnonzero(np.isin(edges.ends, ids).any(axis=1)))
-    terms = job.tightened(_SUM_MARGIN).squared_distances(edges, job.k)
+    edges = _edges_at(job, ids)
+    return _over_ends(job, edges, job.tightened(_SUM_MARGIN).squared_distances(edges, job.k)).at(_chosen(job, ids))
 
-    def over_ends(per_edge: np.ndarray) -> np.ndarray:
+
+def current_flow(job: Job, ids: np.ndarray | None) -> Forms:
+    """The flow through a vertex, summed over all pairs: half of that on its edges, and half of its own n - 1 pairs."""
+    edges = _edges_at(job, ids)
+    on_edges = _over_ends(job, edges, _current_flow.current_flow(job, edges))
+    values = (on_edges.values + job.decomposition.component_size - 1) / 2
+    return replace(on_edges, values=values, errors=on_edges.errors / 2).at(_chosen(job, ids))
+
+
+KINDS = {each.__name__: each for each in (closeness, diagonal, incident, current_flow)}
+
+
+def _edges_at(job: Job, ids: np.ndarray | None) -> Edges:
+    return job.edges(None if ids is None else np.flatnonzero(np.isin(job.edges().ends, ids).any(axis=1)))
+
+
+def _over_ends(job: Job, edges: Edges, terms: Forms) -> Forms:
+    def total(per_edge: np.ndarray) -> np.ndarray:
         return np.bincount(edges.ends.ravel(), np.repeat(per_edge, 2), job.graph.n_vertices).astype(float)
 
-    return _summed(job, terms, job.decomposition.component[edges.ends[:, 0]], over_ends).at(_chosen(job, ids))
-
-
-KINDS = {each.__name__: each for each in (closeness, diagonal, incident)}
+    return _summed(job, terms, job.decomposition.component[edges.ends[:, 0]], total)
 
 
 def _chosen(job: Job, ids: np.ndarray | None) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fastbiharm._support.checks import one_of
 from fastbiharm._support.types import Mass, Seed
+from fastbiharm.errors import InputError
 from fastbiharm.graph._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import NOTHING, Job
@@ -28,12 +29,15 @@ def vertex_centrality(
 
     Parameters
     ----------
-    kind : {"closeness", "diagonal", "incident"}
-        1 / Σ_t H_k²(v, t) over its component; the diagonal of (L⁺)ᵏ; or the sum of H_k² over its edges.
+    kind : {"closeness", "diagonal", "incident", "current_flow"}
+        1 / Σ_t H_k²(v, t) over its component; the diagonal of (L⁺)ᵏ; the sum of H_k² over its edges; or
+        `vertex_current_flow_betweenness`.
 
     The other arguments are those of `edge_centrality`.
     """
     one_of("kind", kind, KINDS)
+    if kind == "current_flow" and (k != 2 or mass is not None):
+        raise InputError("kind='current_flow' takes no k and no mass")
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         values, stderr, report = finish(job, KINDS[kind](job, None))
     return VertexScores(

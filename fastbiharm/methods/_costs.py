@@ -43,6 +43,10 @@ _PATH_PER_ENTRY = 8e-10
 _COLUMN_PER_ENTRY = 3e-9
 _COLUMN_PER_VERTEX = 3e-8
 
+_CAUCHY_BLOCKS = 76  # at the default rtol, 3.5% of the geometric means of so many miss
+_SORT_PER_VALUE = 1e-7  # with the solve
+_NEGLIGIBLE_SORTS = 1.0
+
 _CALIBRATION_BLOCKS = 3
 _RESISTANCE_BLOCKS = 2  # at the default rtol; closed forms leave little of an edge's R to the probes
 _LOW_POWER_BLOCKS = 14
@@ -99,6 +103,16 @@ def settled_solves(n_blocks: float) -> Solves:
 def eigenpair_solves(rank: int) -> Solves:
     blocks = _EIGENPAIR_STEPS * math.ceil(rank / WIDTH)
     return Solves(blocks, _LOOSE_PER_EIGENPAIR_STEP * blocks)
+
+
+def cauchy_blocks(rtol: float) -> int:
+    return math.ceil(_CAUCHY_BLOCKS * (math.log1p(_DEFAULT_RTOL) / math.log1p(rtol)) ** 2)
+
+
+def is_exact_flow_cheap(system: System, n_edges: int, rtol: float) -> bool:
+    """Whether a solve and a sort for each edge take about a second at most, or less than the sketch."""
+    sorts = _SORT_PER_VALUE * n_edges * system.size
+    return sorts <= _NEGLIGIBLE_SORTS or _LOOSE_PER_TIGHT * n_edges / WIDTH <= WORTH_OF_EXACT * cauchy_blocks(rtol)
 
 
 def multigrid(system: System, solves: Solves) -> float:

@@ -41,7 +41,7 @@ class Forms:
 
     def __truediv__(self, other: "Forms") -> "Forms":
         """The quotient of independent estimates; exactly infinite where the divisor is zero."""
-        finite = other.values > 0
+        finite = (other.values > 0) & (self.values < np.inf)
         values = np.full(len(self), np.inf)
         values[finite] = self.values[finite] / other.values[finite]
         errors = np.zeros(len(self))
@@ -64,6 +64,11 @@ class Forms:
         scale = weights * np.exp(self.log_scale)
         values = np.maximum(1 - scale * self.values, EPSILON)
         return replace(self, values=values, errors=scale * self.errors + 2 * EPSILON, log_scale=0.0)
+
+    def plus_one(self) -> "Forms":
+        """Of forms that float64 holds."""
+        scale = np.exp(self.log_scale)
+        return replace(self, values=1 + scale * self.values, errors=scale * self.errors, log_scale=0.0)
 
     def at(self, ids: np.ndarray | slice) -> "Forms":
         log_scale = self.log_scale

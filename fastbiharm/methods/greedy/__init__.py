@@ -1,0 +1,1 @@
+"""The greedy search for edges that lower the Kirchhoff index most. Private."""

@@ -1,0 +1,107 @@
+"""Sketches of R and B² that follow a component as edges are added, and loose solves on the changed component."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from fastbiharm._support import memory, workers
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.methods import _costs, _solvers
+from fastbiharm.methods._component import Component, currents
+
+PROBES = 128  # they only propose, so errors of an eighth do no harm
+_SKETCH_TOLERANCE = 1e-2
+_POOL_TOLERANCE = 1e-4
+_STRIP = 2**14  # pairs at once
+_BLOCKS_PER_EDGE = 5
+
+
+class Sketches:
+    def __init__(self, component: Component, n_probes: int, n_edges: int, entropy: tuple[int, ...]) -> None:
+        system = component.part.system
+        n = component.n
+        n_blocks = -(-n_probes // WIDTH)
+        what = f"a search for {n_edges:,} edges among {n:,} vertices"
+        memory.require(n * (8 * WIDTH * n_blocks + 8 * n_edges + 1500), what, "ask for fewer, and search again")
+        self.adjacency = component.adjacency
+        self.rng = np.random.default_rng(entropy)
+        self.solver = _solvers.choose(system, _costs.settled_solves(n_blocks + _BLOCKS_PER_EDGE * n_edges)).solver
+        self.solver.prepare(np.float64)
+        self._lost = np.empty((n_edges, n))  # the current L⁺ is the first one less lostᵀ lost
+        self._n_added = 0
+        self._resistance, self._biharmonic = np.empty((2, n, WIDTH * n_blocks), np.float32)
+        ids = np.arange(system.m)
+        roots = np.sqrt(system.w)
+        boundary = sp.csr_array((np.r_[roots, -roots], (np.r_[system.u, system.v], np.r_[ids, ids])))
+
+        def fill(block: int) -> None:
+            rng = np.random.default_rng([*entropy, block])
+            columns = slice(block * WIDTH, (block + 1) * WIDTH)
+            self._resistance[:, columns] = self._solve(
+                boundary @ self._signs(rng, (system.m, WIDTH)), _SKETCH_TOLERANCE
+            )
+            self._biharmonic[:, columns] = self._solve(self._signs(rng, (n, WIDTH)), _SKETCH_TOLERANCE)
+
+        list(workers.each(fill, range(n_blocks), 8 * WIDTH * (6 * n + system.m)))
+        self._norms = self._measured()
+
+    def norms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The diagonals of L⁺ and (L⁺)²."""
+        return self._norms
+
+    def from_each(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """R and B² from each source to every vertex."""
+        resistance, biharmonic = (
+            norms[sources, None] + norms - 2 * z[sources] @ z.T
+            for z, norms in zip((self._resistance, self._biharmonic), self._norms, strict=True)
+        )
+        return resistance, biharmonic
+
+    def between(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """R and B² of pairs."""
+        found = np.empty((2, len(ends)))
+        for start in range(0, len(ends), _STRIP):
+            first, second = ends[start : start + _STRIP].T
+            for row, z in enumerate((self._resistance, self._biharmonic)):
+                found[row, start : start + _STRIP] = np.square(z[first] - z[second]).sum(axis=1)
+        return found[0], found[1]
+
+    def blocks(self, ends: np.ndarray, n_new: int) -> tuple[np.ndarray, np.ndarray]:
+        """BᵀL⁺B' and BᵀL⁺²B', where B is the currents of these pairs, and B' that of the last `n_new`."""
+
+        def columns(start: int) -> np.ndarray:
+            x = self._solve(currents(self.adjacency.shape[0], ends[start : start + WIDTH]), _POOL_TOLERANCE)
+            return np.stack([z[ends[:, 0]] - z[ends[:, 1]] for z in (x, self._solve(x, _POOL_TOLERANCE))])
+
+        found = workers.each(columns, range(len(ends) - n_new, len(ends), WIDTH))
+        resistances, biharmonic = np.concatenate([np.empty((2, len(ends), 0)), *found], axis=2)
+        return resistances, biharmonic
+
+    def add_edge(self, s: int, t: int, weight: float) -> None:
+        n = self.adjacency.shape[0]
+        x = self._solve(currents(n, np.array([[s, t]])), _POOL_TOLERANCE / 100)[:, 0]
+        c = weight / (1 + weight * (x[s] - x[t]))
+        # The new edge brings probes of its own to the resistances.
+        own = self._signs(self.rng, self._resistance.shape[1:]) / np.sqrt(weight)
+        for z, extra in ((self._resistance, own), (self._biharmonic, 0)):
+            scipy.linalg.blas.sger(1.0, extra - (z[s] - z[t]), c * x, a=z.T, overwrite_a=True)
+        self._lost[self._n_added] = np.sqrt(c) * x
+        self._n_added += 1
+        self._norms = self._measured()
+        self.adjacency = self.adjacency + sp.csr_array(([weight, weight], ([s, t], [t, s])), shape=(n, n))
+
+    def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
+        b = b - b.mean(axis=0)
+        block = as_block(b, np.float64)
+        self.solver.solve(block, tolerance)
+        x = block[:, : b.shape[1]]
+        lost = self._lost[: self._n_added]
+        return x - x.mean(axis=0) - (lost.T @ (lost @ b) if len(lost) else 0)
+
+    def _signs(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return (2 * rng.integers(2, size=shape, dtype=np.int8) - 1) / np.sqrt(self._resistance.shape[1])
+
+    def _measured(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.einsum("ij,ij->i", self._resistance, self._resistance), np.einsum(
+            "ij,ij->i", self._biharmonic, self._biharmonic
+        )
