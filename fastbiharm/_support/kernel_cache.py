@@ -10,9 +10,11 @@ import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from fastbiharm._support.files import whole_file
 
@@ -28,6 +30,11 @@ class KernelCache(caching.FunctionCache):
         super().__init__(function)
         stem = Path(self.cache_path) / self._impl.filename_base
         self._cache_file = _Files(stem, _stamp(inspect.getfile(function)))
+
+    def load_overload(self, sig: object, target_context: Any) -> object:
+        """Without first importing all that numba needs to compile, which takes half a second."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 class _Files:

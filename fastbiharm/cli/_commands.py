@@ -124,25 +124,36 @@ def embed(dimensions: int | None, **given: Any) -> None:
 
 @commands.command()
 @options.reading
-@click.option("-n", "--clusters", "--n-clusters", type=click.IntRange(1), required=True, help="How many clusters.")
+@click.option(
+    "-n",
+    "--clusters",
+    "--n-clusters",
+    callback=options.count_or_auto,
+    required=True,
+    metavar="N|auto",
+    help="How many clusters.",
+)
 @click.option("--algorithm", type=click.Choice(["kmeans", "girvan-newman"]), default="kmeans")
 @click.option("-k", "--k", type=float, help="By default 4 for k-means and 2 for Girvan-Newman.")
 @click.option("--normalize/--no-normalize", default=True, help="--no-normalize is the paper's k-means.")
+@click.option("--refine/--no-refine", default=True, help="--no-refine is k-means alone.")
 @options.running
 @options.writing
 @options.plotting
-def cluster(clusters: int, algorithm: str, k: float | None, normalize: bool, **given: Any) -> None:
+def cluster(clusters: Any, algorithm: str, k: float | None, normalize: bool, refine: bool, **given: Any) -> None:
     """A cluster for each vertex."""
+    if clusters == "auto" and algorithm != "kmeans":
+        raise click.UsageError("-n auto goes with k-means")
     graph = options.read(given)
     arguments = {"affinity": "precomputed", "random_state": given["seed"], "n_jobs": given["jobs"]}
     arguments |= {} if k is None else {"k": k}
     if algorithm == "kmeans":
-        model = fb.KHarmonicKMeans(clusters, normalize=normalize, **arguments).fit(graph)
+        model = fb.KHarmonicKMeans(clusters, normalize=normalize, refine=refine, **arguments).fit(graph)
     else:
         model = fb.KHarmonicGirvanNewman(clusters, **arguments).fit(graph)
     options.write(given, {"vertex": graph.vertices, "cluster": model.labels_})
     strays = f"; {model.strays_.sum():,} in stray fragments were put in cluster 0" if model.strays_.any() else ""
-    options.summarize(given, f"{graph.n_vertices:,} vertices in {clusters} clusters{strays}")
+    options.summarize(given, f"{graph.n_vertices:,} vertices in {model.labels_.max() + 1} clusters{strays}")
     if given["plot"]:
         with options.picture(given["plot"]) as ax:
             fb.plot.clusters(graph, model.labels_, ax=ax)

@@ -34,6 +34,11 @@ def _character(context: click.Context, _: click.Parameter, typed: str | None) ->
     return "\t" if typed in ("\\t", "tab") else typed
 
 
+def count_or_auto(context: click.Context, parameter: click.Parameter, typed: str) -> int | str:
+    counts: click.ParamType = click.IntRange(1)
+    return typed if typed == "auto" else counts.convert(typed, parameter, context)
+
+
 reading = _group(
     click.argument("graph"),
     click.option("--format", help="The input's format, if it cannot be told: edgelist, matrix, adjlist, metis, ..."),

@@ -8,18 +8,20 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.preprocessing import normalize
-from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
 from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm._support.types import Features
-from fastbiharm.cluster import _features
+from fastbiharm.cluster import _features, _precomputed
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._cleaning import Edges
+from fastbiharm.graph._columns import Wanted, named_ends
 from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._faint import firm_parts
+from fastbiharm.graph._frames import Frame
 from fastbiharm.graph._graph import Graph, edges_of, same_graph
 from fastbiharm.graph._neighbors import neighbor_graph, searcher
 from fastbiharm.solver import LaplacianSolver
@@ -41,6 +43,7 @@ class GraphEstimator(BaseEstimator):
     # Copies of a row share one vertex. Both are None if there are none.
     _first_rows: np.ndarray | None = None  # of each vertex
     _vertex_of: np.ndarray | None = None  # each row's
+    _row_hashes: np.ndarray | None = None  # of a precomputed matrix
 
     @contextmanager
     def _threads(self) -> Iterator[None]:
@@ -50,16 +53,25 @@ class GraphEstimator(BaseEstimator):
                 stack.enter_context(threadpool_limits(workers.count(), "openmp"))
             yield
 
-    def _fit_graph(self, X: Data, n_groups: int) -> GraphLike:
+    def _fit_graph(self, X: Data, n_groups: int | None) -> GraphLike:
         """Set `graph_`, and return what measures should be given: the graph, or the user's solver.
 
-        The graph of feature vectors is left in at most `n_groups` pieces.
+        The graph of feature vectors is left in at most `n_groups` pieces, if that is given.
         """
         one_of("affinity", self.affinity, ("nearest_neighbors", "precomputed"))
         self._first_rows = self._vertex_of = None
+        self._row_hashes = None
         if self.affinity == "precomputed":
-            self.graph_ = as_graph(X)
             self._neighbors = None
+            if is_matrix(X):
+                matrix = self._checked(X, reset=True)
+                self.graph_ = _precomputed.graph_of_matrix(matrix)
+                self._row_hashes = _precomputed.row_hashes(matrix)
+                if hasattr(X, "columns"):  # a frame names its vertices
+                    self.graph_ = _with_names(self.graph_, X)
+            else:
+                self.graph_ = as_graph(X)
+                self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = self.graph_.n_vertices
             return X if isinstance(X, LaplacianSolver) else self.graph_
         if isinstance(X, Graph) or hasattr(X, "is_directed"):
@@ -71,13 +83,13 @@ class GraphEstimator(BaseEstimator):
             self._vertex_of = vertex_of
         points = points[first_rows]
         n_neighbors = _features.usable_neighbors(
-            whole_number("n_neighbors", self.n_neighbors), len(first_rows), n_groups
+            whole_number("n_neighbors", self.n_neighbors), len(first_rows), n_groups or 1
         )
         self._neighbors = searcher(points, n_neighbors)
         edges = np.empty((0, 2), np.intp)
         if len(first_rows) > 1:
             nearest = neighbor_graph(self._neighbors)
-            edges = np.r_[nearest.edges, _features.links(points, nearest.components, n_groups)]
+            edges = np.r_[nearest.edges, _features.links(points, nearest.components, n_groups or len(first_rows))]
         self.graph_ = Graph.from_edges(first_rows[edges], vertices=first_rows)
         return self.graph_
 
@@ -110,12 +122,25 @@ class GraphEstimator(BaseEstimator):
             shares = sp.csr_array(nearest)
             shares.data = 1 / np.maximum(shares.data, 1e-150)  # a fitted point takes its own place
             return normalize(shares, "l1")
-        if _is_same_graph(X, self.graph_):
+        if not is_matrix(X, n):
+            if not same_graph(as_graph(X), self.graph_):
+                raise InputError(
+                    f"X must be the fitted graph, or hold each new vertex's weights to the {n} fitted ones"
+                )
             return sp.eye_array(n, format="csr")
-        shares = sp.csr_array(check_array(X, accept_sparse="csr", dtype=np.float64, ensure_non_negative=True))
-        if shares.shape[1] != n:
-            raise InputError(f"X must hold each new vertex's weights to the {n} fitted ones, not {shares.shape[1]}")
-        return normalize(shares, "l1")
+        rows = sp.csr_array(self._checked(X, reset=False), dtype=np.float64)
+        vertex = _precomputed.recognized(rows, self._row_hashes, self.graph_)
+        known = np.flatnonzero(vertex >= 0)
+        own_places = sp.csr_array((np.ones(len(known)), (known, vertex[known])), shape=rows.shape)
+        return own_places + sp.diags_array(np.where(vertex < 0, 1.0, 0.0)) @ normalize(rows, "l1")
+
+    def _checked(self, X: Data, *, reset: bool) -> np.ndarray | sp.csr_array:
+        try:
+            return validate_data(
+                self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32], ensure_non_negative=True
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -124,33 +149,45 @@ class GraphEstimator(BaseEstimator):
         return tags
 
 
-def _is_same_graph(X: Data, graph: Graph) -> bool:
-    try:
-        return same_graph(as_graph(X), graph)
-    except InputError:
+def is_matrix(X: Data, n_fitted: int | None = None) -> bool:
+    """As against a graph, or a frame that lists edges."""
+    if isinstance(X, Graph | LaplacianSolver) or hasattr(X, "is_directed"):
         return False
+    if not hasattr(X, "columns"):
+        return getattr(getattr(X, "index", None), "nlevels", 1) == 1
+    frame = Frame(X, Wanted())
+    if named_ends(frame.names) and frame.matrix() is None:
+        return False
+    if n_fitted is not None:
+        return len(frame.names) == n_fitted
+    matrix = frame.matrix()
+    return matrix is not None and np.array_equal(matrix.entries, np.asarray(X))
+
+
+def _with_names(graph: Graph, frame: Data) -> Graph:
+    matrix = Frame(frame, Wanted()).matrix()
+    assert matrix is not None
+    return Graph(matrix.vertices, edges_of(graph))
 
 
 class GraphClusterer(ClusterMixin, GraphEstimator):
-    n_clusters: int
     labels_: np.ndarray
 
     def predict(self, X: Data) -> np.ndarray:
-        """The cluster of each new point, by a vote of its fitted neighbours, weighted by closeness."""
+        """The cluster of each new point, by a vote of its fitted neighbours. A fitted one keeps its own."""
         shares = self._shares(X)
         labels = self._per_vertex(self.labels_)
         votes = shares @ sp.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
         return np.asarray(votes.argmax(axis=1)).ravel().astype(labels.dtype)
 
-    def _fit_pieces(self, X: Data) -> "Pieces":
+    def _fit_pieces(self, X: Data, n_clusters: int | None) -> "Pieces":
         """Set `graph_`, and find what there is to cluster."""
-        n_clusters = whole_number("n_clusters", self.n_clusters)
         source = self._fit_graph(X, n_clusters)
         graph = self.graph_
         n_rows = len(self._per_row(graph.vertices))
-        if n_clusters > n_rows:
+        if (n_clusters or 1) > n_rows:
             raise InputError(f"n_clusters={n_clusters} is more than the n_samples={n_rows} vertices")
-        if n_clusters > graph.n_vertices:
+        if n_clusters and n_clusters > graph.n_vertices:
             warn(f"there are only {graph.n_vertices} distinct points for n_clusters={n_clusters}", InputWarning)
             n_clusters = graph.n_vertices
         edges = edges_of(graph)
@@ -185,7 +222,7 @@ class Pieces(NamedTuple):
     source: GraphLike  # the graph, or the user's solver on it
     graph: Graph
     components: list[np.ndarray]  # the vertices of each that deserves a cluster, largest first
-    n_clusters: int
+    n_clusters: int | None  # None if it is to be found
 
     def is_inside(self) -> np.ndarray:
         inside = np.zeros(self.graph.n_vertices, bool)
@@ -193,12 +230,15 @@ class Pieces(NamedTuple):
         return inside
 
 
-def _main_components(component: np.ndarray, n_clusters: int, *, keep_small: bool) -> list[np.ndarray]:
+def _main_components(component: np.ndarray, n_clusters: int | None, *, keep_small: bool) -> list[np.ndarray]:
     """In a network a small component is a fragment, but among feature vectors it is a well-separated cluster."""
     sizes = np.bincount(component)
     ranked = np.argsort(-sizes, kind="stable")[:n_clusters]
-    if not keep_small:
+    if n_clusters is None:
+        ranked = ranked[: max(np.count_nonzero(sizes > (0 if keep_small else 1)), 1)]
+    elif not keep_small:
         large = np.count_nonzero(sizes[ranked] >= max(sizes.max() / (_FRAGMENT * n_clusters), 2))
         needed = np.searchsorted(np.cumsum(sizes[ranked]), n_clusters) + 1
         ranked = ranked[: max(large, needed)]
-    return [np.flatnonzero(component == each) for each in ranked]
+    members = np.split(np.argsort(component, kind="stable"), np.cumsum(sizes)[:-1])
+    return [members[each] for each in ranked]

@@ -1,13 +1,14 @@
 """k-harmonic coordinates as a scikit-learn transformer."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from fastbiharm._support.checks import real_array
+from fastbiharm._support.checks import optional_module, real_array
 from fastbiharm._support.types import Mass
-from fastbiharm.cluster._base import Data, GraphEstimator, RandomState
+from fastbiharm.cluster._base import Data, GraphEstimator, RandomState, is_matrix
 from fastbiharm.errors import InputError
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
@@ -73,12 +74,23 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
         return self
 
     def fit_transform(self, X: Data, y: object = None) -> np.ndarray:
-        """Embed the graph of X, and return the vectors."""
-        return self.fit(X).embedding_.copy()
+        """Embed the graph of X, and return the vectors. Twin rows of a matrix get the first's, as in `transform`."""
+        self.fit(X)
+        if self._row_hashes is None:
+            return self._labelled(self.embedding_.copy(), X)
+        _, first, twin = np.unique(self._row_hashes, return_index=True, return_inverse=True)
+        return self.embedding_[first[twin]]
 
     def transform(self, X: Data) -> np.ndarray:
-        """Place each new point at the mean of its fitted neighbours, weighted by closeness."""
-        return self._shares(X) @ self._per_vertex(self.embedding_)
+        """Place each new point at the mean of its fitted neighbours, weighted by closeness. A fitted one stays."""
+        return self._labelled(self._shares(X) @ self._per_vertex(self.embedding_), X)
+
+    def _labelled(self, vectors: np.ndarray, X: Data) -> Any:
+        """For pandas output, scikit-learn would take the index of a frame of edges for that of the vertices."""
+        output = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
+        if output != "pandas" or self._neighbors is not None or is_matrix(X, self.graph_.n_vertices):
+            return vectors
+        return optional_module("pandas", "pandas").DataFrame(vectors, index=self.graph_.vertices.tolist())
 
     def _vertex_mass(self) -> Mass:
         """Copies of a row add their masses."""

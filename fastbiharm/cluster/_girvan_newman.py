@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from fastbiharm._support.checks import one_of, warn
+from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm.cluster._base import Data, GraphClusterer, RandomState
 from fastbiharm.cluster._removal import remove_exactly, remove_in_batches
 from fastbiharm.errors import AccuracyWarning
@@ -12,6 +12,7 @@ from fastbiharm.graph._graph import edges_of
 from fastbiharm.problem._exponent import checked_power
 
 _DENSE_LIMIT = 2000  # vertices
+_SPARSE_CUT = 0.3  # of the weight that would leave a random set of the same volume
 
 
 class KHarmonicGirvanNewman(GraphClusterer):
@@ -30,7 +31,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
     method : {"auto", "exact", "sketch"}
         "exact" is the paper's algorithm. "sketch" removes 0.4% of the edges at a time, by estimated scores, and
         keeps what a batch cuts off from counting as a cluster. "auto" is exact up to 2,000 vertices in a component,
-        and warns when it is not.
+        and warns when it is not. Batches also warn if the cuts that they end with are not sparse.
     random_state : int, RandomState or None
         For the sketch.
     n_jobs : int
@@ -71,7 +72,8 @@ class KHarmonicGirvanNewman(GraphClusterer):
         one_of("method", self.method, ("auto", "exact", "sketch"))
         k = checked_power(self.k)
         with self._threads():
-            pieces = self._fit_pieces(X)
+            pieces = self._fit_pieces(X, whole_number("n_clusters", self.n_clusters))
+        n_clusters = pieces.n_clusters or 1
         graph = pieces.graph
         components = pieces.components
         inside = pieces.is_inside()
@@ -80,7 +82,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
         network = ends, graph.weights[ids], int(inside.sum())
         self.exact_ = self.method == "exact" or (self.method == "auto" and len(components[0]) <= _DENSE_LIMIT)
         if self.exact_:
-            removed, found = remove_exactly(*network, k, pieces.n_clusters - len(components))
+            removed, found = remove_exactly(*network, k, n_clusters - len(components))
         else:
             if self.method == "auto":
                 warn(
@@ -88,9 +90,24 @@ class KHarmonicGirvanNewman(GraphClusterer):
                     "removed in batches scored by the sketch; set method to 'sketch' or 'exact' to choose",
                     AccuracyWarning,
                 )
-            removed, found = remove_in_batches(*network, k, pieces.n_clusters, self._seed(), self.n_jobs)
+            removed, found = remove_in_batches(*network, k, n_clusters, self._seed(), self.n_jobs)
+            _warn_unless_sparse(*network[:2], found)
         labels = np.zeros(graph.n_vertices, np.int64)
         labels[inside] = found
         self._set_labels(labels, pieces)
         self.removed_edges_ = graph.edges[ids[removed]]
         return self
+
+
+def _warn_unless_sparse(ends: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> None:
+    """Where no edge stands out, batches only wear the graph down, and what falls off last is no cluster."""
+    sides = labels[ends]
+    volume = np.bincount(sides.ravel(), np.repeat(weights, 2))
+    leaving = np.bincount(sides.ravel(), np.repeat(np.where(sides[:, 0] != sides[:, 1], weights, 0), 2))
+    by_chance = volume * (1 - volume / volume.sum())
+    if n_dense := np.count_nonzero(leaving > _SPARSE_CUT * by_chance):
+        warn(
+            f"no sparse cut was found around {n_dense} of the {len(volume)} clusters, so they may mean nothing; "
+            "KHarmonicKMeans needs none",
+            AccuracyWarning,
+        )

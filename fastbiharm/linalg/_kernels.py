@@ -197,11 +197,24 @@ def add_scaled(factor: float, x: Array, y: Array) -> None:
 
 
 @kernel
-def add_widened(factor: float, x: Array, y: Array) -> None:
-    """y += factor x, where x is of lower precision."""
+def add_widened(factor: float, x: Array, shift: Array, y: Array) -> None:
+    """y += factor (x - shift), where x is of lower precision."""
     for i in range(len(x)):
         for lane in range(WIDTH):
-            y[i, lane] += factor * x[i, lane]
+            y[i, lane] += factor * (x[i, lane] - shift[lane])
+
+
+@kernel
+def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> None:
+    """out = factor (b - Lx), where out is of lower precision."""
+    row = np.empty((1, WIDTH))
+    for i in range(len(x)):
+        here, rest = load(x, i), load(b, i)
+        for p in range(a.indptr[i], a.indptr[i + 1]):
+            rest -= a.weights[p] * (here - load(x, a.indices[p]))
+        store(row, 0, factor * rest)
+        for lane in range(WIDTH):
+            out[i, lane] = row[0, lane]
 
 
 @kernel

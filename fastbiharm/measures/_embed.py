@@ -21,7 +21,7 @@ from fastbiharm.results import Report
 
 _NEGLIGIBLE = 0.01  # of the vertices; rounding in so small a part brings a warning, and no refusal
 _SAMPLE = 20_000
-_GROUP_MARGIN = 1.25  # edges and far pairs are judged together, and each group must keep the promise on its own
+_GROUP_MARGIN = 1.12  # edges and far pairs are judged together, and each group must keep the promise on its own
 _MAX_LOG_SCALE = 330  # the squares of larger coordinates come close to overflow
 
 

@@ -29,8 +29,8 @@ _BLOCKS_PER_TASK = 7
 _TOLERANCES = (1e-7, 1e-8, 1e-11, 1e-14, 1e-14)
 _FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge and no link is faint
 _CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
-_ROUGH_CORRECTIONS = (1e-1, 1e-1, 1e-2, 1e-3, 1e-3)
-_ROUGH = 1e-2
+_ROUGH_CORRECTIONS = (3e-2, 3e-1, 1e-2, 1e-3, 1e-3)
+_ROUGH = 1.5e-2
 _SAFETY = 4
 
 Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
@@ -102,29 +102,25 @@ def _refine(
 
     Each correction shows how much of an error in the energy reaches the values, and so how much the next would.
     """
-    from fastbiharm.linalg import _kernels, _powers
+    from fastbiharm.linalg import _kernels
 
     tolerances, target = (_ROUGH_CORRECTIONS, _ROUGH) if is_rough else (_CORRECTIONS, _SETTLED)
     x = new_block(system.n, np.float64)
     x[:] = 0
-    step = new_block(system.n, np.float32)
-    ones = np.ones(system.n)
-    residual = currents
+    step = as_block(currents, np.float32)
+    size = 1.0  # of the residual, roughly; it keeps the steps well within the range of float32
     previous = None
     iterations = 0
     for earlier, tolerance in pairwise((1, *tolerances)):
         if previous is not None:
-            residual = _powers.multiply(system.network.matrix, x)
-            np.subtract(currents, residual, out=residual)
-        size = _kernels.largest_entry(residual) or 1.0
-        np.multiply(residual, 1 / size, out=step)
+            size *= earlier
+            _kernels.narrow_residual(system.network.matrix, currents, x, 1 / size, step)
         try:
             iterations += solver.solve(step, tolerance)
         except ConvergenceError:
             return None
-        _kernels.add_widened(size, step, x)
-        mean = _kernels.weighted_sums(system.mass, x, False) / system.mass.sum()
-        _kernels.shift_and_scale(x, mean[None], ones, 1.0)
+        mean = _kernels.weighted_sums(system.mass, step, False) / system.mass.sum()
+        _kernels.add_widened(size, step, mean, x)
         values = measure(x, 0.0)[0]
         if previous is not None:
             change = np.abs(values - previous)

@@ -17,7 +17,19 @@ pytestmark = pytest.mark.filterwarnings("ignore:n_neighbors", "ignore:.*lie in f
 CLUSTERERS = [fb.KHarmonicKMeans, fb.KHarmonicGirvanNewman]
 
 
-@parametrize_with_checks([fb.KHarmonicEmbedding(), fb.KHarmonicKMeans(), fb.KHarmonicGirvanNewman()])
+def needs_features(estimator):
+    is_precomputed = estimator.affinity == "precomputed"
+    return {"check_clustering": "it passes features, whatever the tags say"} if is_precomputed else {}
+
+
+@parametrize_with_checks(
+    [
+        kind(affinity=affinity)
+        for kind in (fb.KHarmonicEmbedding, *CLUSTERERS)
+        for affinity in ("nearest_neighbors", "precomputed")
+    ],
+    expected_failed_checks=needs_features,
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

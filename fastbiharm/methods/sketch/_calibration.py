@@ -51,6 +51,7 @@ def calibrate(
     dtype = first_dtype(system, k)
     tolerance = min(run.rtol, tuning.LOOSEST_RTOL)
     tolerance *= tuning.FIRST_TOLERANCE if k <= 2 else tuning.FIRST_HIGH_TOLERANCE / k**2
+    first_tolerance = tolerance
     iterations = 0
 
     def judged(precision: Precision, solved: Solved) -> _Trial:
@@ -60,7 +61,6 @@ def calibrate(
     def solve(precision: Precision) -> Solved:
         return projection.solve(pilot, 0, precision)
 
-    is_first = True
     while True:
         if tolerance < (tuning.TIGHTEST_FLOAT32 if dtype == np.float32 else tuning.TIGHTEST_FLOAT64):
             dtype = np.float64
@@ -68,7 +68,9 @@ def calibrate(
         projection.power.prepare(dtype)
         loose = [Precision(dtype, tolerance, is_graded=True)]
         tight = Precision(dtype, tolerance / 2, extra_iterations=tuning.CHECK_ITERATIONS)
-        if k == 2 and is_first:  # a second trial takes no longer than the tight solve, and spares another of those
+        if (
+            k == 2 and tolerance == first_tolerance
+        ):  # a second trial takes no longer than the tight solve, and spares another of those
             loose = [Precision(dtype, tuning.ONE_ITERATION * tolerance), Precision(dtype, tolerance, (2,))]
             tight = tight._replace(least_iterations=(2 + tuning.CHECK_ITERATIONS,))
         size = system.m if memory.fits(2 * task_bytes) else 0
@@ -87,12 +89,11 @@ def calibrate(
             break
         del reference
         tolerance *= 0 if projection.power.is_direct else _tightening(trial.excess, dtype)
-        is_first = False
     # Tightening may have gone too far, and every block would pay for that.
     while (
-        not (is_first or projection.power.is_direct)
-        and trial.excess < tuning.AMPLE
-        and tolerance < tuning.TIGHTEST_FLOAT32
+        trial.excess < tuning.AMPLE
+        and tolerance * tuning.LOOSENING < first_tolerance
+        and not projection.power.is_direct
     ):
         tolerance *= tuning.LOOSENING
         precision = Precision(dtype, tolerance, is_graded=True)
@@ -111,8 +112,8 @@ def calibrate(
     errors[closed().bridges] = 0
     correlation = _correlation(projection, reference.rows, sample)
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
-    # Where potentials span a range that needs float64, other probes are less like the pilot's, so they take one more.
-    margin = 1 if dtype == np.float64 else 0
+    # Where weights span a range that needs float64, other probes are less like the pilot's, so they take one more.
+    margin = 1 if system.spread >= tuning.FLOAT32_SPREAD or (dtype == np.float64 and k <= 2) else 0
     least = tuple(count + margin for count in trial.iterations)
     precision = trial.precision._replace(tolerance=2 * trial.precision.tolerance, least_iterations=least)
     return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations, lost), reference.rows

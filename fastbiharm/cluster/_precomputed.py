@@ -1,0 +1,83 @@
+"""A precomputed matrix as an estimator's input: its graph, and recognizing its rows again."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastbiharm._support.checks import warn
+from fastbiharm.errors import InputError, InputWarning
+from fastbiharm.graph._convert import as_graph
+from fastbiharm.graph._graph import Graph
+
+_SAMPLE = 40  # rows that the triangle inequality is tried on
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # SplitMix64's
+
+
+def graph_of_matrix(matrix: np.ndarray | sp.csr_array) -> Graph:
+    """Where the two directions differ, as in a graph of nearest neighbours, the stronger counts."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"a precomputed matrix must be square, not of shape {matrix.shape}")
+    if _looks_like_distances(matrix):
+        warn(
+            "this matrix looks like distances, but its entries are taken as similarities; pass a connectivity or a "
+            "kernel, or use as_graph(X, weight_is='length')",
+            InputWarning,
+        )
+    try:
+        return as_graph(matrix)
+    except InputError:
+        graph = as_graph(matrix, symmetrize="max")
+    arcs = sp.csr_array(matrix)
+    if (arcs.minimum(arcs.T).multiply(arcs != arcs.T)).count_nonzero():
+        warn("the matrix is not symmetric, so the stronger direction of each pair was taken", InputWarning)
+    return graph
+
+
+def _looks_like_distances(matrix: np.ndarray | sp.csr_array) -> bool:
+    n = matrix.shape[0]
+    if n < 4 or matrix.diagonal().any():
+        return False
+    if (
+        not isinstance(matrix, np.ndarray)
+        and len(set(np.diff(matrix.indptr))) == 1
+        and 3 * n <= matrix.nnz < n * (n - 1)
+    ):
+        steps = np.diff(matrix.data.reshape(n, -1), axis=1)  # scikit-learn lists neighbours from the nearest on
+        return bool((steps >= 0).all() and steps.any())
+    chosen = np.arange(0, n, max(n // _SAMPLE, 1))
+    block = sp.csr_array(matrix[chosen][:, chosen]).toarray()
+    apart = block[block > 0]
+    if len(apart) < 0.9 * len(block) * (len(block) - 1) or apart.max() <= 2 * apart.min():
+        return False
+    return bool((block <= (block[:, :, None] + block[None]).min(axis=1) * (1 + 1e-6)).all())
+
+
+def row_hashes(matrix: np.ndarray | sp.csr_array) -> np.ndarray:
+    return _hashed(matrix)[0]
+
+
+def recognized(matrix: sp.csr_array, given: np.ndarray | None, graph: Graph) -> np.ndarray:
+    """For each row, the first vertex whose row it is, or -1. `given` are the hashes of the rows that were fitted."""
+    hashes, entries, terms = _hashed(matrix)
+    own = row_hashes(graph.adjacency)
+    found = np.full(len(hashes), graph.n_vertices)
+    is_loop = hashes[entries.row] - terms == own[entries.col]  # the graph has dropped the diagonal
+    np.minimum.at(found, entries.row[is_loop], entries.col[is_loop])
+    for fitted in (own,) if given is None else (own, given):
+        distinct, first = np.unique(fitted, return_index=True)
+        place = np.searchsorted(distinct, hashes) % len(distinct)
+        found = np.where(distinct[place] == hashes, first[place], found)
+    return np.where(found < graph.n_vertices, found, -1)
+
+
+def _hashed(matrix: np.ndarray | sp.csr_array) -> tuple[np.ndarray, sp.coo_array, np.ndarray]:
+    """The hash of each row, which is the sum of those of its entries; the entries; and theirs."""
+    entries = sp.coo_array(matrix, dtype=np.float64, copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    terms = entries.data.view(np.uint64) + (entries.col.astype(np.uint64) + np.uint64(1)) * _MIXERS[0]
+    for mixer in _MIXERS[1:]:
+        terms = (terms ^ terms >> np.uint64(29)) * mixer
+    terms ^= terms >> np.uint64(32)
+    hashes = np.zeros(matrix.shape[0], np.uint64)
+    np.add.at(hashes, entries.row, terms)
+    return hashes, entries, terms
