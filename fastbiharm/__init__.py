@@ -8,8 +8,8 @@ import lazy_loader as _lazy_loader
 __version__ = "0.1.0"
 
 __getattr__, _, _names = _lazy_loader.attach_stub(__name__, __file__)
-__all__ = [name for name in _names if name not in ("datasets", "plot")]
+__all__ = [name for name in _names if name not in ("datasets", "plot", "pyg")]
 
 
 def __dir__() -> list[str]:
-    return [*_names, "__version__"]
+    return [*__all__, "datasets", "plot", "__version__"]  # without pyg, so that help() needs no torch

@@ -1,6 +1,7 @@
 # lazy_loader reads the public names from these imports.
 from . import datasets as datasets
 from . import plot as plot
+from . import pyg as pyg
 from ._embedding import Embedding as Embedding
 from ._embedding import load_embedding as load_embedding
 from .cluster._embedding import KHarmonicEmbedding as KHarmonicEmbedding

@@ -10,7 +10,7 @@ import fastbiharm as fb
 
 LAYERS = (
     "errors _support graph results _embedding io linalg problem methods solver "
-    "measures cluster plot datasets cli __main__"
+    "measures cluster plot datasets cli _networkx pyg __main__"
 )
 ROOT = Path(fb.__file__).parent
 FILES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]

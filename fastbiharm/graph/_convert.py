@@ -48,7 +48,7 @@ def as_graph(
 
     Parameters
     ----------
-    obj : Graph, LaplacianSolver, adjacency matrix, networkx or igraph graph, or data frame of edges
+    obj : Graph, LaplacianSolver, adjacency matrix, networkx or igraph graph, data frame of edges, or PyG Data
         Matrices are SciPy sparse or NumPy; frames are pandas, polars or pyarrow, and may hold a matrix too.
     source, target : str or int, optional
         The columns of a frame. By default they are found by name, or else by their values.
@@ -72,6 +72,8 @@ def as_graph(
     wanted = Wanted(source, target, weight, weight_is)
     if sp.issparse(obj) or isinstance(obj, np.ndarray | list):
         return _from_matrix(obj, wanted, symmetrize)
+    if hasattr(obj, "edge_stores"):
+        return _from_data(obj, wanted)
     if hasattr(obj, "is_directed"):
         return _from_network(obj, wanted, duplicates, symmetrize)
     if hasattr(obj, "columns") or getattr(getattr(obj, "index", None), "nlevels", 0) > 1:
@@ -90,6 +92,19 @@ def _from_matrix(obj: sp.sparray | np.ndarray | list, wanted: Wanted, symmetrize
     if symmetrize is None:
         return _matrix.from_symmetric(matrix, _cleaning.rounding_of(obj), weighted, wanted.weight_is)[0]
     return _matrix.from_arcs(matrix, weighted, wanted.weight_is, _arc_rule(symmetrize))
+
+
+def _from_data(data: Any, wanted: Wanted) -> Graph:
+    """PyTorch Geometric's `Data`."""
+    if hasattr(data, "edge_types") or getattr(data, "edge_index", None) is None:
+        raise InputError("this needs a Data with an edge_index; for HeteroData, call to_homogeneous() first")
+    name = "edge_weight" if wanted.weight == "auto" else wanted.weight
+    weights = None if name is None else getattr(data, str(name), None)
+    if weights is None and wanted.weight not in ("auto", None):
+        raise InputError(f"this Data has no attribute {name!r}")
+    if wanted.weight_is in _cleaning.INVERTED:
+        raise InputError("the weights of a Data are conductances; store their inverses in edge_weight")
+    return Graph.from_edge_index(data.edge_index, weights, data.num_nodes)
 
 
 def _from_frame(frame: Frame, wanted: Wanted, duplicates: str, symmetrize: str | None) -> Graph:

@@ -6,22 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbiharm._support.checks import optional_module, real_array
+from fastbiharm._support.checks import optional_module, real_array, whole_number
 from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError
 from fastbiharm.graph._convert import GraphLike, as_graph
-from fastbiharm.graph._graph import Graph, edges_of
-from fastbiharm.plot import _layout
-from fastbiharm.results import Accuracy, EdgeScores, VertexScores, decades, graph_of, spread
+from fastbiharm.graph._graph import Graph, edges_of, locate_pairs
+from fastbiharm.plot import _layout, _marks, _overview
+from fastbiharm.plot._overview import Overview
+from fastbiharm.results import Accuracy, EdgeScores, PairScores, VertexScores, decades, graph_of, rank_ties, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
-    from matplotlib.typing import ColorType
 
 Positions = ArrayLike | Mapping[Label, ArrayLike] | None
-_SHADES = 48  # edges are drawn as a few long paths, one for each shade, which is many times faster than one each
-_PATH = 5000  # edges
+_SHADES = 48
+_MOST_LINES = 100_000  # more edges are drawn as an image
+_STANDING_OUT = 100  # the top edges, which are lines in any picture
+_GREY = (0.8, 0.8, 0.8, 1.0)
 
 
 def layout(graph: GraphLike) -> np.ndarray:
@@ -30,37 +32,60 @@ def layout(graph: GraphLike) -> np.ndarray:
 
 
 def edges(
-    graph: GraphLike | EdgeScores,
+    graph: GraphLike | EdgeScores | PairScores,
     scores: ArrayLike | None = None,
     *,
     positions: Positions = None,
     ax: "Axes | None" = None,
     cmap: str = "magma_r",
+    named: int = 6,
 ) -> "Axes":
-    """Draw the edges colored by score, the highest on top and widest. Returns the axes.
+    """Draw the edges colored by score, the highest on top, widest and named. Returns the axes.
+
+    A mesh is drawn as a lit surface. A large network that has no positions and no shape is drawn as its clusters,
+    with its 100 highest edges.
 
     Parameters
     ----------
     graph : Graph, or anything that `as_graph` takes
-        `EdgeScores` alone will do too.
+        `EdgeScores` alone will do too, and so will `PairScores`, which are drawn over the grey graph.
     scores : EdgeScores or array-like of shape (m,)
         Edges without a score, as after ``top``, are grey.
     positions : array-like of shape (n, 2) or (n, 3), or a dict by label, optional
         By default a mesh's own, or else `layout`.
     ax : matplotlib.axes.Axes, optional
     cmap : str
+    named : int
+        How many of the highest edges to name.
     """
-    graph, values, title = _field(graph, scores, EdgeScores)
+    named = whole_number("named", named, 0)
+    graph, ends, values, title = _scored_lines(graph, scores)
     ax = _canvas(ax)
-    points = _points(graph, positions)
     colors = _color_scale(values, cmap, ax, title)
-    segments = points[edges_of(graph).ends]
-    known = ~np.isnan(values)
-    _draw_lines(ax, segments[~known], "0.8", _line_width(graph))
-    shade = np.round(_SHADES * np.asarray(colors.norm(np.clip(values[known], *colors.get_clim()))))
-    for level in np.unique(shade):
-        width = _line_width(graph) + 2 * (level / _SHADES) ** 4
-        _draw_lines(ax, segments[known][shade == level], colors.cmap(level / _SHADES), width)
+    palette = np.vstack([_GREY, colors.cmap(np.arange(_SHADES + 1) / _SHADES)])
+    shades = _shades(values, colors)
+    top = _highest(graph, values, max(named, _STANDING_OUT))
+    scene = _scene(graph, positions)
+    points = scene.points if isinstance(scene, Overview) else scene[:, :2]
+    as_lines = top
+    if isinstance(scene, Overview):
+        scene.draw(ax, graph)
+    elif graph.faces is not None:
+        at_vertices = np.zeros(graph.n_vertices, int)
+        np.maximum.at(at_vertices, ends.ravel(), shades.repeat(2))
+        _marks.surface(ax, scene, graph.faces, palette[at_vertices])
+        as_lines = np.r_[top[:named], top[top >= graph.n_edges]]
+    elif len(ends) > _MOST_LINES:
+        _marks.image_of_lines(ax, points[ends], shades, palette)
+    else:
+        as_lines = np.arange(len(ends))
+    thinnest = 1.0 if isinstance(scene, Overview) else _marks.line_width(graph.n_edges)
+    for shade in np.unique(shades[as_lines]):
+        own = as_lines[shades[as_lines] == shade]
+        width = 1.5 if own[0] >= graph.n_edges else thinnest
+        _marks.lines(ax, points[ends[own]], palette[shade], width + 2 * (max(shade - 1, 0) / _SHADES) ** 4)
+    best = top[:named]
+    _marks.names(ax, points[ends[best]].mean(axis=1), graph.vertices[ends[best]].tolist(), values[best])
     return ax
 
 
@@ -76,7 +101,7 @@ def vertices(
     graph, values, title = _field(graph, values, VertexScores)
     ax = _canvas(ax)
     colors = _color_scale(values, cmap, ax, title)
-    _draw_dots(ax, graph, _points(graph, positions), colors.to_rgba(np.clip(values, *colors.get_clim())))
+    _draw_vertices(ax, graph, _scene(graph, positions), colors.to_rgba(np.clip(values, *colors.get_clim())))
     return ax
 
 
@@ -89,7 +114,11 @@ def clusters(graph: GraphLike, labels: ArrayLike, *, positions: Positions = None
     ax = _canvas(ax)
     cluster = np.unique(labels, return_inverse=True)[1]
     palette = optional_module("matplotlib", "plot").colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-    _draw_dots(ax, graph, _points(graph, positions), palette[cluster % 20])
+    scene = _scene(graph, positions, labels)
+    if isinstance(scene, Overview):
+        scene.draw(ax, graph, palette)
+    else:
+        _draw_vertices(ax, graph, scene, palette[cluster % 20])
     return ax
 
 
@@ -123,6 +152,35 @@ def _field(
     return graph, values, title
 
 
+def _scored_lines(
+    graph: GraphLike | EdgeScores | PairScores, scores: ArrayLike | None
+) -> tuple[Graph, np.ndarray, np.ndarray, str]:
+    """The graph, the ends and value of each line, and a title. Pairs come after the graph's own edges."""
+    if not isinstance(graph, PairScores):
+        graph, values, title = _field(graph, scores, EdgeScores)
+        return graph, edges_of(graph).ends, values, title
+    own = graph_of(graph)
+    ends = np.r_[edges_of(own).ends, locate_pairs(own, graph.pairs)]
+    return own, ends, np.r_[np.full(own.n_edges, np.nan), graph.values], graph.kind.replace("_", " ")
+
+
+def _shades(values: np.ndarray, colors: "ScalarMappable") -> np.ndarray:
+    """From 1 up, and 0 for no value."""
+    known = ~np.isnan(values)
+    shades = np.zeros(len(values), int)
+    shades[known] = 1 + np.round(_SHADES * np.asarray(colors.norm(np.clip(values[known], *colors.get_clim()))))
+    return shades
+
+
+def _highest(graph: Graph, values: np.ndarray, count: int) -> np.ndarray:
+    """In the order of ``top``."""
+    order = np.argsort(-values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+    if len(values) == graph.n_edges and (values[order] >= 0).all():
+        with np.errstate(divide="ignore"):
+            order = order[rank_ties(graph, order, np.log(values[order]))]
+    return order[:count]
+
+
 def _canvas(ax: "Axes | None") -> "Axes":
     ax = ax or optional_module("matplotlib.pyplot", "plot").subplots(figsize=(8, 6.5), layout="constrained")[1]
     ax.set_aspect("equal")
@@ -130,7 +188,10 @@ def _canvas(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _points(graph: Graph, positions: Positions) -> np.ndarray:
+def _scene(graph: Graph, positions: Positions, labels: np.ndarray | None = None) -> np.ndarray | Overview:
+    """An overview, or else points of shape (n, 3) whose last axis is the depth."""
+    if positions is None and graph.positions is None and _overview.is_needed(graph):
+        return Overview.of(graph, labels)
     if positions is None:
         positions = _layout.compute(graph) if graph.positions is None else graph.positions
     if isinstance(positions, Mapping):
@@ -140,7 +201,10 @@ def _points(graph: Graph, positions: Positions) -> np.ndarray:
     points = real_array("positions", positions)
     if points.shape not in ((graph.n_vertices, 2), (graph.n_vertices, 3)):
         raise InputError(f"positions must have shape ({graph.n_vertices}, 2), or 3 columns, not {points.shape}")
-    return points if points.shape[1] == 2 else np.delete(points, np.ptp(points, axis=0).argmin(), axis=1)
+    if points.shape[1] == 2:
+        return np.c_[points, np.zeros(len(points))]
+    depth = np.ptp(points, axis=0).argmin()
+    return np.c_[np.delete(points, depth, axis=1), points[:, depth]]
 
 
 def _color_scale(values: np.ndarray, cmap: str, ax: "Axes", title: str) -> "ScalarMappable":
@@ -161,18 +225,13 @@ def _color_scale(values: np.ndarray, cmap: str, ax: "Axes", title: str) -> "Scal
     return scale
 
 
-def _line_width(graph: Graph) -> float:
-    return float(np.clip(60 / np.sqrt(graph.n_edges + 1), 0.2, 1.5))
-
-
-def _draw_lines(ax: "Axes", segments: np.ndarray, color: "ColorType", width: float) -> None:
-    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1)
-    for start in range(0, len(broken), _PATH):
-        x, y = broken[start : start + _PATH].reshape(-1, 2).T
-        ax.plot(x, y, color=color, linewidth=width, solid_capstyle="round", zorder=1, rasterized=len(broken) > _PATH)
-
-
-def _draw_dots(ax: "Axes", graph: Graph, points: np.ndarray, colors: np.ndarray) -> None:
-    _draw_lines(ax, points[edges_of(graph).ends], "0.8", _line_width(graph) / 2)
-    size = np.clip(30_000 / (graph.n_vertices + 1), 0.5, 50)
-    ax.scatter(points[:, 0], points[:, 1], c=colors, s=size, linewidths=0, zorder=2, rasterized=len(points) > _PATH)
+def _draw_vertices(ax: "Axes", graph: Graph, scene: np.ndarray | Overview, colors: np.ndarray) -> None:
+    if isinstance(scene, Overview):
+        scene.draw(ax, graph)
+        _marks.dots(ax, scene.points, colors)
+    elif graph.faces is not None:
+        _marks.surface(ax, scene, graph.faces, colors)
+    else:
+        if graph.n_edges <= _MOST_LINES:  # more would be hidden by the dots
+            _marks.lines(ax, scene[edges_of(graph).ends, :2], "0.8", _marks.line_width(graph.n_edges) / 2)
+        _marks.dots(ax, scene, colors)
