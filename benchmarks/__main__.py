@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, clustering, engine, files, peers, scale
+from benchmarks import accuracy, clustering, engine, files, jobs, peers, scale
 from benchmarks.common import Setup, warm_up, write_table
 from benchmarks.paper import centralities, purity
 
-PRODUCT = [peers.stock, peers.networkit, peers.dense, peers.eigenpairs, peers.exact, accuracy.accuracy]
+PRODUCT = [peers.stock, peers.networkit, peers.dense, peers.exact, accuracy.accuracy]
 PRODUCT += [engine.choice, engine.powers, engine.threads, engine.bandwidth, files.reading, files.end_to_end]
-PRODUCT += [files.startup, clustering.kmeans, clustering.girvan_newman, scale.scale]
+PRODUCT += [files.startup, clustering.kmeans, clustering.quality, clustering.girvan_newman, scale.scale]
+PRODUCT += [jobs.jobs, jobs.additions, jobs.current_flow]
 PAPER = [purity.purity, centralities.correlation, centralities.resilience, centralities.timing]
 BENCHMARKS = {function.__name__: function for function in PRODUCT + PAPER}
 

@@ -11,6 +11,7 @@ import fastbiharm as fb
 from benchmarks.common import Row, Setup, timed
 
 _BUDGETS = (32, 128, 512)
+_EXACT = 1e-6
 
 
 def accuracy(setup: Setup) -> Iterator[Row]:
@@ -38,12 +39,15 @@ def accuracy(setup: Setup) -> Iterator[Row]:
         for ax, (name, _) in zip(axes, graphs, strict=True):
             for color, family in enumerate(dict.fromkeys(row["method"] for row in rows)):
                 own = [row for row in rows if (row["graph"], row["method"]) == (name, family)]
-                points = [row["seconds"] for row in own], [max(row["p95"], 1e-2) for row in own]
-                legend[family] = ax.loglog(*points, "o-", color=f"C{color}")[0]
+                seconds, errors = ([row[name] for row in own] for name in ("seconds", "p95"))
+                if own and max(errors) < _EXACT:
+                    legend[f"{family} (exact)"] = ax.axvline(seconds[0], color=f"C{color}", linestyle="--")
+                elif own:
+                    legend[family] = ax.loglog(seconds, errors, "o-", color=f"C{color}")[0]
             ax.axhline(0.1, color="0.6", linestyle=":")
             ax.set(title=name, xlabel="seconds")
             ax.tick_params(which="minor", labelbottom=False)
-        axes[0].set_ylabel("95th-percentile error (exact drawn at 0.01)")
+        axes[0].set_ylabel("95th-percentile relative error")
         axes[0].figure.legend(legend.values(), legend, loc="outside right upper")
 
 

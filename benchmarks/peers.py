@@ -1,7 +1,6 @@
 """Speed beside other libraries."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyamg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import lobpcg, splu
+from scipy.sparse.linalg import LinearOperator, cg, splu
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +19,7 @@ _SYMMETRIC = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 
 
 def stock(setup: Setup) -> Iterator[Row]:
-    """The default call beside a sign sketch on apxchol, pyamg or SuperLU.
+    """The default call beside a sign sketch on approx-chol, apxchol, pyamg or SuperLU.
 
     The peer's time is projected from a few solves, and flatters it: the fewest probes that put 95% of the edges
     within 10%, a residual of 1e-2, free scoring, and perfect scaling over the cores.
@@ -43,7 +42,7 @@ def stock(setup: Setup) -> Iterator[Row]:
             "ratio": theirs / ours,
         }
     with setup.figure("stock") as (ax,):
-        for side, label in enumerate(("fastbiharm", "best stock pipeline")):
+        for side, label in enumerate(("fastbiharm", "best stock pipeline (projected)")):
             bars = ax.barh(
                 np.arange(len(times)) + 0.4 * side, [pair[side] for pair in times.values()], 0.4, label=label
             )
@@ -73,6 +72,12 @@ def _solvers(graph: fb.Graph) -> dict[str, Callable[[Any], Callable[[np.ndarray]
         factor = apxchol.factorize(matrix.tocsc())
         return lambda b: factor.solve(b, 1e-2)
 
+    def preconditioned(matrix: Any) -> Callable[[np.ndarray], Any]:
+        import approx_chol
+
+        inverse = LinearOperator(matrix.shape, approx_chol.factorize(matrix).solve, dtype=float)
+        return lambda b: cg(matrix, b, rtol=1e-2, M=inverse)
+
     def multigrid(matrix: Any) -> Callable[[np.ndarray], Any]:
         levels = pyamg.smoothed_aggregation_solver(matrix, max_coarse=300)
         return lambda b: levels.solve(b, tol=1e-2, accel="cg")
@@ -82,9 +87,10 @@ def _solvers(graph: fb.Graph) -> dict[str, Callable[[Any], Callable[[np.ndarray]
         return lambda b: factor.solve(b[1:])
 
     degrees = np.diff(graph.adjacency.indptr)
+    anywhere = {"apxchol": cholesky, "approx-chol": preconditioned}
     if degrees.max() > 100:  # the other two fill in around hubs, and can exhaust memory
-        return {"apxchol": cholesky}
-    return {"apxchol": cholesky, "pyamg": multigrid} | ({"SuperLU": direct} if degrees.mean() < 3 else {})
+        return anywhere
+    return anywhere | {"pyamg": multigrid} | ({"SuperLU": direct} if degrees.mean() < 3 else {})
 
 
 def _projected(make: Callable[[Any], Any], graph: fb.Graph, probes: int) -> float:
@@ -159,34 +165,6 @@ def dense(setup: Setup) -> Iterator[Row]:
             "seconds": timed(fb.edge_centrality, graph, rng=0)[1],
             "pseudoinverse": timed(by_pseudoinverse, graph, repeat=1)[1],
             "networkx": timed(nx.edge_current_flow_betweenness_centrality, graph.to_networkx(), repeat=1)[1],
-        }
-
-
-def eigenpairs(setup: Setup) -> Iterator[Row]:
-    """32 eigenpairs beside SciPy's lobpcg with a pyamg preconditioner, asked for the residual that ours reach."""
-
-    def residual(matrix: Any, values: np.ndarray, vectors: np.ndarray) -> float:
-        return float(np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max())
-
-    def by_lobpcg(matrix: Any, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        preconditioner = pyamg.smoothed_aggregation_solver(matrix, max_coarse=300).aspreconditioner()
-        start, constant = np.random.default_rng(0).standard_normal((matrix.shape[0], 32)), np.ones((matrix.shape[0], 1))
-        with warnings.catch_warnings(action="ignore"):  # a residual that it missed shows in the table
-            return lobpcg(matrix, start, M=preconditioner, Y=constant, tol=tolerance, largest=False, maxiter=300)
-
-    for name, matrix in setup.graphs("road-ny"):
-        matrix = fb.as_graph(matrix).largest_component().adjacency
-        found, ours = timed(fb.lowest_eigenpairs, matrix, 32, residual_tol=1e-4, rng=0, repeat=1)
-        operator = sp.csr_matrix(laplacian(matrix))
-        reached = residual(operator, found.values, found.vectors)
-        pairs, theirs = timed(by_lobpcg, operator, reached, repeat=1)
-        yield {
-            "graph": name,
-            "residual": reached,
-            "seconds": ours,
-            "lobpcg's residual": residual(operator, *pairs),
-            "its seconds": theirs,
-            "ratio": theirs / ours,
         }
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fastbiharm as fb
-from fastbiharm.cli import main
+from fastbiharm.cli import _warm_up, main
 
 COMMAND = [sys.executable, "-m", "fastbiharm"]
 
@@ -124,7 +124,7 @@ def test_ctrl_c_ends_a_long_job_cleanly(tmp_path):
     code = """if True:
         import signal, sys
         from fastbiharm._support.progress import Progress
-        from fastbiharm.cli import main
+        from fastbiharm.cli import _warm_up, main
         signal.signal(signal.SIGINT, signal.default_int_handler)
         Progress.advance = lambda *_: print("working", flush=True)
         main("centrality graph.txt --probes 1000000 -o scores.csv".split())"""
@@ -138,3 +138,19 @@ def test_ctrl_c_ends_a_long_job_cleanly(tmp_path):
             process.kill()
     assert (process.returncode, error.splitlines()[-1]) == (130, "fastbiharm: error: interrupted")
     assert [file.name for file in tmp_path.iterdir()] == ["graph.txt"]
+
+
+def test_changes_and_flows(run, tmp_path):
+    assert table(run("suggest path.txt -n 1 --plot new.png").out).values.tolist() == [[0, 4, pytest.approx(10), 0]]
+    assert (tmp_path / "new.png").stat().st_size
+    assert table(run("what-if path.txt --add 0 4").out)["kirchhoff_change"][0] == pytest.approx(-10)
+    assert table(run("what-if path.txt --remove 3 4").out).values.tolist() == [[np.inf, 1, 4]]
+    assert table(run("centrality path.txt --kind current-flow").out)["score"].tolist() == [4, 6, 6, 4]
+    assert table(run("centrality path.txt --vertices --kind current-flow").out)["score"].tolist() == [4, 7, 8, 7, 4]
+    assert table(run("centrality path.txt --no-bridges").out).empty
+    assert table(run("cluster path.txt -n auto").out)["cluster"].nunique() == 2
+
+
+def test_warm_up_compiles_every_listed_kernel(run):
+    listed = json.loads(_warm_up.LISTING.read_text(encoding="utf-8"))
+    assert f"{len(listed['usual']) + len(listed['rest'])} kernels are ready" in run("warm-up").err

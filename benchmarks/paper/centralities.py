@@ -15,12 +15,10 @@ from benchmarks.paper import neighbor_graphs
 
 def _centralities(graph: fb.Graph) -> dict[str, np.ndarray]:
     """Biharmonic, 5-harmonic, current-flow betweenness, betweenness and effective resistance."""
-    flow = nx.edge_current_flow_betweenness_centrality(graph.to_networkx())
-    by_edge = np.empty(graph.n_edges)
-    by_edge[graph.edge_ids(list(flow))] = list(flow.values())
+    flow = fb.edge_current_flow_betweenness(graph, method="exact").values
     harmonic = {k: fb.edge_centrality(graph, k, method="dense").values for k in (1, 2, 5)}
     betweenness = np.array(igraph.Graph(graph.edges.tolist()).edge_betweenness())
-    return {"BH": harmonic[2], "5H": harmonic[5], "CF": by_edge, "B": betweenness, "ER": harmonic[1]}
+    return {"BH": harmonic[2], "5H": harmonic[5], "CF": flow, "B": betweenness, "ER": harmonic[1]}
 
 
 def correlation(setup: Setup) -> Iterator[Row]:

@@ -240,7 +240,8 @@ def demo(n_edges: int, **given: Any) -> None:
     started = time.perf_counter()
     solver = fb.LaplacianSolver(graph)
     scores = fb.edge_centrality(solver, **arguments)
-    click.echo(f"Scored every edge in {time.perf_counter() - started:.1f} s.\n\n{scores.top(10)}\n")
+    click.echo(f"Scored every edge in {time.perf_counter() - started:.1f} s.")
+    click.echo(f"\nThe highest, solved exactly:\n{fb.top_edges(solver, 10, **arguments)}\n")
     found = planted[graph.edge_ids(scores.top(int(planted.sum())).edges)]
     click.echo(f"{found.sum()} of the top {len(found)} edges are planted bottlenecks.")
     check = fb.check_accuracy(solver, scores, n_samples=128, **arguments)

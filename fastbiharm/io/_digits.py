@@ -1,4 +1,4 @@
-"""Rows of a large table as text, without a Python object for each cell. Numbers come out as `repr` writes them."""
+"""Rows of a large table as text, without a Python object for each cell. Floats read back to the same bits."""
 
 import math
 from fractions import Fraction

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Positions = ArrayLike | Mapping[Label, ArrayLike] | None
 _SHADES = 48
 _MOST_LINES = 100_000  # more edges are drawn as an image
-_STANDING_OUT = 100  # the top edges, which are lines in any picture
+_STANDING_OUT = 30  # the top edges, which are lines over an image or an overview
 _GREY = (0.8, 0.8, 0.8, 1.0)
 
 
@@ -38,12 +38,12 @@ def edges(
     positions: Positions = None,
     ax: "Axes | None" = None,
     cmap: str = "magma_r",
-    named: int = 6,
+    named: int = 5,
 ) -> "Axes":
     """Draw the edges colored by score, the highest on top, widest and named. Returns the axes.
 
     A mesh is drawn as a lit surface. A large network that has no positions and no shape is drawn as its clusters,
-    with its 100 highest edges.
+    with its 30 highest edges.
 
     Parameters
     ----------

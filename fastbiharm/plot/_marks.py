@@ -90,9 +90,7 @@ def names(ax: "Axes", places: np.ndarray, labels: Sequence[Sequence[object]], va
             arrowprops={"arrowstyle": "-", "color": "0.2", "lw": 0.7, "shrinkA": 0},
         )
         rows.append(f"{i + 1}.  {' – '.join(map(_shortened, own))}:  {value:.4g}")
-    half = -(-len(rows) // 2)
-    for left, column in ((0.02, rows[:half]), (0.52, rows[half:])):
-        ax.text(left, -0.02, "\n".join(column), transform=ax.transAxes, va="top", fontsize=9, parse_math=False)
+    ax.text(0.02, -0.02, "\n".join(rows), transform=ax.transAxes, va="top", fontsize=9, parse_math=False)
 
 
 def _shortened(label: object) -> str:

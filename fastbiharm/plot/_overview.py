@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEAST_VERTICES = 2000
-_SMALL_WORLD = 3  # times log₂ n; roads and meshes are more hops across than this
+_SMALL_WORLD = 2  # times log₂ n; roads and meshes are more hops across than this
 _CLUSTERS = 10
 _PROBES = 16
 _MOST_DISCS = 20

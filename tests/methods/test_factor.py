@@ -1,0 +1,56 @@
+"""Jobs on a kept sparse factor, against the closed-form spectrum of a grid and against SuperLU."""
+
+import numpy as np
+import pytest
+from reference import share_within, weighted
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import splu
+
+import fastbiharm as fb
+
+ROWS, COLUMNS = 70, 90
+GRID = fb.datasets.grid(ROWS, COLUMNS)
+ROADS = weighted(GRID, 1)
+
+
+def by_superlu(graph, pairs, k):
+    factor = splu(laplacian(graph.adjacency).tocsc()[1:, 1:])
+    b = np.zeros((graph.n_vertices, len(pairs)))
+    np.add.at(b, (pairs.T, np.arange(len(pairs))), [[1], [-1]])
+    x = b
+    for _ in range(k):
+        x = np.r_[np.zeros((1, len(pairs))), factor.solve(x[1:])]
+        x -= x.mean(axis=0)
+    return (b * x).sum(axis=0)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_many_pairs_are_exact(k):
+    pairs = np.r_[np.random.default_rng(0).integers(ROADS.n_vertices, size=(1500, 2)), ROADS.edges[:100]]
+    found = fb.pair_scores(ROADS, pairs, k, method="exact")
+    np.testing.assert_allclose(found.values, by_superlu(ROADS, pairs, k), rtol=1e-5)
+    assert found.report.method == "paths" or k > 2
+
+
+def test_a_loop_and_fields_on_a_kept_solver():
+    solver, targets = fb.LaplacianSolver(ROADS), np.arange(7, ROADS.n_vertices, 97)
+    for source in (0, 3000):
+        pairs = np.c_[np.full(len(targets), source), targets]
+        exact = by_superlu(ROADS, pairs, 2)
+        np.testing.assert_allclose([fb.distances(solver, [pair], squared=True)[0] for pair in pairs], exact, rtol=1e-6)
+        np.testing.assert_allclose(fb.distances_from(solver, source, squared=True)[targets], exact, rtol=1e-6)
+
+
+def test_lanczos_finds_the_spectrum_of_a_grid():
+    along = [2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in (ROWS, COLUMNS)]
+    found = fb.lowest_eigenpairs(GRID, 20)
+    assert found.report.solver == "factor"
+    np.testing.assert_allclose(found.values, np.sort(np.add.outer(*along).ravel())[1:21], rtol=1e-9)
+    np.testing.assert_allclose(laplacian(GRID.adjacency) @ found.vectors, found.vectors * found.values, atol=1e-8)
+
+
+def test_a_sketch_on_the_factor_keeps_the_promise_and_its_bits():
+    found = fb.edge_centrality(ROADS, 5, method="sketch", rng=0)
+    assert found.report.solver == "factor"
+    assert share_within(found.values[::20], by_superlu(ROADS, ROADS.edges[::20], 5)) >= 0.95
+    assert np.array_equal(found, fb.edge_centrality(ROADS, 5, method="sketch", rng=0, n_jobs=1))
