@@ -47,7 +47,7 @@ class AddEdgeDistances(_Transform):
     >>> import torch
     >>> from torch_geometric.data import Data
     >>> path = Data(edge_index=torch.tensor([[0, 1, 2], [1, 2, 3]]), num_nodes=4)
-    >>> AddEdgeDistances()(path).edge_attr.tolist()
+    >>> fb.pyg.AddEdgeDistances()(path).edge_attr.tolist()
     [[1.0, 0.75], [1.0, 1.0], [1.0, 0.75]]
     """
 

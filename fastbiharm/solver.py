@@ -27,6 +27,11 @@ class LaplacianSolver:
     Parameters
     ----------
     graph : Graph, or anything that `as_graph` takes
+
+    Examples
+    --------
+    >>> fb.LaplacianSolver(fb.datasets.grid(2)).solve([1, -1]).round(6).tolist()
+    [0.5, -0.5]
     """
 
     def __init__(self, graph: GraphLike) -> None:

@@ -124,7 +124,7 @@ def test_ctrl_c_ends_a_long_job_cleanly(tmp_path):
     code = """if True:
         import signal, sys
         from fastbiharm._support.progress import Progress
-        from fastbiharm.cli import _warm_up, main
+        from fastbiharm.cli import main
         signal.signal(signal.SIGINT, signal.default_int_handler)
         Progress.advance = lambda *_: print("working", flush=True)
         main("centrality graph.txt --probes 1000000 -o scores.csv".split())"""

@@ -1,8 +1,8 @@
-"""The examples in the README, the docs and the notebooks run, and the reference is current."""
+"""The examples in the README, the docs, the docstrings and the notebooks run."""
 
+import doctest
 import os
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +11,15 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import fastbiharm as fb
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
     found = [(page, re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text(encoding="utf-8"))) for page in PAGES]
-    return [pytest.param(code, id=page.name) for page, codes in found for code in codes]
+    return [pytest.param("\n".join(codes), id=page.name) for page, codes in found if codes]
 
 
 @pytest.mark.parametrize("code", blocks("python"))
@@ -25,7 +27,7 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(code, names)
-    assert "fb" in names
+    assert {"fb", "nx"} & set(names)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
@@ -43,9 +45,22 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_is_current():
-    render = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["render"]
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == render(), "run python docs/make_api.py"
+PUBLIC = {name: getattr(fb, name) for name in fb.__all__} | {
+    f"{module}.{name}": getattr(getattr(fb, module), name)
+    for module in ("plot", "datasets", "pyg")
+    for name in getattr(fb, module).__all__
+}
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"::: fastbiharm\.(\S+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted(PUBLIC)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring_examples_hold(name):
+    for example in doctest.DocTestFinder().find(PUBLIC[name], name, globs={"fb": fb}):
+        assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
 
 
 @pytest.mark.parametrize("name", ["centrality", "clustering", "accuracy"])

@@ -40,6 +40,11 @@ class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Grap
         The pieces of a k-NN graph are joined at their closest points, which keeps them apart.
     graph_ : Graph
     report_ : Report
+
+    Examples
+    --------
+    >>> fb.KHarmonicEmbedding(2, affinity="precomputed").fit_transform(fb.datasets.grid(5)).shape
+    (5, 2)
     """
 
     def __init__(

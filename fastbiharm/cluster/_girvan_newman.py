@@ -46,6 +46,15 @@ class KHarmonicGirvanNewman(GraphClusterer):
     strays_ : ndarray of bool, shape (n,)
         As in `KHarmonicKMeans`.
     graph_ : Graph
+
+    References
+    ----------
+    Black, Lin, Wong and Nayyeri, "Biharmonic distance of graphs and its higher-order variants", ICML 2024.
+
+    Examples
+    --------
+    >>> fb.KHarmonicGirvanNewman(2, affinity="precomputed").fit_predict(fb.datasets.grid(4)).tolist()
+    [0, 0, 1, 1]
     """
 
     def __init__(

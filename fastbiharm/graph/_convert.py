@@ -61,6 +61,11 @@ def as_graph(
     symmetrize : {"max", "sum", "mean"}, optional
         How the two directions combine. An asymmetric matrix or a directed graph needs it, except a
         directed multigraph whose two-way arcs agree, such as OSMnx's streets.
+
+    Examples
+    --------
+    >>> fb.as_graph([[0, 2], [2, 0]]).weights.tolist()
+    [2.0]
     """
     one_of("symmetrize", symmetrize, (None, "max", "sum", "mean"))
     one_of("duplicates", duplicates, _cleaning.DUPLICATES)

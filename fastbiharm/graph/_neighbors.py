@@ -31,6 +31,11 @@ def knn_graph(X: Features, n_neighbors: int) -> Graph:
         Distances are Euclidean, and features are not scaled.
     n_neighbors : int
         A point is not its own neighbour.
+
+    Examples
+    --------
+    >>> fb.knn_graph([[0], [1], [3]], 1).edges.tolist()
+    [[0, 1], [1, 2]]
     """
     return neighbor_graph(neighbor_index(X, n_neighbors))
 

@@ -85,6 +85,12 @@ def read_graph(
     ------
     InputError
         Naming the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import io
+    >>> fb.read_graph(io.StringIO("from,to\\nAsh,Elm\\n")).edges.tolist()
+    [['Ash', 'Elm']]
     """
     one_of("format", format, (None, *_BY_NAME))
     one_of("weight_is", weight_is, _cleaning.WEIGHT_MEANINGS)

@@ -51,6 +51,12 @@ def check_accuracy(
         A method to compute every value with, or the exact values themselves.
     rtol : float
         The relative error that ``within_rtol`` counts.
+
+    Examples
+    --------
+    >>> graph = fb.datasets.grid(4)
+    >>> fb.check_accuracy(graph, fb.edge_centrality(graph)).within_rtol
+    1.0
     """
     if not isinstance(scores, EdgeScores | VertexScores):
         scores = _as_scores(graph, scores, k)

@@ -38,7 +38,18 @@ def distances(
     squared : bool
         Give H_k². At k = 1 that is the effective resistance.
 
+    Notes
+    -----
     The other arguments are those of `edge_centrality`.
+
+    References
+    ----------
+    Lipman, Rustamov and Funkhouser, "Biharmonic distance", ACM Transactions on Graphics 29, 2010.
+
+    Examples
+    --------
+    >>> fb.distances(fb.datasets.grid(4), [(0, 3)], k=1, squared=True).round(6).tolist()
+    [3.0]
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         first, second = locate_pairs(job.graph, pairs).T
@@ -58,7 +69,13 @@ def distances_from(
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> np.ndarray:
-    """H_k from the vertex `source` to every vertex, shape (n,). The other arguments are those of `distances`."""
+    """H_k from the vertex `source` to every vertex, shape (n,). The other arguments are those of `distances`.
+
+    Examples
+    --------
+    >>> fb.distances_from(fb.datasets.grid(4), 0, k=1, squared=True).round(6).tolist()
+    [0.0, 1.0, 2.0, 3.0]
+    """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         n = job.graph.n_vertices
         return _between(job, locate(job.graph, [source]).repeat(n), np.arange(n), squared=squared)
@@ -83,6 +100,11 @@ def pairwise_distances(
     ------
     TooLargeError
         If the matrix would not fit in memory. `embed` answers for any pair without it.
+
+    Examples
+    --------
+    >>> fb.pairwise_distances(fb.datasets.grid(4), [0, 2], k=1, squared=True).round(6).tolist()
+    [[0.0, 2.0], [2.0, 0.0]]
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         chosen = np.arange(job.graph.n_vertices) if vertices is None else locate(job.graph, vertices)

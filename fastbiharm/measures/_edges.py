@@ -62,6 +62,15 @@ def edge_centrality(
     ------
     ConvergenceError
         If the promise cannot be kept.
+
+    References
+    ----------
+    Black, Lin, Wong and Nayyeri, "Biharmonic distance of graphs and its higher-order variants", ICML 2024.
+
+    Examples
+    --------
+    >>> fb.edge_centrality(fb.datasets.grid(4)).values.round(6).tolist()
+    [0.75, 1.0, 0.75]
     """
     formula = checked_kind(kind, k, mass)
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
@@ -81,6 +90,15 @@ def down_laplacian_diagonal(
 
     The sketch gives it as a Hutchinson estimate of the squared row norms of D⁺, with low modes deflated.
     The arguments are those of `edge_centrality`.
+
+    References
+    ----------
+    Theorem 3.1 of Black, Lin, Wong and Nayyeri, ICML 2024.
+
+    Examples
+    --------
+    >>> fb.down_laplacian_diagonal(fb.datasets.grid(4)).values.round(6).tolist()
+    [0.75, 1.0, 0.75]
     """
     with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
         return edge_scores(job, down_laplacian(job, job.edges()), "down_laplacian")
@@ -108,6 +126,11 @@ def top_edges(
 
     Bridges tie at k = 1 and under deletion, and those that part most pairs of vertices then come first.
     ``bridges=False`` leaves them out. The other arguments are those of `edge_centrality`.
+
+    Examples
+    --------
+    >>> fb.top_edges(fb.datasets.grid(4), 1).edges.tolist()
+    [[1, 2]]
     """
     formula = checked_kind(kind, k, mass)
     n_edges = whole_number("n_edges", n_edges, 0)

@@ -36,7 +36,14 @@ def lowest_eigenpairs(
         The bound on ‖Lφ - λMφ‖ / √λ in the norm of L⁺. An eigenvalue's relative error is about its square.
         ``report.estimated_error`` is the residual reached, which rounding can hold above this, up to 1e-4.
 
+    Notes
+    -----
     The other arguments are those of `edge_centrality`.
+
+    Examples
+    --------
+    >>> fb.lowest_eigenpairs(fb.datasets.grid(3), 2).values.round(6).tolist()
+    [1.0, 3.0]
     """
     rank = whole_number("rank", rank)
     tolerance = real_number("residual_tol", residual_tol, 0, 1)

@@ -48,7 +48,14 @@ def embed(
     method : {"auto", "exact", "sketch", "dense"}, Sketch, LowRank or Dense
         "auto" is dense on small graphs and the sketch otherwise. `Dense` with `n_components` keeps the lowest modes.
 
+    Notes
+    -----
     The other arguments are those of `edge_centrality`.
+
+    Examples
+    --------
+    >>> fb.embed(fb.datasets.grid(4)).distances([(1, 2)]).round(6).tolist()
+    [1.0]
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         job = job.tightened(_GROUP_MARGIN)

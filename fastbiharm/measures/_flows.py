@@ -33,6 +33,11 @@ def potential(
     At k = 2 it is the electrical potential of a unit current from `s` to `t`, which must be in one component.
     Nothing is sketched: `Dense` and `LowRank` use their modes, and every other method solves directly, usually to
     a millionth of the largest entry. The other arguments are those of `edge_centrality`.
+
+    Examples
+    --------
+    >>> fb.potential(fb.datasets.grid(4), 0, 3).round(6).tolist()
+    [1.5, 0.5, -0.5, -1.5]
     """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         return _potential(job, s, t)
@@ -51,7 +56,13 @@ def electrical_flow(
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> np.ndarray:
-    """w times the drop of `potential` along each edge, shape (m,): positive from an edge's first end to its second."""
+    """w times the drop of `potential` along each edge, shape (m,): positive from an edge's first end to its second.
+
+    Examples
+    --------
+    >>> fb.electrical_flow(fb.datasets.grid(4), 0, 3).round(6).tolist()
+    [1.0, 1.0, 1.0]
+    """
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         return _potential(job, s, t, as_flows=True)
 
@@ -67,7 +78,17 @@ def sparse_cut(
     n_jobs: int | None = -1,
     progress: bool | None = None,
 ) -> Cut:
-    """The sparsest cut between `s` and `t` among the level sets of their `potential`. Its vertices include `s`."""
+    """The sparsest cut between `s` and `t` among the level sets of their `potential`. Its vertices include `s`.
+
+    References
+    ----------
+    Theorem 5.4 of Black, Lin, Wong and Nayyeri, ICML 2024.
+
+    Examples
+    --------
+    >>> sorted(fb.sparse_cut(fb.datasets.grid(4), 0, 3).vertices.tolist())
+    [0, 1]
+    """
     with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
         graph = job.graph
         heights = _potential(job, s, t)
@@ -88,7 +109,13 @@ def sparse_cut(
 
 
 def isoperimetric_ratio(graph: GraphLike, vertices: Labels) -> float:
-    """Θ(S) = n·w(S, T) / (|S|·|T|), where T is the rest, and n the size, of the components that S meets."""
+    """Θ(S) = n·w(S, T) / (|S|·|T|), where T is the rest, and n the size, of the components that S meets.
+
+    Examples
+    --------
+    >>> fb.isoperimetric_ratio(fb.datasets.grid(4), [0, 1])
+    1.0
+    """
     graph = as_graph(graph)
     inside = np.zeros(graph.n_vertices, bool)
     inside[locate(graph, vertices)] = True

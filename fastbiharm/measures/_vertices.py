@@ -33,7 +33,14 @@ def vertex_centrality(
         1 / Σ_t H_k²(v, t) over its component; the diagonal of (L⁺)ᵏ; the sum of H_k² over its edges; or
         `vertex_current_flow_betweenness`.
 
+    Notes
+    -----
     The other arguments are those of `edge_centrality`.
+
+    Examples
+    --------
+    >>> (1 / fb.vertex_centrality(fb.datasets.grid(4), k=1).values).round(6).tolist()
+    [6.0, 4.0, 4.0, 6.0]
     """
     one_of("kind", kind, KINDS)
     if kind == "current_flow" and (k != 2 or mass is not None):
@@ -58,6 +65,15 @@ def kirchhoff_index(
     """The sum of H_k² over all unordered pairs, n·tr (L⁺)ᵏ. It is infinite on a disconnected graph.
 
     The arguments are those of `edge_centrality`.
+
+    References
+    ----------
+    Klein and Randić, "Resistance distance", Journal of Mathematical Chemistry 12, 1993.
+
+    Examples
+    --------
+    >>> round(fb.kirchhoff_index(fb.datasets.grid(4)).value, 6)
+    10.0
     """
     with Job.start(graph, k, rtol, method, None, rng, n_jobs, progress) as job:
         if len(job.decomposition.sizes) > 1:

@@ -57,6 +57,7 @@ _BLOCKS_BY_RTOL = 1.5  # the power; coloring makes it less than 2
 
 _ORDERING_PER_ENTRY = 3e-7
 _ORDERING_PER_FRONT = 3e-8  # for each entry of a dense front, where separators are large
+_MOST_FRONT_PER_ENTRY = 50
 _ORDERING_SHARE_IF_FLAT = 0.5  # of a rival's time, which may be spent on an order that might not be used
 _ORDERING_SHARE_IF_WIDE = 0.1
 _ORDERING_ALLOWANCE = 0.02
@@ -135,6 +136,12 @@ def field(system: System, plan: "Plan", terms: int) -> float:
     """Distances from one vertex, by a kept diagonal."""
     column = terms * (_COLUMN_PER_ENTRY * plan.fill + _COLUMN_PER_VERTEX * system.n)
     return _shared(system, _factoring(system, plan, terms) + elimination(system, plan, terms + 1)) + column
+
+
+def may_have_quick_factor(system: System) -> bool:
+    """Behind wide separators a factor solves more slowly than multigrid, however many solves there are."""
+    shape = system.network.shape
+    return shape.flat or shape.width**2 <= _MOST_FRONT_PER_ENTRY * shape.entries
 
 
 def is_worth_ordering(system: System, rival: float) -> bool:

@@ -34,7 +34,8 @@ def choose(system: System, solves: Solves) -> Chosen:
 
 def _times(system: System, solves: Solves) -> tuple[float, float]:
     by_multigrid = _costs.multigrid(system, solves)
-    if solves.needs_multigrid or not _costs.is_worth_ordering(system, by_multigrid):
+    may_pay = _costs.may_have_quick_factor(system) and _costs.is_worth_ordering(system, by_multigrid)
+    if solves.needs_multigrid or not may_pay:
         return by_multigrid, float("inf")
     plan = system.network.plan
     return by_multigrid, _costs.factor(system, plan, solves) if plan.fill < _MOST_ENTRIES else float("inf")

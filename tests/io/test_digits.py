@@ -1,7 +1,6 @@
 """The kernel that writes large tables."""
 
 import numpy as np
-import pandas as pd
 
 from fastbiharm.io._write import _write_plain
 
@@ -13,6 +12,6 @@ def test_a_large_table_reads_back_to_the_same_bits(tmp_path):
     table = {"id": rng.integers(-(2**63), 2**63, count), "any": anything, "usual": usual}
     with open(tmp_path / "table.csv", "wb") as stream:
         assert _write_plain(table, stream, ",")
-    found = pd.read_csv(tmp_path / "table.csv", names=list(table), float_precision="round_trip")
+    found = np.loadtxt(tmp_path / "table.csv", [(name, each.dtype) for name, each in table.items()], delimiter=",")
     for name, column in table.items():
         assert np.array_equal(found[name], column), name

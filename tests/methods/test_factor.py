@@ -7,6 +7,9 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 import fastbiharm as fb
+from fastbiharm.methods import _solvers
+from fastbiharm.methods._costs import Solves
+from fastbiharm.problem._decomposition import Decomposition
 
 ROWS, COLUMNS = 70, 90
 GRID = fb.datasets.grid(ROWS, COLUMNS)
@@ -54,3 +57,9 @@ def test_a_sketch_on_the_factor_keeps_the_promise_and_its_bits():
     assert found.report.solver == "factor"
     assert share_within(found.values[::20], by_superlu(ROADS, ROADS.edges[::20], 5)) >= 0.95
     assert np.array_equal(found, fb.edge_centrality(ROADS, 5, method="sketch", rng=0, n_jobs=1))
+
+
+def test_a_long_job_does_not_order_a_network_without_separators():
+    system = Decomposition(fb.datasets.power_law(100_000, rng=0)).parts[0].system
+    assert _solvers.choose(system, Solves(1e6, 1e6)).solver.name == "multigrid"
+    assert "plan" not in vars(system.network)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import kernel, summing_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError, TooLargeError
@@ -34,6 +34,8 @@ _PRECISIONS = [
 ]
 _REFERENCE_MARGIN = 10
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
+_LEAST_DROP = 1e-30
+_LEAST_PRODUCT = 1e-250
 _AHEAD = 16  # edges
 
 
@@ -127,10 +129,11 @@ def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, 
 
 def _currents(n: int, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
     rng = np.random.default_rng(entropy)
-    angles = rng.random((n, WIDTH), np.float32 if dtype == np.float32 else np.float64)
-    angles *= np.pi
-    along = np.sin(angles)
-    along /= np.cos(angles, out=angles)
+    if dtype == np.float32:
+        along = rng.bit_generator.random_raw(n * WIDTH // 2).view(np.float32).reshape(n, WIDTH)
+        _to_cauchy(along.reshape(-1))
+    else:
+        along = np.tan(np.pi * rng.random((n, WIDTH)))
     currents = new_block(n, dtype)
     _around(rng.permutation(n), along, currents)
     return currents
@@ -150,6 +153,17 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _to_cauchy(values: np.ndarray) -> None:
+    """Random bits to tan(πx), x uniform on (-1/2, 1/2). Without its poles, it is a polynomial to seven digits."""
+    bits = values.view(np.int32)
+    for i in range(len(values)):
+        x = ((bits[i] >> 8) + 0.5) / 2**24
+        s = x * x
+        smooth = 0.78539815 - s * (0.55773238 + s * (0.13490155 + s * (0.05109773 + s * 0.02955597)))
+        values[i] = x * smooth / (0.25 - s)
+
+
+@kernel
 def _around(cycle: np.ndarray, along: np.ndarray, currents: np.ndarray) -> None:
     """The currents at the vertices, if along[i] runs from cycle[i] to the next."""
     for i in range(len(cycle)):
@@ -158,19 +172,23 @@ def _around(cycle: np.ndarray, along: np.ndarray, currents: np.ndarray) -> None:
             currents[cycle[i], lane] = along[i, lane] - along[i - 1, lane]
 
 
-@kernel
+@summing_kernel
 def _mean_logs(z: np.ndarray, u: np.ndarray, v: np.ndarray, rounding: float, logs: np.ndarray) -> None:
     """Of each edge's drops. One that rounds to zero counts as the size that rounding hides."""
     for e in range(len(u)):
         ahead = min(e + _AHEAD, len(u) - 1)
         prefetch(z, u[ahead])
         prefetch(z, v[ahead])
-        one, other = 1.0, 1.0  # two products, each well within the range of float64
-        for lane in range(WIDTH // 2):
-            a, b = z[u[e], lane], z[u[e], lane + WIDTH // 2]
-            one *= max(abs(a - z[v[e], lane]), rounding * abs(a), 1e-30)
-            other *= max(abs(b - z[v[e], lane + WIDTH // 2]), rounding * abs(b), 1e-30)
-        logs[e] = (math.log(one) + math.log(other)) / WIDTH
+        product = 1.0
+        for lane in range(WIDTH):
+            product *= abs(z[u[e], lane] - z[v[e], lane])
+        if _LEAST_PRODUCT < product < 1 / _LEAST_PRODUCT:  # nearly always, and one logarithm is much faster
+            logs[e] = math.log(product) / WIDTH
+            continue
+        logs[e] = 0
+        for lane in range(WIDTH):
+            drop = abs(z[u[e], lane] - z[v[e], lane])
+            logs[e] += math.log(max(drop, rounding * abs(z[u[e], lane]), _LEAST_DROP)) / WIDTH
 
 
 @kernel
