@@ -96,7 +96,7 @@ def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
     np.random.default_rng(0).random(dtype=np.float32, out=tests)
     closest = _aggregation.closest_neighbors(matrix, degree, tests)
     strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
-    aggregates = standard_aggregation(strong + strong.T)[0]
+    aggregates = standard_aggregation(sp.csr_matrix(strong + strong.T))[0]  # pyamg 5.2 takes no sparse array
     group = Csr.of(aggregates).indices
     return group, pack(_aggregation.contract(matrix, group, Csr.of(aggregates.T)))[0]
 
