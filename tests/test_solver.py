@@ -33,7 +33,7 @@ def test_the_true_residual_is_as_asked(make):
 def test_not_converging_raises(monkeypatch):
     monkeypatch.setattr(_cg, "MAX_ITERATIONS", 2)
     with pytest.raises(fb.ConvergenceError, match="2 iterations"):
-        fb.LaplacianSolver(fb.datasets.grid(40, 40)).solve(np.arange(1600))
+        fb.LaplacianSolver(fb.datasets.power_law(25_000, rng=0)).solve(np.arange(5000))
 
 
 def test_a_residual_below_rounding_is_not_claimed():

@@ -7,7 +7,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from writers import BY_HAND, NAMED, NUMBERED
 
@@ -44,7 +44,6 @@ def contents(edges):
 def test_each_layout_comes_back(name, n, seed, whole_weights, label):
     write, has_weights = WRITERS[name]
     source = random_network(n, seed, whole_weights)
-    assume("contacts" not in name or source.number_of_edges() > 2)  # two rows of "t i j" are as well "i j w"
     source = nx.relabel_nodes(source, label) if name in NAMED else source
     expected = contents((u, v, w if has_weights else 1) for u, v, w in source.edges(data="weight"))
     try:
@@ -54,7 +53,8 @@ def test_each_layout_comes_back(name, n, seed, whole_weights, label):
         assert "header" in name or "contacts" in name
         return
     found = contents((*pair, w) for pair, w in zip(graph.edges.tolist(), graph.weights.tolist(), strict=True))
-    assert found == expected or any(words in warned for words in OTHER_READINGS)
+    as_weighted = ("unnamed third column",) if "contacts" in name else ()  # a few rows of "t i j" are also "i j w"
+    assert found == expected or any(words in warned for words in OTHER_READINGS + as_weighted)
     assert found == expected or n < 6 or "no-" in name or ("contacts" in name and len(expected) < 20)
 
 
