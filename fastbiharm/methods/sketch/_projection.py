@@ -5,7 +5,9 @@ on probes over edges. For a block of probes P, the rows of Z = FP are coordinate
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -110,14 +112,15 @@ class Projection:
             self._note(drawn, z, 1.0)
             z = self.covariance(z)
         elif deflated is None:
-            z = self._currents(source, block, precision.dtype, factor, probes, drawn)
+            z = self._currents(source, block, precision.dtype, factor, probes)
         else:
-            z = self._currents(source, block, deflated.vectors.dtype, factor, probes, drawn)
+            z = self._currents(source, block, deflated.vectors.dtype, factor, probes)
             self._deflate(z, deflated, drawn)
+        parts = chain(self._redrawn(source, block, z.dtype, factor), drawn)
         if z.dtype != precision.dtype:
             z = as_block(z, precision.dtype)
         log_scale, iterations = self.power(z, precision, tidy=tidy)
-        rows = self.query.read(self._without_local_part(z, drawn, log_scale, in_place=not keeps_z), probes, log_scale)
+        rows = self.query.read(self._without_local_part(z, parts, log_scale, in_place=not keeps_z), probes, log_scale)
         return Solved(z, rows, log_scale - math.log(factor), iterations)
 
     def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
@@ -139,7 +142,6 @@ class Projection:
         dtype: DTypeLike,
         factor: float,
         copy: np.ndarray | None,
-        drawn: list[_Drawn],
     ) -> np.ndarray:
         currents = new_block(len(self._mass), dtype)
         currents[:] = 0
@@ -152,8 +154,6 @@ class Projection:
                 items = items.astype(np.uint32)
                 _kernels.inject(values, amplitudes, items, _NO_ENDS, currents)
                 excess += weighted_sums(amplitudes, values, False)
-                if self._coefficients is not None:
-                    drawn.append(_Drawn(items, amplitudes / self._mass[items], values))
             else:
                 u, v, w = self._edges
                 _kernels.inject(values, factor * np.sqrt(w[items]), u[items], v[items], currents)
@@ -163,6 +163,12 @@ class Projection:
             excess /= self._total_mass
             _kernels.subtract_outer(self._mass, excess.astype(dtype)[None], currents)
         return currents
+
+    def _redrawn(self, source: Source, block: int, dtype: DTypeLike, factor: float) -> Iterator[_Drawn]:
+        """The probes once more. Keeping them through the solve would take another block of memory."""
+        if not isinstance(source, Basis):
+            for items, values in source.draw(block, dtype):
+                yield _Drawn(items.astype(np.uint32), factor / np.sqrt(self._mass[items]), values)
 
     def _deflate(self, currents: np.ndarray, basis: Basis, drawn: list[_Drawn]) -> None:
         along = new_block(len(currents), currents.dtype)
@@ -175,7 +181,7 @@ class Projection:
             drawn.append(_Drawn(np.arange(len(block), dtype=np.uint32), np.full(len(block), sign), block.copy()))
 
     def _without_local_part(
-        self, z: np.ndarray, drawn: list[_Drawn], log_scale: float, *, in_place: bool
+        self, z: np.ndarray, drawn: Iterable[_Drawn], log_scale: float, *, in_place: bool
     ) -> np.ndarray:
         if self._degree is None:
             return z
