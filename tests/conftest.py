@@ -3,6 +3,8 @@ import os
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # these threads spin, and starve the other test process
+    os.environ.setdefault(_name, "1")
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )

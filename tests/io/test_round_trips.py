@@ -7,7 +7,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from writers import BY_HAND, NAMED, NUMBERED
 
@@ -45,6 +45,7 @@ def test_each_layout_comes_back(name, n, seed, whole_weights, label):
     write, has_weights = WRITERS[name]
     source = random_network(n, seed, whole_weights)
     source = nx.relabel_nodes(source, label) if name in NAMED else source
+    assume("contacts" not in name or source.number_of_edges() > 2)  # two rows hold no evidence of which is the time
     expected = contents((u, v, w if has_weights else 1) for u, v, w in source.edges(data="weight"))
     try:
         graph, warned = read(name, write(source))
