@@ -135,7 +135,7 @@ def test_networkx_edge_lists():
         ('{"nodes": []}', "JSON"),
         (b"\x00\x01\x02" * 3 + b"x" * 99, "not text"),
         ("é a\n".encode() + "é b\n".encode("cp1252"), "line 2 is not UTF-8"),
-        (gzip.compress(b"1 2\n" * 999)[:-9], "cut short"),
+        (gzip.compress(b"1 2\n" * 999, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_what_cannot_be_read_is_named(content, message):
