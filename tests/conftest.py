@@ -9,3 +9,8 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time, and each test process must arrive at the same names."""
+    return argname if isinstance(val, bytes) else None
