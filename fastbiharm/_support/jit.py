@@ -81,7 +81,7 @@ def lean_kernel(function: Kernel, **extra: object) -> Kernel:
 
 def inlined_kernel(function: Kernel) -> Kernel:
     """A lean kernel so short that a call would cost more than its work."""
-    return lean_kernel(function, forceinline=True)
+    return lean_kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def summing_kernel(function: Kernel) -> Kernel:

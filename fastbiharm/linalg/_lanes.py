@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Signature
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from fastbiharm.linalg._blocks import WIDTH
 
@@ -128,24 +128,20 @@ def magnitude(_: object, value: Lanes) -> Definition:
 
 
 def _define(instruction: str, *operators: Callable) -> None:
-    @intrinsic
-    def operation(_: object, left: Lanes, right: Lanes) -> Definition:
-        lanes = left if isinstance(left, Lanes) else right
+    """By the low-level interface: an `overload` would compile a function for each operator and pair of types."""
 
-        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-            operands = [_as_lanes(context, builder, *each, lanes) for each in zip(args, signature.args, strict=True)]
-            return getattr(builder, instruction)(*operands, flags=("contract",))
+    def result_of(left: types.Type, right: types.Type) -> Lanes | None:
+        return left if isinstance(left, Lanes) else right if isinstance(right, Lanes) else None
 
-        return lanes(left, right), emit
-
-    def choose(left: types.Type, right: types.Type) -> Callable | None:
-        def implementation(left: types.Type, right: types.Type) -> Lanes:
-            return operation(left, right)
-
-        return implementation if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        typed = zip(args, signature.args, strict=True)
+        operands = [_as_lanes(context, builder, *each, signature.return_type) for each in typed]
+        return getattr(builder, instruction)(*operands, flags=("contract",))
 
     for each in operators:
-        overload(each)(choose)
+        type_callable(each)(lambda _: result_of)
+        for operand_types in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(each, *operand_types)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)
