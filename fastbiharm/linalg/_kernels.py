@@ -218,8 +218,18 @@ def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> No
 
 
 @kernel
-def transpose(x: Array, out: Array) -> None:
+def block_to_rows(x: Array, shift: Array, scale: Array, rows: Array) -> None:
+    """rows[:, i] = (x[i] - shift) scale[i]."""
     for start in range(0, len(x), _TILE):
         for lane in range(WIDTH):
             for i in range(start, min(start + _TILE, len(x))):
-                out[lane, i] = x[i, lane]
+                rows[lane, i] = (x[i, lane] - shift[lane]) * scale[i]
+
+
+@kernel
+def rows_to_block(rows: Array, scale: Array, x: Array) -> None:
+    """x[i] = rows[:, i] scale[i]."""
+    for start in range(0, len(x), _TILE):
+        for lane in range(WIDTH):
+            for i in range(start, min(start + _TILE, len(x))):
+                x[i, lane] = rows[lane, i] * scale[i]

@@ -6,7 +6,6 @@ closes, or where it outgrows its room, this gives up, and `_lobpcg` takes over.
 """
 
 import numpy as np
-import scipy.linalg
 
 from fastbiharm._support import workers
 from fastbiharm._support.progress import Progress
@@ -30,37 +29,41 @@ def most_vectors(rank: int) -> int:
 def lowest_modes(
     network: Network, solver: BlockSolver, mass: np.ndarray, rank: int, tolerance: float, bar: Progress
 ) -> Modes | None:
-    # Vectors are scaled by √M, so that orthogonality is Euclidean. The basis holds them as rows.
+    # Vectors are scaled by √M, so that orthogonality is Euclidean. The basis holds them as rows, which BLAS takes best.
+    # Only NumPy's BLAS is used: SciPy has its own, whose idle threads would spin on the same cores.
     n = network.n
     root = np.sqrt(mass)
     most = min(most_vectors(rank), (n - 1) // WIDTH * WIDTH)
-    basis = np.empty((most, n))
+    basis = np.empty((most + WIDTH, n))
     projected = np.zeros((most + WIDTH, most + WIDTH))
 
-    def apply(block: np.ndarray) -> None:
-        """√M L⁺ √M, on a block without a constant part."""
-        _powers.scale_rows(block, root)
+    block = new_block(n, np.float64)
+    scratch = block.reshape(WIDTH, n)
+
+    def apply(rows: np.ndarray, out: np.ndarray) -> None:
+        """√M L⁺ √M, on rows without a constant part."""
+        _kernels.rows_to_block(rows, root, block)
         solver.solve(block, 0.0)
         mean = _kernels.weighted_sums(mass, block, False) / mass.sum()
-        _kernels.shift_and_scale(block, mean[None], root, 1.0)
+        _kernels.block_to_rows(block, mean, root, out)
 
-    block = new_block(n, np.float64)
-    np.random.default_rng(0).standard_normal(out=block)  # a fixed start, as in `_lobpcg`
-    block -= np.outer(root, root @ block / mass.sum())
-    apply(block)
-    if _normalize(block) is None:
+    start = basis[:WIDTH]
+    np.random.default_rng(0).standard_normal(out=start)  # a fixed start, as in `_lobpcg`
+    start -= np.outer(start @ root / mass.sum(), root, out=scratch)
+    apply(start, start)  # only once: normalizing a smoother start would enlarge its rounding errors
+    if _normalize(start, scratch) is None:
         return None
     bar.expect(most / WIDTH)
     for stop in range(WIDTH, most + 1, WIDTH):
         workers.checkpoint()
         own = slice(stop - WIDTH, stop)
-        _kernels.transpose(block, basis[own])
-        apply(block)
+        new = basis[stop : stop + WIDTH]
+        apply(basis[own], new)
         for known in (slice(max(stop - 2 * WIDTH, 0), stop), slice(0, stop)):
-            along = basis[known] @ block
-            scipy.linalg.blas.dgemm(-1.0, along.T, basis[known].T, 1.0, block.T, trans_b=True, overwrite_c=True)
+            along = basis[known] @ new.T
+            new -= np.matmul(along.T, basis[known], out=scratch)
             projected[known, own] += along
-        coupling = _normalize(block)
+        coupling = _normalize(new, scratch)
         if coupling is None:
             return None
         bar.advance()
@@ -74,28 +77,28 @@ def lowest_modes(
         tails = coupling @ mixes[-WIDTH:]
         if (np.linalg.norm(tails, axis=0) > tolerance * inverses).any():  # that is a lower bound on it
             continue
-        potentials = as_block(block, np.float64)
-        _powers.scale_rows(potentials, 1 / root)
-        gram = potentials.T @ _powers.multiply(network.matrix, potentials)
+        _kernels.rows_to_block(new, 1 / root, block)
+        gram = block.T @ _powers.multiply(network.matrix, block)
         if (np.einsum("ij,ij->j", tails, gram @ tails) <= tolerance**2 * inverses).all():
-            vectors = basis[:stop].T @ mixes
+            vectors = (np.ascontiguousarray(mixes.T) @ basis[:stop]).T
             vectors /= root[:, None]
+            del basis, start, new
             return _verified(network, solver, mass, 1 / inverses, vectors, tolerance)
     return None
 
 
-def _normalize(block: np.ndarray) -> np.ndarray | None:
-    """Cholesky QR in place, twice if need be. Returns R, or None if the columns are dependent."""
+def _normalize(rows: np.ndarray, scratch: np.ndarray) -> np.ndarray | None:
+    """Cholesky QR in place, twice if need be. Returns R, or None if the rows are dependent."""
     whole = np.eye(WIDTH)
     for _ in range(2):
         try:
-            upper = scipy.linalg.cholesky(block.T @ block)
-        except (np.linalg.LinAlgError, ValueError):
+            upper = np.linalg.cholesky(rows @ rows.T).T
+            sizes = np.linalg.svd(upper, compute_uv=False)
+        except np.linalg.LinAlgError:
             return None
-        sizes = np.linalg.svd(upper, compute_uv=False)
-        if sizes[-1] < _DEPENDENT * sizes[0]:
+        if not sizes[-1] >= _DEPENDENT * sizes[0]:
             return None
-        scipy.linalg.blas.dtrmm(1.0, np.linalg.inv(upper), block.T, trans_a=True, overwrite_b=True)
+        rows[:] = np.matmul(np.linalg.inv(upper).T, rows, out=scratch)
         whole = upper @ whole
         if sizes[-1] > _WELL_CONDITIONED * sizes[0]:
             break
