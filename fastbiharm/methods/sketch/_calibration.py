@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._probes import RADEMACHER, Round
-from fastbiharm.methods.sketch._projection import Projection, Solved
+from fastbiharm.methods.sketch._projection import Basis, Projection, Solved
 from fastbiharm.problem._run import Run
 from fastbiharm.problem._system import System
 
@@ -117,6 +117,13 @@ def calibrate(
     least = tuple(count + margin for count in trial.iterations)
     precision = trial.precision._replace(tolerance=2 * trial.precision.tolerance, least_iterations=least)
     return Calibration(precision, reference.log_scale, errors, correlation, sample, iterations, lost), reference.rows
+
+
+def after_deflation(calibration: Calibration, projection: Projection, basis: Basis, run: Run) -> Calibration:
+    """With the correlation of what the basis leaves to the probes, from the same block once more."""
+    pilot = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
+    solved = projection.solve(pilot, 0, calibration.precision, deflated=basis)
+    return replace(calibration, correlation=_correlation(projection, solved.rows, calibration.sample))
 
 
 def _sample(count: int) -> np.ndarray:

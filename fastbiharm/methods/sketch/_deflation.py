@@ -36,12 +36,12 @@ def find_basis(
     kind = GAUSSIAN if system.n < tuning.GAUSSIAN_FINDER_BELOW else RADEMACHER
     finder = Round(rank, kind, projection.n_items, (*entropy, 1))
     solve = partial(projection.solve, finder, precision=precision, keeps_z=True)
-    columns = []
+    columns = np.empty((system.n, rank))
     iterations = 0
     for block, solved in enumerate(workers.each(solve, range(finder.n_blocks), task_bytes)):
-        columns.append(solved.z[:, finder.lanes(block)])
+        columns[:, block * WIDTH : (block + 1) * WIDTH] = solved.z.take(finder.lanes(block), axis=1)
         iterations += sum(solved.iterations)
-    vectors = orthonormal(np.hstack(columns, dtype=np.float64), system, under_laplacian=projection.on_edges)
+    vectors = orthonormal(columns, system, under_laplacian=projection.on_edges)
     # Rounding a basis to float32 would spoil its differences, which orthogonality under L rests on.
     return Basis(vectors if projection.on_edges else vectors.astype(precision.dtype)), iterations
 
@@ -61,4 +61,6 @@ def orthonormal(vectors: np.ndarray, system: System, *, under_laplacian: bool) -
         sizes, directions = np.linalg.eigh((gram + gram.T) / 2)
         kept = sizes > tuning.DEPENDENT * sizes[-1]
         vectors = vectors @ (directions[:, kept] / np.sqrt(sizes[kept]))
+        if sizes[0] > tuning.WELL_CONDITIONED * sizes[-1]:
+            break
     return vectors

@@ -10,7 +10,7 @@ from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _kernels, _probes, _stopping
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._budget import Budget
-from fastbiharm.methods.sketch._calibration import calibrate
+from fastbiharm.methods.sketch._calibration import after_deflation, calibrate
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Identity, Probes
@@ -91,6 +91,8 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
         )
         sweeper.iterations += iterations
         _deflate(basis, len(query), sweeper, moments, vectors)
+        if vectors is not None and is_adaptive:  # each probe is a column, so a block is well spent on needing fewer
+            calibration = after_deflation(calibration, projection, basis, run)
         correlation = correlation if query.shares_ends else 0
 
     # Probes, moments and stopping.

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
 
 _AHEAD = 24  # values
@@ -79,19 +79,31 @@ def subtract_outer(column: Array, row: Array, block: Array) -> None:
 
 
 @kernel
-def project(basis: Array, block: Array, out: Array) -> None:
-    """out = basis basisᵀ block."""
-    rank = basis.shape[1]
-    weights = np.zeros((rank, block.shape[1]), block.dtype)
-    for i in range(len(block)):
-        row = load(block, i)
+def project(basis: Array, block: Array, weights: Array, out: Array) -> None:
+    """weights += basisᵀ block, then out = basis weights. Four rows at once share each access to the weights."""
+    n, rank = basis.shape
+    whole = n - n % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = load(block, i), load(block, i + 1), load(block, i + 2), load(block, i + 3)
         for j in range(rank):
-            store(weights, j, load(weights, j) + basis[i, j] * row)
-    for i in range(len(block)):
-        row = zero(block)
+            part = basis[i, j] * a + basis[i + 1, j] * b + basis[i + 2, j] * c + basis[i + 3, j] * d
+            store(weights, j, load(weights, j) + part)
+    for i in range(whole, n):
         for j in range(rank):
-            row += basis[i, j] * load(weights, j)
-        store(out, i, row)
+            store(weights, j, load(weights, j) + basis[i, j] * load(block, i))
+    for i in range(0, n, 4):
+        second, third, fourth = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
+        a = b = c = d = zero(block)
+        for j in range(rank):
+            row = load(weights, j)
+            a += basis[i, j] * row
+            b += basis[second, j] * row
+            c += basis[third, j] * row
+            d += basis[fourth, j] * row
+        store(out, i, a)
+        store(out, second, b)
+        store(out, third, c)
+        store(out, fourth, d)
 
 
 @kernel
@@ -302,8 +314,8 @@ def subtract_local(a: Csr, degree: Array, c: Array, items: Array, amplitudes: Ar
 
 
 @kernel
-def scatter(z: Array, lanes: Array, scale: float, rows: Array, column: int, out: Array) -> None:
-    """out[rows, column:] = scale z[:, lanes]."""
-    for i in range(len(z)):
-        for j in range(len(lanes)):
-            out[rows[i], np.uint64(column + j)] = scale * z[i, np.uint64(lanes[j])]
+def scatter(strips: Array, places: Array, scales: Array, rows: Array, out: Array) -> None:
+    """Write whole rows of `out` from the strips of several blocks, laid end to end. Column j starts at places[j]."""
+    for i in range(len(rows)):
+        for j in range(len(places)):
+            out[rows[i], j] = scales[j] * strips[places[j] + np.uint64(i * WIDTH)]

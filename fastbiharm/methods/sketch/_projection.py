@@ -172,7 +172,7 @@ class Projection:
 
     def _deflate(self, currents: np.ndarray, basis: Basis, drawn: list[_Drawn]) -> None:
         along = new_block(len(currents), currents.dtype)
-        _kernels.project(basis.vectors, currents, along)
+        _kernels.project(basis.vectors, currents, np.zeros((basis.size, WIDTH), currents.dtype), along)
         self._note(drawn, along, -1.0)
         add_scaled(-1.0, self.covariance(along), currents)
 

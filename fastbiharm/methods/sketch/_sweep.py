@@ -25,7 +25,7 @@ _BYTES_PER_VALUE = 50
 _BYTES_PER_COORDINATE = 16
 _BLOCKS_PER_TASK = 4.5
 
-_STRIP = 4096  # rows of an embedding that are filled at once
+_STRIP = 500  # rows of an embedding that are filled at once; a power of two would crowd one set of the cache
 
 
 def require_memory(system: System, query: Query) -> float:
@@ -92,12 +92,14 @@ class _Blocks(Columns):
         workers.by_rows(self._write_rows, len(rows), len(rows) * self.width, out, rows, scale[0])
 
     def _write_rows(self, begin: int, end: int, out: np.ndarray, rows: np.ndarray, scale: float) -> None:
+        blocks = self._blocks
+        strips = np.empty((len(blocks), _STRIP, WIDTH), blocks[0].z.dtype)
+        places = np.concatenate([i * _STRIP * WIDTH + kept.lanes for i, kept in enumerate(blocks)]).astype(np.uint64)
+        scales = np.concatenate([np.full(len(kept.lanes), kept.scale * scale) for kept in blocks])
         for start in range(begin, end, _STRIP):
-            strip = slice(start, min(start + _STRIP, end))
-            column = 0
-            for z, lanes, own in self._blocks:
-                _kernels.scatter(z[strip], lanes, own * scale, rows[strip], column, out)
-                column += len(lanes)
+            stop = min(start + _STRIP, end)
+            np.stack([kept.z[start:stop] for kept in blocks], out=strips[:, : stop - start])
+            _kernels.scatter(strips.ravel(), places, scales, rows[start:stop], out)
 
 
 class Batch(NamedTuple):

@@ -46,6 +46,7 @@ HIGH_RANK = 64
 HIGH_RANK_RTOL = 0.04
 GAUSSIAN_FINDER_BELOW = 1000  # vertices; among few, sign vectors can be dependent
 DEPENDENT = 1e-13  # an eigenvalue of a Gram matrix, over the largest, that is only rounding
+WELL_CONDITIONED = 1e-8  # the same ratio, from which one pass leaves vectors orthonormal to 1e-8
 
 # Probes
 MOST_COLORS = 512  # in one round; coloring takes a bit per vertex and color
