@@ -109,7 +109,7 @@ def calibrate(
     if lost > tuning.LOST_SHARE:  # no probe can help those, so they must not decide when to stop
         sample = sample[~is_lost]
     np.maximum(errors, np.quantile(errors[sample], tuning.ERROR_FLOOR_QUANTILE, method="lower"), out=errors)
-    errors[closed().bridges] = 0
+    errors[closed().exact] = 0
     correlation = _correlation(projection, reference.rows, sample)
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     # Where weights span a range that needs float64, other probes are less like the pilot's, so they take one more.
@@ -149,7 +149,7 @@ def _tightening(excess: float, dtype: type[np.floating]) -> float:
 def _require_digits(lost: float, system: System, k: float, leniency: float) -> None:
     if lost <= tuning.LOST_SHARE * leniency and lost < 1:
         return
-    cause = "as edges between twin vertices do; lower k, or use LowRank(rank) for the low modes alone"
+    cause = "as edges inside cliques do; lower k, or use LowRank(rank) for the low modes alone"
     if k <= 2 and system.spread > tuning.FLOAT32_SPREAD:
         cause = (
             f"since the weights and masses span a factor of {system.spread:.0e}; clip them, or drop the faintest edges"
@@ -169,7 +169,7 @@ def _relative_errors(projection: Projection, trial: Solved, reference: Solved, c
     errors = np.empty(len(projection.query), np.float32)
     arguments = trial.rows, ratio, reference.rows, *projection.ends, known, rounding, least, errors
     workers.by_rows(_kernels.compare, len(errors), 2 * len(errors), *arguments)
-    errors[closed.bridges] = 0
+    errors[closed.exact] = 0
     return errors
 
 

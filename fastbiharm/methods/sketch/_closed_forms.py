@@ -1,7 +1,7 @@
 """Closed forms: the parts of edge scores that need no probes, and bounds on the rest."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,19 +21,29 @@ from fastbiharm.problem._system import System
 
 @dataclass(frozen=True, eq=False)
 class ClosedForms:
-    """The whole values of `bridges`, and perhaps a `local` part of every value."""
+    """The whole values of `bridges`, their logarithms between `twins`, and perhaps a `local` part of every value."""
 
     bridges: np.ndarray = field(default_factory=lambda: np.arange(0))
     bridge_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     local: np.ndarray | None = None
+    twins: np.ndarray = field(default_factory=lambda: np.arange(0))
+    twin_logs: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def exact(self) -> np.ndarray:
+        """The edges that need no probe."""
+        return np.concatenate([self.bridges, self.twins])
 
     def scaled(self, factor: float) -> "ClosedForms":
         local = None if self.local is None else self.local * factor
-        return ClosedForms(self.bridges, self.bridge_values * factor, local)
+        return replace(self, bridge_values=self.bridge_values * factor, local=local)
 
 
 def of_edges(system: System, k: float) -> ClosedForms:
-    """For k = 1 or 2."""
+    """For k = 1, and from k = 2 on."""
+    if k > 2:
+        ids, logs = twins(system, k)
+        return ClosedForms(twins=ids, twin_logs=logs)
     local = local_resistance(system) if k == 1 else local_biharmonic(system) if has_local_part(system, k) else None
     return ClosedForms(*bridges(system, k), local)
 
@@ -52,6 +62,36 @@ def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
     side = side[found]
     weights = _pair_weights(system)[ids]
     return ids, 1 / weights if k == 1 else side * (total - side) / (total * weights**2)
+
+
+def twins(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
+    """The edges whose ends have the same mass m and the same other edges, and the logarithms of their H_k².
+
+    There b is an eigenvector, with λ = (d + w) / m, so H_k² = 2 / (m λᵏ). These values are the first to drown in
+    rounding as k grows. Ends are compared by sums of 64-bit hashes, which agree by chance about once in 10¹⁹.
+    """
+    matrix = system.network.matrix
+    names = _hashed(np.arange(1, system.n + 1, dtype=np.uint64))
+
+    def term(neighbors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return _hashed(names[neighbors] ^ weights.view(np.uint64))
+
+    sums = np.add.reduceat(term(matrix.indices, matrix.weights), matrix.indptr[:-1].astype(np.intp))
+    counts = np.diff(matrix.indptr)
+    ids = np.flatnonzero((counts[system.u] == counts[system.v]) & (system.mass[system.u] == system.mass[system.v]))
+    u, v, w = system.u[ids], system.v[ids], _pair_weights(system)[ids]
+    found = sums[u] - term(v, w) == sums[v] - term(u, w)
+    mass = system.mass[u[found]]
+    eigenvalues = (system.network.degree[u[found]] + w[found]) / mass
+    return ids[found], np.log(2 / mass) - k * np.log(eigenvalues)
+
+
+def _hashed(bits: np.ndarray) -> np.ndarray:
+    """The last steps of SplitMix64 (Steele, Lea and Flood 2014), in place."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return bits
 
 
 def local_resistance(system: System) -> np.ndarray:

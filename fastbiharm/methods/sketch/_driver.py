@@ -45,8 +45,8 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     step = WIDTH if is_adaptive else 1
 
     # Closed forms. They are no part of any vector, so an embedding does without them.
-    has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and k in (1, 2)
-    has_local_part = has_closed and _closed_forms.has_local_part(system, k)
+    has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and (k == 1 or k >= 2)
+    has_local_part = has_closed and k <= 2 and _closed_forms.has_local_part(system, k)
     finding = workers.Task(_closed_forms.of_edges, system, k) if has_closed else workers.Task(ClosedForms, size=0)
     if has_closed and system.m < system.n and len(finding.result().bridges) == len(query):  # a tree
         values = finding.result().bridge_values
@@ -116,6 +116,10 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
         precision=np.dtype(calibration.precision.dtype).name,
     )
     log_scale = 2 * calibration.log_unit + log_unit
+    if len(closed.twins):  # they may be too small for the unit of the others
+        log_scale = np.full(len(query), log_scale)
+        log_scale[closed.twins] = closed.twin_logs + log_unit
+        values[closed.twins] = 1
     n_lost = round(calibration.lost * len(query))
     return Forms(values, errors, log_scale, report, sampled=True, widening=moments.widening, n_lost=n_lost)
 

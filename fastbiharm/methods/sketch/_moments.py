@@ -58,7 +58,7 @@ class Moments:
         self._known = self._known + part
 
     def relative_variances(self, sample: np.ndarray) -> np.ndarray:
-        self._totals[:, self._closed.bridges] = 0
+        self._totals[:, self._closed.exact] = 0
         sums, variance = self._totals[:2].take(sample, axis=1).astype(np.float64)
         sums += self.weight * self._known.take(sample, mode="clip")
         return variance / np.maximum(sums, 1e-150) ** 2
@@ -73,5 +73,5 @@ class Moments:
         workers.by_rows(_kernels.conclude, count, count, *arguments)
         errors *= self.widening
         values[self._closed.bridges] = self._closed.bridge_values
-        errors[self._closed.bridges] = 0
+        errors[self._closed.exact] = 0
         return values, errors
