@@ -20,6 +20,7 @@ _BATCH = 32  # edges
 _LEAST_BUDGET = 1024  # solves, after which the contenders are taken to tie
 _BUDGET_PER_EDGE = 8
 _ROUGH_RTOL = 0.04  # below this, a sketch is about as good as a rough solve
+_FAVORITES = 2 / 3  # of the places
 _ROUGH_GAIN = 1.5  # contenders for each place, from which a rough grade saves more than it costs
 
 
@@ -32,10 +33,14 @@ def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[n
     if job.k == 1 and field.is_open.any():
         field.cap(_as_bridges(job, formula))
     solved = 0
-    if count and job.run.rtol >= _ROUGH_RTOL and len(field.contenders(field.likely(count))) > _ROUGH_GAIN * count:
+    if count and job.run.rtol >= _ROUGH_RTOL and field.n_contenders(field.likely(count)) > _ROUGH_GAIN * count:
+        favorites = field.favorites(count)
+        _solve(field, job, formula, DIRECT, favorites)
+        solved = len(favorites)
         _grade(field, job, formula, ROUGH, count)
     if count:
-        solved, tied = _grade(field, job, formula, DIRECT, count)
+        more, tied = _grade(field, job, formula, DIRECT, count)
+        solved += more
         if tied:
             warn(f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning)
     logs = np.where(field.is_open | ~is_wanted, np.nan, field.forms.logs())
@@ -64,8 +69,23 @@ class _Field:
         """Where the best end, if the estimates are right."""
         return _least_of_best(self.forms.logs()[self._is_wanted], count)
 
-    def contenders(self, bar: float) -> np.ndarray:
-        return _descending(self.is_open & (self.ceiling > bar), self.ceiling)
+    def n_contenders(self, bar: float) -> int:
+        return int(np.count_nonzero(self.is_open & (self.ceiling > bar)))
+
+    def contenders(self, bar: float, most: int) -> np.ndarray:
+        """The highest ceilings first. Beyond `most` only ties are listed, since sorting all takes long."""
+        is_listed = self.is_open & (self.ceiling > bar)
+        is_listed &= self.ceiling >= _least_of_best(self.ceiling[is_listed], most)
+        return _descending(is_listed, self.ceiling)
+
+    def favorites(self, count: int) -> np.ndarray:
+        """Whole batches of edges so likely to be among the best that a rough grade would be wasted on them."""
+        forms = self.forms
+        cautious = replace(forms, values=np.maximum(forms.values - forms.errors, 0)).logs()
+        bar = _least_of_best(cautious[self._is_wanted], int(_FAVORITES * count) + 1)
+        is_contender = self.is_open & (self.ceiling > _least_of_best(self.floor, count))
+        ids = _descending(is_contender & (cautious > bar), cautious)
+        return ids[: len(ids) // _BATCH * _BATCH]
 
     def update(self, ids: np.ndarray, found: Forms, *, is_final: bool) -> None:
         assert isinstance(self.forms.log_scale, np.ndarray)
@@ -79,18 +99,26 @@ class _Field:
 
 
 def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int) -> tuple[int, int]:
-    """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and were not, solved."""
-    leaders = np.flatnonzero(field.floor >= max(_least_of_best(field.floor, count), np.finfo(float).min))
-    contenders = field.contenders(_least_of_best(field.floor, count))
+    """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and how many are left."""
+    bar = _least_of_best(field.floor, count)
+    leaders = np.flatnonzero(field.floor >= max(bar, np.finfo(float).min))
+    n_unsettled = count - np.count_nonzero(~field.is_open[leaders])
+    most = max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
+    contenders = field.contenders(bar, most + count + _BATCH)
     solved = 0
     while True:
         bar = _least_of_best(field.floor[np.union1d(leaders, contenders[:solved])], count)
-        batch = contenders[solved : solved + max(_BATCH, count - solved)]
+        batch = contenders[solved : solved + max(_BATCH, n_unsettled - solved)]
         batch = batch[field.ceiling[batch] > bar]
-        if not len(batch) or solved >= max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count):
-            return solved, int(np.count_nonzero(field.ceiling[contenders[solved:]] > bar))
-        field.update(batch, formula(job.using(Policy(method)), job.edges(batch)), is_final=method is DIRECT)
+        if not len(batch) or solved >= most:
+            return solved, field.n_contenders(bar)
+        _solve(field, job, formula, method, batch)
         solved += len(batch)
+
+
+def _solve(field: _Field, job: Job, formula: Formula, method: Method, ids: np.ndarray) -> None:
+    if len(ids):
+        field.update(ids, formula(job.using(Policy(method)), job.edges(ids)), is_final=method is DIRECT)
 
 
 def _as_bridges(job: Job, formula: Formula) -> np.ndarray:
@@ -99,6 +127,7 @@ def _as_bridges(job: Job, formula: Formula) -> np.ndarray:
 
 
 def _least_of_best(logs: np.ndarray, count: int) -> float:
+    logs = logs[logs != -np.inf]  # most may be, and so many ties slow a partition down
     return float(np.partition(logs, -count)[-count]) if 0 < count <= len(logs) else -np.inf
 
 

@@ -30,7 +30,7 @@ _TOLERANCES = (1e-7, 1e-8, 1e-11, 1e-14, 1e-14)
 _FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge and no link is faint
 _CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
 _ROUGH_CORRECTIONS = (3e-2, 3e-1, 1e-2, 1e-3, 1e-3)
-_ROUGH = 1.5e-2
+_ROUGH = 4e-2  # for the worst value of a block; most are ten times better
 _SAFETY = 4
 
 Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
