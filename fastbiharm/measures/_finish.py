@@ -13,6 +13,7 @@ from fastbiharm.measures._job import Job
 from fastbiharm.problem._forms import EXACT, Forms
 from fastbiharm.results import Report
 
+_LEAST = float(np.finfo(float).tiny)
 _NOISE = 1.5  # sampling alone cannot make a standard error this many times its value; rounding does
 _USUAL_NOISE = 5000  # one sketched value in this many may be lost without a warning
 _ROUNDING_MARGIN = 10  # an exact method's error is worth a warning from rtol over this
@@ -26,6 +27,8 @@ def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np
     values, errors, relative = (np.empty(count) for _ in range(3))
 
     def convert(begin: int, end: int) -> bool:
+        if end - begin == count:
+            return _in_user_units(forms, values, errors, relative, log=log)
         run = slice(begin, end)
         return _in_user_units(forms.at(run), values[run], errors[run], relative[run], log=log)
 
@@ -69,9 +72,11 @@ def _in_user_units(forms: Forms, values: np.ndarray, errors: np.ndarray, relativ
         half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
         values[:] = forms.values * half * half
         errors[:] = forms.errors * half * half
-    outside = np.flatnonzero(~((values >= np.finfo(float).tiny) & (values < np.inf)))
-    values[outside] = forms.values[outside]
     errors[is_exact] = 0
+    if values.min(initial=1) >= _LEAST and values.max(initial=1) < np.inf:
+        return True
+    outside = np.flatnonzero(~((values >= _LEAST) & (values < np.inf)))
+    values[outside] = forms.values[outside]
     return not ((values[outside] > 0) & (values[outside] < np.inf)).any()
 
 

@@ -154,6 +154,11 @@ def is_worth_ordering(system: System, rival: float) -> bool:
     return _shared(system, seconds) <= share * rival + _shared(system, _ORDERING_ALLOWANCE)
 
 
+def series(work: float, terms: int) -> float:
+    """The arithmetic alone of `elimination`."""
+    return terms**2 * _SERIES_PER_OPERATION * work
+
+
 def elimination(system: System, plan: "Plan", terms: int) -> float:
     """One pass with power series of that many terms."""
     product = _SERIES_PER_OPERATION * plan.work + _SERIES_PER_ENTRY * plan.fill + _SERIES_PER_VERTEX * system.n

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbiharm.methods import _costs
+from fastbiharm.methods._inverse import by_inverse
 from fastbiharm.methods._low_rank import LowRank, LowRankMethod
 from fastbiharm.methods._method import Cost, Method, Options, PlainMethod
 from fastbiharm.methods._spectrum import MAX_DENSE, Spectrum, dense_bytes, dense_spectrum
@@ -20,6 +21,7 @@ class Dense(Options):
     """Exact values for any real k, from every eigenpair. Takes n³ time and 40 n² bytes, up to 30,000 vertices.
 
     It estimates the rounding error of each value, and raises `ConvergenceError` where that breaks the promise.
+    On a small, well-conditioned graph, distances at k = 1 and 2 come from one inverse instead.
     """
 
 
@@ -33,7 +35,11 @@ class DenseMethod(PlainMethod[Dense]):
         return Cost(_costs.dense(system, query), dense_bytes(system)) if system.size <= MAX_DENSE else Cost()
 
     def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
-        return spectral_forms(dense_spectrum(system), system, k, query)
+        found = by_inverse(system, k, query)
+        if found is None:
+            return spectral_forms(dense_spectrum(system), system, k, query)
+        values, error = found
+        return Forms(values, error * values, system.log_unit(k)[0], Report(method=self.name))
 
     def narrowed(self, system: System, width: int) -> Method:
         return self if system.size - 1 <= width else LowRankMethod(LowRank(width))

@@ -50,10 +50,12 @@ class EliminationMethod(PlainMethod[Elimination]):
             return Cost()
         query = query.basis(system)
         terms = _terms(k, query)
-        if system.network.connected and not (
-            _costs.is_worth_ordering(system, rival) and _guess(system, terms)[1] <= MAX_WORK
-        ):
-            return Cost()
+        if system.network.connected:
+            n_bytes, work = _guess(system, terms)
+            if work > MAX_WORK or not _costs.is_worth_ordering(system, rival):
+                return Cost()
+            if not memory.fits(n_bytes):  # so it is not worth the long search for an order
+                return Cost(_costs.series(work, terms), n_bytes)
         if _costs.elimination(system, system.network.plan, terms) > _FAR_SLOWER * rival and _adds_entries(query):
             return Cost()  # without making a plan for these pairs
         plan = _plan(system, query)

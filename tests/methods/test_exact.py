@@ -18,6 +18,9 @@ from reference import (
 
 import fastbiharm as fb
 from fastbiharm._support import memory
+from fastbiharm.methods._inverse import by_inverse
+from fastbiharm.problem._decomposition import Decomposition
+from fastbiharm.problem._queries import AllEdges
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
@@ -133,3 +136,15 @@ def test_eigenpairs_with_a_mass_and_too_high_a_rank():
     np.testing.assert_allclose(mass @ found.vectors**2, 1)
     with pytest.raises(fb.InputError, match="499 non-zero"):
         fb.lowest_eigenpairs(graph, 500)
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize("decades", [0, 1, 2, 4])
+def test_one_inverse_answers_only_where_it_keeps_its_digits(k, decades):
+    graph = random_graph(20, 15, decades=decades)
+    system = Decomposition(graph).parts[0].system
+    found = by_inverse(system, k, AllEdges.of(system))
+    assert (found is None) == (decades > 1)
+    if found is not None:
+        logs = np.log(found[0]) + system.log_unit(k)
+        np.testing.assert_allclose(logs, precise_log_distances(graph, k), rtol=0, atol=found[1] + 1e-14)

@@ -1,0 +1,38 @@
+"""R and B² of a small, well-conditioned component from one dense inverse, in a fifth of the time of its eigenpairs."""
+
+import math
+
+import numpy as np
+
+from fastbiharm.methods._spectrum import SMALL
+from fastbiharm.problem._forms import EPSILON
+from fastbiharm.problem._queries import PlainQuery
+from fastbiharm.problem._system import System
+
+_MOST_ERROR = 1e-10  # relative; beyond it the eigenpairs answer, with an error for each value
+
+
+def by_inverse(system: System, k: float, query: PlainQuery) -> tuple[np.ndarray, float] | None:
+    """Squared distances and a bound on their relative error, or None where this way does not apply."""
+    n = system.n
+    if k not in (1, 2) or query.second is None or n > SMALL or system.copies > 1 or system.mass.min() < 1:
+        return None
+    indptr, indices, weights = system.network.matrix
+    degree = system.network.degree
+    # Adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance.
+    shifted = np.full((n, n), 1 / n)
+    shifted[np.arange(n).repeat(indptr[1:] - indptr[:-1]), indices] = 1 / n - weights
+    shifted.flat[:: n + 1] = 1 / n + degree
+    try:
+        inverse = np.linalg.inv(shifted)
+    except np.linalg.LinAlgError:
+        return None
+    # Inverting, and then subtracting entries that are far larger than a distance, each cost up to eps κ².
+    condition = 2 * float(degree.max()) * math.sqrt(np.vdot(inverse, inverse))
+    error = EPSILON * condition * condition
+    if not error <= _MOST_ERROR:
+        return None
+    kernel = inverse if k == 1 else inverse @ inverse.T
+    diagonal = kernel.diagonal()
+    first, second = query.first.astype(np.intp), query.second.astype(np.intp)
+    return diagonal[first] + diagonal[second] - 2 * kernel[first, second], error
