@@ -128,9 +128,13 @@ def _given(reference: EdgeScores | VertexScores | ArrayLike, scores: EdgeScores 
     return exact
 
 
-def _compare(estimates: np.ndarray, exact: np.ndarray, log: bool, rtol: float, source: str) -> Accuracy:
-    from scipy.stats import spearmanr
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Ties share their mean rank. Importing `scipy.stats` for this would take half a second."""
+    _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.where(np.isnan(values), np.nan, (counts.cumsum() - counts / 2)[group])
 
+
+def _compare(estimates: np.ndarray, exact: np.ndarray, log: bool, rtol: float, source: str) -> Accuracy:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         errors = np.abs(np.expm1(estimates - exact) if log else estimates / exact - 1)
     errors = np.where(estimates == exact, 0, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
@@ -142,7 +146,7 @@ def _compare(estimates: np.ndarray, exact: np.ndarray, log: bool, rtol: float, s
         p95=p95,
         max=largest,
         within_rtol=float(np.mean(errors <= rtol)),
-        spearman=float(spearmanr(estimates, exact).statistic) if varies else np.nan,
+        spearman=float(np.corrcoef(_ranks(estimates), _ranks(exact))[0, 1]) if varies else np.nan,
         rtol=rtol,
         n_samples=len(exact),
         reference=source,

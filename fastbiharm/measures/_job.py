@@ -62,6 +62,7 @@ class Job:
     mass_argument: str | np.ndarray | None  # as results remember it
     run: Run
     waived: bool  # whether the caller's budget has set the promise aside
+    may_recall: bool = False
 
     @classmethod
     @contextmanager
@@ -114,12 +115,22 @@ class Job:
         """The same job, for a caller who needs only the values that rounding leaves."""
         return replace(self, run=replace(self.run, leniency=np.inf))
 
+    def recalling(self) -> "Job":
+        """The same job, but a solver that has just scored all edges with these arguments does not do so again."""
+        return replace(self, may_recall=True)
+
     def squared_distances(self, edges: Edges, k: float) -> Forms:
         """H_k² between the ends of each edge."""
         if edges.ids is not None:
             return self.between(edges.ends[:, 0], edges.ends[:, 1], k)
         queries = ((part, part.edges, AllEdges.of(part.system)) for part in self.decomposition.parts)
-        return self._gather(queries, self.graph.n_edges, k)
+        if not self.decomposition.is_kept or self.mass is not None:
+            return self._gather(queries, self.graph.n_edges, k)
+        arguments = k, self.policy, self.run.rtol, self.run.entropy
+        latest = self.decomposition.latest
+        if not (self.may_recall and latest and latest[0] == arguments):
+            latest = self.decomposition.latest = arguments, self._gather(queries, self.graph.n_edges, k)
+        return latest[1].copy()
 
     def slack(self, edges: Edges) -> Forms:
         """1 - wR, which is exactly zero on a bridge."""

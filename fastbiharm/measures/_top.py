@@ -26,7 +26,7 @@ _ROUGH_GAIN = 1.5  # contenders for each place, from which a rough grade saves m
 
 def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Forms]:
     """The positions of the `count` highest edges, best first, and their forms."""
-    estimates = formula(job.lenient(), job.edges())
+    estimates = formula(job.lenient().recalling(), job.edges())
     is_wanted = np.ones(len(estimates), bool) if bridges else ~job.graph.bridges
     count = min(count, int(np.count_nonzero(is_wanted)))
     field = _Field(estimates, is_wanted, job.run.rtol)
@@ -53,14 +53,11 @@ class _Field:
     """What is known of each wanted edge: the logarithms of a floor and of a ceiling."""
 
     def __init__(self, estimates: Forms, is_wanted: np.ndarray, rtol: float) -> None:
-        values, errors = estimates.values.copy(), estimates.errors.copy()
-        self.forms = replace(
-            estimates, values=values, errors=errors, log_scale=estimates.log_scale + np.zeros(len(values))
-        )
+        self.forms = replace(estimates.copy(), log_scale=estimates.log_scale + np.zeros(len(estimates)))
         self.is_open = is_wanted & (estimates.relative_errors() > EXACT)
         self._is_wanted = is_wanted
         self.floor = np.where(is_wanted & ~self.is_open, estimates.logs(), -np.inf)
-        self.ceiling = replace(estimates, values=values * (1 + rtol) + _DOUBT * errors).logs()
+        self.ceiling = replace(estimates, values=estimates.values * (1 + rtol) + _DOUBT * estimates.errors).logs()
 
     def cap(self, logs: np.ndarray) -> None:
         np.minimum(self.ceiling, logs, out=self.ceiling)
@@ -102,7 +99,7 @@ def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int
     """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and how many are left."""
     bar = _least_of_best(field.floor, count)
     leaders = np.flatnonzero(field.floor >= max(bar, np.finfo(float).min))
-    n_unsettled = count - np.count_nonzero(~field.is_open[leaders])
+    n_unsettled = count - int(np.count_nonzero(~field.is_open[leaders]))
     most = max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
     contenders = field.contenders(bar, most + count + _BATCH)
     solved = 0

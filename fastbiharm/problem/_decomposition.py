@@ -19,6 +19,7 @@ from fastbiharm.graph._graph import Graph, edges_of
 from fastbiharm.graph._mesh import vertex_areas
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._network import Network
+from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._system import System
 
 _TINY = 128  # vertices
@@ -56,7 +57,8 @@ class Decomposition:
     """The parts of a graph, the largest component first. Their networks keep the set-up of every solver."""
 
     def __init__(self, obj: GraphLike, *, is_kept: bool = False) -> None:
-        self._is_kept = is_kept
+        self.is_kept = is_kept
+        self.latest: tuple[object, Forms] | None = None  # the arguments and forms of the last call on all edges
         graph, matrix, order, component = _searched(obj)
         edges = edges_of(graph)
         if (graph.weights == 1).all() and not edges.parallel:
@@ -131,7 +133,7 @@ class Decomposition:
                 np.maximum(matrix.weights, floor, out=matrix.weights)
                 np.maximum(weights, floor, out=weights)
         return System(
-            Network(matrix, connected=copies == 1, unweighted=unweighted, is_kept=self._is_kept),
+            Network(matrix, connected=copies == 1, unweighted=unweighted, is_kept=self.is_kept),
             u,
             v,
             weights,

@@ -77,6 +77,9 @@ class Forms:
         sampled = self.sampled[ids] if isinstance(self.sampled, np.ndarray) else self.sampled
         return replace(self, values=self.values[ids], errors=self.errors[ids], log_scale=log_scale, sampled=sampled)
 
+    def copy(self) -> "Forms":
+        return replace(self, values=self.values.copy(), errors=self.errors.copy())
+
     def with_reason(self, reason: str) -> "Forms":
         return replace(self, report=replace(self.report, reason=reason))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from reference import coordinates, cycle, laplacian, path, random_graph, share_within, squared_distances, union
 from scipy.spatial.distance import cdist
+from scipy.stats import spearmanr
 
 import fastbiharm as fb
 
@@ -155,3 +156,10 @@ def test_resistance_agrees_with_the_pseudoinverse():
     assert agrees(
         fb.edge_centrality(CONNECTED, 1, method="exact"), inverse[u, u] + inverse[v, v] - 2 * inverse[u, v], "exact"
     )
+
+
+def test_rank_correlation_gives_ties_their_mean_rank():
+    rng = np.random.default_rng(0)
+    estimates, exact = rng.integers(1, 6, (2, 50)).astype(float)
+    found = fb.check_accuracy(fb.datasets.grid(51), estimates, reference=exact, k=2)
+    assert found.spearman == pytest.approx(spearmanr(estimates, exact).statistic)
