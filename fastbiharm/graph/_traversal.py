@@ -13,13 +13,19 @@ def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
     return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
 
 
-@portable
 def breadth_first(indptr: Array, indices: Array) -> tuple[Array, Array]:
     """The vertices in breadth-first order, one component after another, and the component of each."""
     n = len(indptr) - 1
-    order, component = np.empty(n, np.uint32), np.full(n, -1, np.int32)
+    order = np.empty(n, np.uint32)
+    component = np.full(n, -1, np.int32)
+    _breadth_first(indptr, indices, order, component)
+    return order, component
+
+
+@portable
+def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array) -> None:
     head = tail = count = 0
-    for root in range(n):
+    for root in range(len(order)):
         if component[root] >= 0:
             continue
         order[tail], component[root] = root, count
@@ -31,17 +37,32 @@ def breadth_first(indptr: Array, indices: Array) -> tuple[Array, Array]:
                     tail += 1
             head += 1
         count += 1
-    return order, component
 
 
-@portable
 def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Array]:
     """For each vertex, the neighbour that it hangs from by a bridge (or -1), and the mass that hangs with it."""
     n = len(indptr) - 1
-    entered, lowest = np.zeros(n, np.int32), np.zeros(n, np.int32)
-    parent, support = np.full(n, -1, np.int32), np.full(n, -1, np.int32)
-    cursor, below, clock = indptr[:-1].copy(), mass.copy(), 0
-    for root in range(n):
+    entered, lowest = np.zeros((2, n), np.int32)
+    parent = np.full(n, -1, np.int32)
+    support = np.full(n, -1, np.int32)
+    below = mass.copy()
+    _depth_first(indptr, indices, indptr[:-1].copy(), entered, lowest, parent, support, below)
+    return support, below
+
+
+@portable
+def _depth_first(
+    indptr: Array,
+    indices: Array,
+    cursor: Array,
+    entered: Array,
+    lowest: Array,
+    parent: Array,
+    support: Array,
+    below: Array,
+) -> None:
+    clock = 0
+    for root in range(len(cursor)):
         v = -1 if entered[root] else root
         while v >= 0:
             if not entered[v]:
@@ -67,13 +88,12 @@ def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Ar
                 if lowest[v] > entered[above]:
                     support[v] = above
             v = above
-    return support, below
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
     """The rows `members` of a matrix, in that order, with column j renamed position[j]. Empty data stand for ones."""
     starts = np.zeros(len(members) + 1, np.uint32)
-    np.cumsum(indptr[1:].take(members) - indptr.take(members), out=starts[1:])
+    np.add.accumulate((indptr[1:] - indptr[:-1]).take(members), out=starts[1:])
     columns = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1])
     arguments = indptr, indices, data, members, position, starts, columns, values

@@ -12,10 +12,11 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import load, magnitude, store, total, zero
+from fastbiharm.linalg._lanes import load, magnitude, narrowed, store, total, zero
 
 _CACHED = 500_000  # rows of a block that a last-level cache holds; prefetching pays only beyond that
 _AHEAD = 6  # rows
+_RUN = 256  # rows; short runs keep float32 sums accurate
 _TILE = 128  # rows of a block that the first cache holds
 _SCATTERED = 48  # how far ahead to fetch where every access is far from the last
 
@@ -145,19 +146,21 @@ def update_residual(alpha: Array, q: Array, drain: float, scale: Array, r: Array
     store(drift, 0, left)
 
 
-@kernel
 def weighted_sums(weights: Array, x: Array, squared: bool) -> Array:
     """The sum over i of weights[i] x[i], or of weights[i] x[i]², in float64."""
-    sums, part = np.zeros(x.shape[1]), np.empty((1, x.shape[1]), x.dtype)
-    for start in range(0, len(x), 256):  # short runs keep float32 sums accurate
+    parts = np.empty((-(-len(x) // _RUN), WIDTH), x.dtype)
+    _sum_runs(weights, x, squared, parts)
+    return parts.sum(axis=0, dtype=np.float64)
+
+
+@kernel
+def _sum_runs(weights: Array, x: Array, squared: bool, parts: Array) -> None:
+    for run in range(len(parts)):
         out = zero(x)
-        for i in range(start, min(start + 256, len(x))):
+        for i in range(run * _RUN, min((run + 1) * _RUN, len(x))):
             row = load(x, i)
             out += weights[i] * row * row if squared else weights[i] * row
-        store(part, 0, out)
-        for lane in range(len(sums)):
-            sums[lane] += part[0, lane]
-    return sums
+        store(parts, run, out)
 
 
 @kernel
@@ -207,14 +210,11 @@ def add_widened(factor: float, x: Array, shift: Array, y: Array) -> None:
 @kernel
 def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> None:
     """out = factor (b - Lx), where out is of lower precision."""
-    row = np.empty((1, WIDTH))
     for i in range(len(x)):
         here, rest = load(x, i), load(b, i)
         for p in range(a.indptr[i], a.indptr[i + 1]):
             rest -= a.weights[p] * (here - load(x, a.indices[p]))
-        store(row, 0, factor * rest)
-        for lane in range(WIDTH):
-            out[i, lane] = row[0, lane]
+        store(out, i, narrowed(factor * rest))
 
 
 @kernel

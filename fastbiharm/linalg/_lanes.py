@@ -127,6 +127,16 @@ def magnitude(_: object, value: Lanes) -> Definition:
     return value(value), emit
 
 
+@intrinsic
+def narrowed(_: object, value: Lanes) -> Definition:
+    """From float64 to float32."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
+
+    return Lanes(types.float32)(value), emit
+
+
 def _define(instruction: str, *operators: Callable) -> None:
     """By the low-level interface: an `overload` would compile a function for each operator and pair of types."""
 

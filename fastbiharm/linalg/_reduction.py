@@ -112,7 +112,8 @@ def _last_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> _Round:
     # The last vertex is held at potential zero; a well-connected one keeps all potentials small.
     order = np.argsort(matrix.row_sums(), kind="stable")
     weights = np.ascontiguousarray(matrix.to_scipy().toarray()[order][:, order])
-    scale = _star_mesh.eliminate_all(weights, ground[order])
+    scale = np.empty(len(order))
+    _star_mesh.eliminate_all(weights, ground[order], scale)
     shares = Csr.of(sp.csr_array(np.triu(weights, 1)))
     return _Round(names[order], shares._replace(indices=names[order][shares.indices]), scale)
 

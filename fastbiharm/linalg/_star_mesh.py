@@ -59,39 +59,38 @@ def _pack(begin: int, end: int, a: Rows, out: Csr, middle: Array) -> None:
         middle[i] = front
 
 
-@kernel
 def independent_set(a: Rows, max_degree: int) -> Split:
-    """Vertices of low degree, no two of them adjacent, the lowest degrees first.
-
-    Which vertices qualify is as good as random, so they are counted by arithmetic and not by branches.
-    """
+    """Vertices of low degree, no two of them adjacent, the lowest degrees first."""
     n = len(a.start)
-    chosen, growth = np.zeros(n, np.uint8), np.zeros(n, np.uint32)
-    waiting, listed, n_waiting = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32), np.uint64(0)
-    for i in range(n):
-        waiting[n_waiting] = i
-        n_waiting += np.uint64(a.stop[i] - a.start[i] <= max_degree)
+    lengths = a.stop - a.start
+    is_chosen = np.zeros(n, bool)
+    growth = np.zeros(n, np.uint32)
     for degree in range(1, max_degree + 1):
-        candidates, n_waiting, count = waiting[:n_waiting], np.uint64(0), np.uint64(0)
-        for i in candidates:
-            is_free, excess = growth[i] == 0, np.int64(a.stop[i] - a.start[i]) - degree
-            listed[count] = waiting[n_waiting] = i
-            count, n_waiting = count + np.uint64(is_free & (excess == 0)), n_waiting + np.uint64(is_free & (excess > 0))
-        for i in listed[:count]:
-            if growth[i] == 0:
-                chosen[i] = 1
-                for p in range(a.start[i], a.stop[i]):
-                    growth[a.indices[p]] += degree
-    gone, kept, position = listed, waiting, np.empty(n, np.int32)
-    share_start, room = np.empty(n + 1, np.uint32), np.empty(n + 1, np.int64)
-    n_gone = n_shares = n_entries = share_start[0] = room[0] = np.int64(0)
-    for i in range(n):
-        goes, length = np.int64(chosen[i]), np.int64(a.stop[i] - a.start[i])
-        gone[n_gone], kept[i - n_gone], position[i] = i, i, goes * ~n_gone + (1 - goes) * (i - n_gone)
-        n_gone, n_shares = n_gone + goes, n_shares + goes * length
-        n_entries += (1 - goes) * (length + growth[i])
-        share_start[n_gone], room[i + 1 - n_gone] = n_shares, n_entries
-    return Split(gone[:n_gone], kept[: n - n_gone], position, share_start[: n_gone + 1], room[: n - n_gone + 1])
+        _choose(a, np.flatnonzero((lengths == degree) & (growth == 0)), degree, is_chosen, growth)
+    gone = np.flatnonzero(is_chosen)
+    kept = np.flatnonzero(~is_chosen)
+    position = np.empty(n, np.int32)
+    position[gone] = ~np.arange(len(gone), dtype=np.int32)
+    position[kept] = np.arange(len(kept), dtype=np.int32)
+    share_start = _running_total(lengths.take(gone), np.uint32)
+    room = _running_total((lengths + growth).take(kept), np.int64)
+    return Split(gone.astype(np.uint32), kept.astype(np.uint32), position, share_start, room)
+
+
+def _running_total(counts: Array, dtype: type) -> Array:
+    totals: Array = np.zeros(len(counts) + 1, dtype)
+    np.cumsum(counts, dtype=dtype, out=totals[1:])
+    return totals
+
+
+@kernel
+def _choose(a: Rows, candidates: Array, degree: int, is_chosen: Array, growth: Array) -> None:
+    for turn in range(len(candidates)):
+        i = candidates[turn]
+        if growth[i] == 0:
+            is_chosen[i] = True
+            for p in range(a.start[i], a.stop[i]):
+                growth[a.indices[p]] += degree
 
 
 def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, Csr, Array]:
@@ -108,7 +107,13 @@ def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, C
     leaks = scale * ground.take(split.gone)
     out = Rows.empty(n_kept, split.room[-1])
     new_ground = ground.take(split.kept)
-    counts = by_rows(_mesh, n_kept, len(out.indices), a, split, shares, leaks, out, new_ground)
+
+    def mesh(begin: int, end: int) -> int:
+        slot = np.zeros(n_kept + 1, np.uint32)  # a column's place in `out`, plus 1
+        stars = np.empty(n_gone + 1, np.uint32)
+        return _mesh(begin, end, a, split, shares, leaks, slot, stars, out, new_ground)
+
+    counts = by_rows(mesh, n_kept, len(out.indices))
     return out, sum(counts), new_ground, shares, scale
 
 
@@ -126,9 +131,19 @@ def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, shares: C
 
 
 @kernel
-def _mesh(begin: int, end: int, a: Rows, split: Split, shares: Csr, leaks: Array, out: Rows, ground: Array) -> int:
+def _mesh(
+    begin: int,
+    end: int,
+    a: Rows,
+    split: Split,
+    shares: Csr,
+    leaks: Array,
+    slot: Array,
+    stars: Array,
+    out: Rows,
+    ground: Array,
+) -> int:
     n, one = len(ground), np.uint64(1)
-    slot, stars = np.zeros(n + 1, np.uint32), np.empty(len(leaks) + 1, np.uint32)  # a slot is a place in `out`, plus 1
     q = np.uint64(split.room[begin])
     for row in range(begin, end):
         i, first, n_stars = split.kept[row], q, np.uint64(0)
@@ -152,20 +167,17 @@ def _mesh(begin: int, end: int, a: Rows, split: Split, shares: Csr, leaks: Array
 
 
 @kernel
-def eliminate_all(weights: Array, ground: Array) -> Array:
-    """Turn the upper triangle of dense weights into shares and return 1/pivot, or 0 for a floating last vertex."""
+def eliminate_all(weights: Array, ground: Array, scale: Array) -> None:
+    """Turn the upper triangle of dense weights into shares, and set `scale` to 1/pivot, or 0 if the last one floats."""
     n = len(ground)
-    scale = np.zeros(n)
     for j in range(n):
         pivot = ground[j]
         for i in range(j + 1, n):
             pivot += weights[j, i]
-        if pivot > 0:
-            scale[j] = 1 / pivot
+        scale[j] = 1 / pivot if pivot > 0 else 0.0
         for i in range(j + 1, n):
             share = weights[j, i] * scale[j]
             ground[i] += share * ground[j]
             for x in range(i + 1, n):
                 weights[i, x] += share * weights[j, x]
             weights[j, i] = share
-    return scale

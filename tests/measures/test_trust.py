@@ -125,11 +125,23 @@ def test_a_tiny_component_beyond_float64_does_not_refuse_the_rest():
 
 @pytest.mark.parametrize("method", ["auto", "sketch"])
 def test_the_top_edges_survive_the_loss_of_the_others(method):
-    barbell = fb.Graph.from_edges([*clique_edges(10), *(9 + path(21).edges), *clique_edges(10, 29)])
+    bell = np.array([(u, v) for u, v in clique_edges(10) if u + v != 9])  # without twins, which have a closed form
+    barbell = fb.Graph.from_edges([*bell, *(9 + path(21).edges), *(29 + bell)])
     with pytest.raises(fb.ConvergenceError):
         fb.edge_centrality(barbell, 20, log=True, method=method, rng=0)
     top = fb.top_edges(barbell, 2, 20, log=True, method=method, rng=0)
     np.testing.assert_allclose(top.values, np.sort(precise_log_distances(barbell, 20, 120))[:-3:-1], atol=1e-5)
+
+
+@pytest.mark.parametrize("k", [3, 20, 300])
+def test_edges_between_twins_outlast_any_power(k):
+    barbell = fb.Graph.from_edges([*clique_edges(10), *(9 + path(21).edges), *clique_edges(10, 29)])
+    scores = fb.edge_centrality(barbell, k, log=True, method="sketch", rng=0)
+    between_twins = (barbell.edges.max(axis=1) < 9) | (barbell.edges.min(axis=1) > 29)
+    np.testing.assert_allclose(scores.values[between_twins], np.log(2) - k * np.log(10))
+    assert not scores.stderr[between_twins].any()
+    if k <= 20:
+        assert share_within(np.exp(scores.values - precise_log_distances(barbell, k, 120)), 1) >= 0.95
 
 
 def test_an_exact_and_a_sketched_component_bring_no_warning():

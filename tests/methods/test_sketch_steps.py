@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from reference import random_graph
+from reference import random_graph, squared_distances
 from scipy.stats import norm
 
+import fastbiharm as fb
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._powers import Precision
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _probes, _stopping
@@ -35,6 +36,20 @@ def test_closed_forms_of_bridges(k):
     closed = _closed_forms.of_edges(SYSTEM, k)
     assert closed.bridges.tolist() == np.flatnonzero(SYSTEM.w * on_edges(INVERSE) > 1 - 1e-9).tolist()
     np.testing.assert_allclose(closed.bridge_values, on_edges(np.linalg.matrix_power(INVERSE, k))[closed.bridges])
+
+
+@pytest.mark.parametrize("k", [2.5, 4])
+def test_closed_forms_of_twins_heed_weights_and_masses(k):
+    edges = [(0, 1), (1, 2)]
+    for pair in (3, 5, 7, 9):
+        edges += [(pair, pair + 1), (0, pair), (0, pair + 1), (2, pair), (2, pair + 1)]
+    weights = [1, 2, *(0.3, 2, 2, 5, 5), *(1, 2, 5, 5, 2), *(1, 1, 1, 1, 1), *(7, 1, 1, 3, 3)]
+    mass = np.array([1, 1, 1, 2, 2, 1, 1, 1, 3, 1, 1.0])
+    graph = fb.Graph.from_edges(edges, weights)
+    system = Decomposition(graph).parts[0].with_mass(mass)
+    ids, logs = _closed_forms.twins(system, k)
+    assert graph.edges[ids].tolist() == [[3, 4], [9, 10]]
+    np.testing.assert_allclose(np.exp(logs + system.log_unit(k)), squared_distances(graph, k, mass=mass)[ids])
 
 
 def test_calibration_holds_the_solver_to_its_share():

@@ -54,10 +54,14 @@ def _is_ordinary(core: Core) -> np.ndarray:
     return np.diff(core.matrix.indptr) <= max(10 * np.sqrt(core.matrix.n_rows), 200)
 
 
-@kernel
 def _search(a: Csr, seen: np.ndarray, root: int) -> tuple[int, int]:
     """How many vertices a breadth-first search reaches around those `seen`, and its longest queue."""
-    queue, head, tail, longest = np.empty(len(seen) + 1, np.uint32), 0, 1, 0
+    return _spread(a, seen, root, np.empty(len(seen) + 1, np.uint32))
+
+
+@kernel
+def _spread(a: Csr, seen: np.ndarray, root: int, queue: np.ndarray) -> tuple[int, int]:
+    head, tail, longest = 0, 1, 0
     queue[0], seen[root] = root, True
     while head < tail:
         for p in range(a.indptr[queue[head]], a.indptr[queue[head] + 1]):

@@ -48,13 +48,17 @@ def contract(a: Csr, group: Array, members: Csr) -> Rows:
     """Merge each group of vertices into one. Row g of `members` lists group g."""
     room = np.r_[0, np.cumsum(np.diff(a.indptr).take(members.indices), dtype=np.int64)].take(members.indptr)
     out = Rows.empty(members.n_rows, len(a.indices))
-    by_rows(_contract, members.n_rows, len(a.indices), a, group, members, room, out)
+
+    def merge(begin: int, end: int) -> None:
+        _contract(begin, end, a, group, members, room, np.zeros(members.n_rows, np.uint32), out)
+
+    by_rows(merge, members.n_rows, len(a.indices))
     return out
 
 
 @kernel
-def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, out: Rows) -> None:
-    slot, q, one = np.zeros(len(out.start), np.uint32), np.uint64(room[begin]), np.uint64(1)
+def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, slot: Array, out: Rows) -> None:
+    q, one = np.uint64(room[begin]), np.uint64(1)
     for row in range(begin, end):
         first = q
         for r in range(members.indptr[row], members.indptr[row + 1]):
@@ -69,12 +73,16 @@ def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Ar
         out.start[row], out.stop[row] = first, q
 
 
-@kernel
 def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds: int) -> Array:
     """Give each eliminated vertex the rank of its strongest neighbour; the last `n_seeds` get new ones."""
     key = np.empty(len(gone) + len(kept), np.uint32)
-    for i in range(len(kept)):
-        key[kept[i]] = rank[i]
+    key[kept] = rank
+    _follow(gone, shares, n_seeds, key)
+    return key
+
+
+@kernel
+def _follow(gone: Array, shares: Csr, n_seeds: int, key: Array) -> None:
     for j in range(len(gone) - 1, -1, -1):
         best, strongest = j, -1.0
         if j < len(gone) - n_seeds:
@@ -83,18 +91,3 @@ def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds
                 if share > strongest:
                     best, strongest = int(key[shares.indices[p]]), share
         key[gone[j]] = best
-    return key
-
-
-@kernel
-def rank_by(key: Array) -> Array:
-    """The place of each entry after a stable sort, for keys below len(key)."""
-    start, rank = np.zeros(len(key) + 1, np.uint32), np.empty(len(key), np.uint32)
-    for i in range(len(key)):
-        start[key[i] + 1] += 1
-    for i in range(len(key)):
-        start[i + 1] += start[i]
-    for i in range(len(key)):
-        rank[i] = start[key[i]]
-        start[key[i]] += 1
-    return rank

@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.linalg._blocks import Csr, new_block
 from fastbiharm.linalg._reduction import COARSEST, Core, Reduction, reduce
+from fastbiharm.linalg._sorting import grouped, rank_by
 from fastbiharm.linalg._star_mesh import pack
 from fastbiharm.linalg.multigrid import _aggregation
 
@@ -62,10 +63,9 @@ def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
     """The vertices in an order that keeps every aggregate, at every level, together."""
     rank = np.zeros(0, np.uint32)
     for level in reversed(levels):
-        rank = _aggregation.rank_by(_lift(level.coarse, rank)[level.group])
-    order = np.empty(len(top.gone) + len(top.kept), np.uint32)
-    order[_aggregation.rank_by(_lift(top, rank))] = np.arange(len(order))
-    return order
+        rank = rank_by(_lift(level.coarse, rank)[level.group])
+    keys = _lift(top, rank)
+    return grouped(keys, len(keys))[0]
 
 
 def _lift(reduction: Reduction, rank: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm.graph._traversal import hanging_parts
+from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._tuning import (
     CORRELATION_SAMPLE,
@@ -33,6 +34,14 @@ class ClosedForms:
     def exact(self) -> np.ndarray:
         """The edges that need no probe."""
         return np.concatenate([self.bridges, self.twins])
+
+    def log_scales(self, count: int, common: float) -> np.ndarray | float:
+        """The value between twins is 1 in a unit of its own, since the common one may be far too large."""
+        if not len(self.twins):
+            return common
+        scales = np.full(count, common)
+        scales[self.twins] = self.twin_logs
+        return scales
 
     def scaled(self, factor: float) -> "ClosedForms":
         local = None if self.local is None else self.local * factor
@@ -132,11 +141,15 @@ def local_biharmonic(system: System) -> np.ndarray:
     degrees = np.diff(matrix.indptr)
     is_first = degrees[system.u] >= degrees[system.v]
     hubs = np.where(is_first, system.u, system.v)
-    order, starts = _kernels.grouped(hubs, system.n)
+    order, starts = grouped(hubs, system.n)
     others = np.where(is_first, system.v, system.u).take(order)
     local = np.empty(system.m)
-    arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others, local
-    workers.by_rows(_kernels.local_biharmonic, system.n, 4 * system.m, *arguments)
+    arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others
+
+    def fill(begin: int, end: int) -> None:
+        _kernels.local_biharmonic(begin, end, *arguments, np.zeros(system.n), local)
+
+    workers.by_rows(fill, system.n, 4 * system.m)
     return local
 
 

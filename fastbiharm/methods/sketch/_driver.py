@@ -115,11 +115,7 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
         iterations=sweeper.iterations,
         precision=np.dtype(calibration.precision.dtype).name,
     )
-    log_scale = 2 * calibration.log_unit + log_unit
-    if len(closed.twins):  # they may be too small for the unit of the others
-        log_scale = np.full(len(query), log_scale)
-        log_scale[closed.twins] = closed.twin_logs + log_unit
-        values[closed.twins] = 1
+    log_scale = closed.log_scales(len(query), 2 * calibration.log_unit) + log_unit
     n_lost = round(calibration.lost * len(query))
     return Forms(values, errors, log_scale, report, sampled=True, widening=moments.widening, n_lost=n_lost)
 

@@ -14,7 +14,6 @@ _AHEAD = 24  # values
 USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
 
 
-@kernel
 def color_apart(
     indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool, seed: int
 ) -> Array:
@@ -24,13 +23,30 @@ def color_apart(
     In an order that keeps clusters together, recently used colors are those of the same cluster. Each search skips
     a few colors at random, so that items which share a color under one seed seldom do under another.
     """
-    words, one = (n_colors + 63) // 64, np.uint64(1)
-    colors, marks = np.empty(len(order), np.uint16), np.zeros((n, words), np.uint64)
-    near, touches = np.empty(words, np.uint64), np.zeros(n, np.int32)
-    ring, head = np.empty(2 * n_colors, np.int32), 0  # written twice over, so that no index wraps
+    words = (n_colors + 63) // 64
+    colors = np.empty(len(order), np.uint16)
+    ring = np.tile(np.arange(n_colors, dtype=np.int32), 2)  # written twice over, so that no index wraps
+    notes = np.zeros((n, words), np.uint64), np.empty(words, np.uint64), np.zeros(n, np.int32)
+    _color(indptr, touched, order, are_vertices, seed, ring, *notes, colors)
+    return colors
+
+
+@kernel
+def _color(
+    indptr: Array,
+    touched: Array,
+    order: Array,
+    are_vertices: bool,
+    seed: int,
+    ring: Array,
+    marks: Array,
+    near: Array,
+    touches: Array,
+    colors: Array,
+) -> None:
+    words, n_colors, one = len(near), len(ring) // 2, np.uint64(1)
+    head = 0
     state = np.uint64(seed)
-    for c in range(2 * n_colors):
-        ring[c] = c % n_colors
     for turn in range(len(order)):
         item, last = order[turn], len(order) - 1
         prefetch(indptr, order[min(turn + _AHEAD // 2, last)])
@@ -59,7 +75,6 @@ def color_apart(
         for p in range(indptr[item], indptr[item + 1]):
             marks[touched[p], color >> 6] |= one << np.uint64(color & 63)
             touches[touched[p]] += 1
-    return colors
 
 
 @kernel
@@ -242,20 +257,6 @@ def confine(
 
 
 @kernel
-def grouped(keys: Array, n: int) -> tuple[Array, Array]:
-    """The positions in the order of their keys, which are below n, and where those of each key start."""
-    order, starts = np.empty(len(keys), np.uint32), np.zeros(n + 2, np.uint32)
-    for i in range(len(keys)):
-        starts[keys[i] + 2] += 1
-    for key in range(n):
-        starts[key + 2] += starts[key + 1]
-    for i in range(len(keys)):
-        order[starts[keys[i] + 1]] = i
-        starts[keys[i] + 1] += 1
-    return order, starts
-
-
-@kernel
 def local_biharmonic(
     begin: int,
     end: int,
@@ -266,11 +267,14 @@ def local_biharmonic(
     starts: Array,
     edges: Array,
     others: Array,
+    column: Array,
     out: Array,
 ) -> None:
-    """c_u + c_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each vertex u, whose other ends v have no more neighbours."""
+    """c_u + c_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each vertex u, whose other ends v have no more neighbours.
+
+    `column` is zero, and room for a column of M⁻¹L.
+    """
     indptr, indices, weights = a
-    column = np.zeros(len(degree))  # of M⁻¹L
     for u in range(begin, end):
         if starts[u] == starts[u + 1]:
             continue

@@ -73,5 +73,6 @@ class Moments:
         workers.by_rows(_kernels.conclude, count, count, *arguments)
         errors *= self.widening
         values[self._closed.bridges] = self._closed.bridge_values
+        values[self._closed.twins] = 1
         errors[self._closed.exact] = 0
         return values, errors

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.linalg.multigrid._aggregation import rank_by
+from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.problem._system import System
@@ -167,8 +167,7 @@ def _color_edges(system: System, vertex_order: np.ndarray, n_colors: int, seed: 
     place = np.empty(system.n, np.uint32)
     place[vertex_order] = np.arange(system.n)
     weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
-    order = np.empty(system.m, np.uint32)
-    order[rank_by(np.minimum(place[weaker_end], system.m - 1))] = np.arange(system.m)
+    order = grouped(place[weaker_end], system.n)[0]
     indptr = np.arange(0, 2 * system.m + 1, 2, dtype=np.uint32)
     ends = np.stack([system.u, system.v], axis=1).ravel()
     return _kernels.color_apart(indptr, ends, order, system.n, n_colors, False, seed)

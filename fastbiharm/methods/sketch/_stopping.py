@@ -1,6 +1,7 @@
 """Stopping: how many probes to start with, and how many more the promise needs."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from scipy.special import erfc
@@ -86,4 +87,7 @@ def shrink_needed(variance: np.ndarray, fixed: np.ndarray, n_values: int, correl
     if missed(1) <= allowed:
         return 1
     shrinks = 0.9 ** np.arange(1, 200)
-    return next((shrink for shrink in shrinks if missed(shrink) <= tuning.AIM * allowed), shrinks[-1])
+    first_enough = bisect_left(
+        shrinks, True, hi=len(shrinks) - 1, key=lambda each: missed(each) <= tuning.AIM * allowed
+    )
+    return shrinks[first_enough]
