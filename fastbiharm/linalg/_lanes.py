@@ -102,19 +102,33 @@ def half(_: object, value: Lanes, which: types.Integer) -> Definition:
     return Lanes(value.dtype, width)(value, which), emit
 
 
+def _folded(builder: ir.IRBuilder, combine: Callable, vector: ir.Value) -> ir.Value:
+    width = vector.type.count
+    while width > 1:
+        width //= 2
+        vector = combine(_pick(builder, vector, range(width)), _pick(builder, vector, range(width, 2 * width)))
+    return builder.extract_element(vector, _INDEX(0))
+
+
 @intrinsic
 def total(_: object, value: Lanes) -> Definition:
     """The sum of the lanes."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        vector = args[0]
-        width = value.width
-        while width > 1:
-            width //= 2
-            vector = builder.fadd(_pick(builder, vector, range(width)), _pick(builder, vector, range(width, 2 * width)))
-        return builder.extract_element(vector, _INDEX(0))
+        return _folded(builder, builder.fadd, args[0])
 
     return value.dtype(value), emit
+
+
+@intrinsic
+def product(_: object, value: Lanes) -> Definition:
+    """The product of the lanes, in float64."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        wide = ir.VectorType(ir.DoubleType(), value.width)
+        return _folded(builder, builder.fmul, args[0] if args[0].type == wide else builder.fpext(args[0], wide))
+
+    return types.float64(value), emit
 
 
 @intrinsic

@@ -33,7 +33,7 @@ def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[n
     if job.k == 1 and field.is_open.any():
         field.cap(_as_bridges(job, formula))
     solved = 0
-    if count and job.run.rtol >= _ROUGH_RTOL and field.n_contenders(field.likely(count)) > _ROUGH_GAIN * count:
+    if count and job.run.rtol >= _ROUGH_RTOL and field.n_contenders(field.bar(count)) > _ROUGH_GAIN * count:
         favorites = field.favorites(count)
         _solve(field, job, formula, DIRECT, favorites)
         solved = len(favorites)
@@ -62,9 +62,13 @@ class _Field:
     def cap(self, logs: np.ndarray) -> None:
         np.minimum(self.ceiling, logs, out=self.ceiling)
 
-    def likely(self, count: int) -> float:
-        """Where the best end, if the estimates are right."""
-        return _least_of_best(self.forms.logs()[self._is_wanted], count)
+    def bar(self, count: int, shift: float = 0) -> float:
+        """Where the best end, if every value is that many errors above its estimate."""
+        return _least_of_best(self._shifted(shift)[self._is_wanted], count)
+
+    def _shifted(self, shift: float) -> np.ndarray:
+        values = np.maximum(self.forms.values + shift * self.forms.errors, 0) if shift else self.forms.values
+        return replace(self.forms, values=values).logs()
 
     def n_contenders(self, bar: float) -> int:
         return int(np.count_nonzero(self.is_open & (self.ceiling > bar)))
@@ -77,8 +81,7 @@ class _Field:
 
     def favorites(self, count: int) -> np.ndarray:
         """Whole batches of edges so likely to be among the best that a rough grade would be wasted on them."""
-        forms = self.forms
-        cautious = replace(forms, values=np.maximum(forms.values - forms.errors, 0)).logs()
+        cautious = self._shifted(-1)
         bar = _least_of_best(cautious[self._is_wanted], int(_FAVORITES * count) + 1)
         is_contender = self.is_open & (self.ceiling > _least_of_best(self.floor, count))
         ids = _descending(is_contender & (cautious > bar), cautious)
@@ -99,13 +102,14 @@ def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int
     """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and how many are left."""
     bar = _least_of_best(field.floor, count)
     leaders = np.flatnonzero(field.floor >= max(bar, np.finfo(float).min))
-    n_unsettled = count - int(np.count_nonzero(~field.is_open[leaders]))
     most = max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
-    contenders = field.contenders(bar, most + count + _BATCH)
+    # Those that would outlast even a high bar are solved together, which keeps every thread busy.
+    n_sure = min(field.n_contenders(field.bar(count, shift=1)) // _BATCH * _BATCH, most)
+    contenders = field.contenders(bar, most + _BATCH)
     solved = 0
     while True:
         bar = _least_of_best(field.floor[np.union1d(leaders, contenders[:solved])], count)
-        batch = contenders[solved : solved + max(_BATCH, n_unsettled - solved)]
+        batch = contenders[solved : solved + max(_BATCH, n_sure - solved)]
         batch = batch[field.ceiling[batch] > bar]
         if not len(batch) or solved >= most:
             return solved, field.n_contenders(bar)

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.jit import kernel, summing_kernel
+from fastbiharm._support.jit import kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
+from fastbiharm.linalg._lanes import load, product, store
 from fastbiharm.linalg._powers import Precision
 from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.methods import _costs, _solvers
@@ -36,7 +37,7 @@ _REFERENCE_MARGIN = 10
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
-_AHEAD = 16  # edges
+_AHEAD = 24  # edges
 
 
 class _Network(NamedTuple):
@@ -147,8 +148,15 @@ def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tu
 
 
 def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
+    """For each edge, the mean logarithm of its drops."""
     logs = np.empty(len(network.u))
-    _mean_logs(z, network.u, network.v, float(np.finfo(z.dtype).eps) / 4, logs)
+    _products(z, network.u, network.v, logs)
+    is_extreme = ~((logs > _LEAST_PRODUCT) & (logs < 1 / _LEAST_PRODUCT))
+    extreme = np.flatnonzero(is_extreme)
+    logs[extreme] = 1
+    np.log(logs, out=logs)  # one logarithm for a whole block
+    logs /= WIDTH
+    _mean_logs(z, network.u, network.v, extreme, float(np.finfo(z.dtype).eps) / 4, logs)
     return logs
 
 
@@ -168,23 +176,22 @@ def _around(cycle: np.ndarray, along: np.ndarray, currents: np.ndarray) -> None:
     """The currents at the vertices, if along[i] runs from cycle[i] to the next."""
     for i in range(len(cycle)):
         prefetch(currents, cycle[min(i + _AHEAD, len(cycle) - 1)])
-        for lane in range(WIDTH):
-            currents[cycle[i], lane] = along[i, lane] - along[i - 1, lane]
+        store(currents, cycle[i], load(along, i) - load(along, i - 1 if i else len(cycle) - 1))
 
 
-@summing_kernel
-def _mean_logs(z: np.ndarray, u: np.ndarray, v: np.ndarray, rounding: float, logs: np.ndarray) -> None:
-    """Of each edge's drops. One that rounds to zero counts as the size that rounding hides."""
+@kernel
+def _products(z: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     for e in range(len(u)):
         ahead = min(e + _AHEAD, len(u) - 1)
         prefetch(z, u[ahead])
         prefetch(z, v[ahead])
-        product = 1.0
-        for lane in range(WIDTH):
-            product *= abs(z[u[e], lane] - z[v[e], lane])
-        if _LEAST_PRODUCT < product < 1 / _LEAST_PRODUCT:  # nearly always, and one logarithm is much faster
-            logs[e] = math.log(product) / WIDTH
-            continue
+        out[e] = abs(product(load(z, u[e]) - load(z, v[e])))
+
+
+@kernel
+def _mean_logs(z: np.ndarray, u: np.ndarray, v: np.ndarray, edges: np.ndarray, rounding: float, logs: np.ndarray) -> None:
+    """Of these edges' drops. One that rounds to zero counts as the size that rounding hides."""
+    for e in edges:
         logs[e] = 0
         for lane in range(WIDTH):
             drop = abs(z[u[e], lane] - z[v[e], lane])
