@@ -28,17 +28,17 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     if sp.issparse(matrix) and matrix.format != "csr":
         entries = matrix.tocoo()  # converted first, so that repeats cannot overflow a small integer type
         matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape)
-    if not sp.issparse(matrix) or matrix.format != "csr":
-        matrix = sp.csr_array(matrix)
-    indices, indptr = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
-    matrix = sp.csr_array((matrix.data.astype(np.float64, copy=False), indices, indptr), shape=matrix.shape)
+    matrix = sp.csr_array(matrix)  # a new object, without what SciPy remembers of the order of the old one's indices
+    matrix.data = matrix.data.astype(np.float64, copy=False)
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     if not (matrix.has_canonical_format and matrix.data.min(initial=1) > 0):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
     if is_pattern:
         matrix.data[:] = 1
-    is_writable = all(part.flags.writeable for part in (matrix.data, matrix.indices, matrix.indptr))
+    is_writable = matrix.data.flags.writeable and matrix.indices.flags.writeable and matrix.indptr.flags.writeable
     return matrix if is_writable else matrix.copy()  # numba would compile anew for read-only arrays
 
 

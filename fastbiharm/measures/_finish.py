@@ -24,7 +24,7 @@ _NORMAL_SAMPLE = 4000
 def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
     """Values, standard errors and the report."""
     count = len(forms)
-    values, errors, relative = (np.empty(count) for _ in range(3))
+    values, errors, relative = np.empty(count), np.empty(count), np.empty(count)
 
     def convert(begin: int, end: int) -> bool:
         if end - begin == count:

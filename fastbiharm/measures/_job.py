@@ -171,12 +171,12 @@ class Job:
 
     def _gather(self, queries: Iterable[tuple[Part, np.ndarray | slice, Query]], count: int, k: float) -> Forms:
         """Each query's forms, at their places among `count`."""
-        values, errors, log_scale = (np.zeros(count) for _ in range(3))
+        values, errors, log_scale = np.zeros(count), np.zeros(count), np.zeros(count)
         sampled = np.zeros(count, bool)
         answers = []
         for part, where, query in queries:
             # A part may lose most of its values to rounding, if they are few among all.
-            run = replace(self.run.branch(part.number), leniency=self.run.leniency * count / len(query))
+            run = self.run.branch(part.number, more_lenient=count / len(query))
             forms = answer(part.with_mass(self.mass), float(k), query, self.policy, run).settled()
             if isinstance(where, slice):
                 return forms

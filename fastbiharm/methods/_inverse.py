@@ -19,12 +19,11 @@ def by_inverse(system: System, k: float, query: PlainQuery) -> tuple[np.ndarray,
         return None
     indptr, indices, weights = system.network.matrix
     degree = system.network.degree
-    # Adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance.
-    shifted = np.full((n, n), 1 / n)
-    shifted[np.arange(n).repeat(indptr[1:] - indptr[:-1]), indices] = 1 / n - weights
-    shifted.flat[:: n + 1] = 1 / n + degree
-    try:
-        inverse = np.linalg.inv(shifted)
+    laplacian = np.zeros(n * n)
+    laplacian[np.arange(0, n * n, n).repeat(indptr[1:] - indptr[:-1]) + indices] = -weights
+    laplacian[:: n + 1] = degree
+    try:  # adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance
+        inverse = np.linalg.inv(laplacian.reshape(n, n) + 1 / n)
     except np.linalg.LinAlgError:
         return None
     # Inverting, and then subtracting entries that are far larger than a distance, each cost up to eps κ².
@@ -33,6 +32,5 @@ def by_inverse(system: System, k: float, query: PlainQuery) -> tuple[np.ndarray,
     if not error <= _MOST_ERROR:
         return None
     kernel = inverse if k == 1 else inverse @ inverse.T
-    diagonal = kernel.diagonal()
-    first, second = query.first.astype(np.intp), query.second.astype(np.intp)
-    return diagonal[first] + diagonal[second] - 2 * kernel[first, second], error
+    own = kernel.diagonal()
+    return own.take(query.first) + own.take(query.second) - 2 * kernel.take(query.first * n + query.second), error

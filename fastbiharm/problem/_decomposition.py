@@ -71,7 +71,7 @@ class Decomposition:
         groups = list(_groups(order, self.sizes))
         for number, group in enumerate(groups):
             self.part_of[group.members] = number
-            self.place[group.members] = np.arange(len(group.members))
+            self.place[group.members] = np.arange(len(group.members), dtype=np.uint32)
         owned = [slice(None)] if len(groups) == 1 else _split(self.part_of[edges.ends[:, 0]], len(groups))
         self.parts = [
             Part(number, self._system(matrix, group, owned[number]), group.members, owned[number])

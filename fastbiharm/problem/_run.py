@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,7 @@ class Run:
             raise InputError(f"rng must be a seed of 0 or more, a NumPy Generator or None, not {rng!r}") from None
         return cls(real_number("rtol", rtol, 0, 1), (entropy,), Progress(progress))
 
-    def branch(self, number: int, *, tighter: float = 1) -> Self:
+    def branch(self, number: int, *, tighter: float = 1, more_lenient: float = 1) -> "Run":
         """A run with independent random numbers."""
-        return replace(self, entropy=(*self.entropy, number + 1), rtol=self.rtol / tighter)
+        entropy = (*self.entropy, number + 1)
+        return Run(self.rtol / tighter, entropy, self.progress, self.leniency * more_lenient, self.started)

@@ -121,3 +121,12 @@ def test_a_column_of_unix_times_does_not_decide_the_neighbours(convert):
 
 def test_knn_graph_is_the_union_of_neighborhoods():
     assert fb.knn_graph([[0], [1], [3], [7]], 1).edges.tolist() == [[0, 1], [1, 2], [2, 3]]
+
+
+def test_a_matrix_that_scipy_wrongly_remembers_as_sorted_is_read_rightly():
+    matrix = sp.csr_array(np.array([[0, 1, 2.0], [1, 0, 3], [2, 3, 0]]))
+    assert matrix.has_canonical_format
+    matrix.indices[:2] = 2, 1
+    matrix.data[:2] = 2, 1
+    assert fb.edge_centrality(matrix, 1).to_dict() == pytest.approx({(0, 1): 5 / 11, (0, 2): 4 / 11, (1, 2): 3 / 11})
+    assert matrix.indices[:2].tolist() == [2, 1]
