@@ -185,3 +185,12 @@ def test_progress_is_shown_only_when_wanted(capsys, method):
     for progress in (None, True):
         fb.edge_centrality(fb.datasets.grid(25, 25), method=method, rng=0, progress=progress)
         assert ("%|" in capsys.readouterr().err) == bool(progress)
+
+
+def test_an_embedding_of_a_mesh_is_sized_by_what_deflation_leaves():
+    grid = fb.datasets.grid(40, 40)
+    exact = squared_distances(grid, 2)
+    for seed in range(5):
+        vectors = fb.embed(grid, rng=seed).vectors
+        assert vectors.shape[1] < 500
+        assert share_within(np.square(np.subtract(*vectors[grid.edges.T])).sum(axis=1), exact) >= 0.95

@@ -189,7 +189,9 @@ def _products(z: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray) -> N
 
 
 @kernel
-def _mean_logs(z: np.ndarray, u: np.ndarray, v: np.ndarray, edges: np.ndarray, rounding: float, logs: np.ndarray) -> None:
+def _mean_logs(
+    z: np.ndarray, u: np.ndarray, v: np.ndarray, edges: np.ndarray, rounding: float, logs: np.ndarray
+) -> None:
     """Of these edges' drops. One that rounds to zero counts as the size that rounding hides."""
     for e in edges:
         logs[e] = 0
