@@ -121,8 +121,9 @@ def top_edges(
 ) -> EdgeScores:
     """The `n_edges` highest edges, best first, with exact values.
 
-    Every edge is estimated, and then each that could be among the best is solved for directly. If hundreds tie
-    within their errors, as in a lattice, it stops with an `AccuracyWarning`.
+    Every edge is estimated, more closely if very many contend, and then each that could be among the best is solved
+    for directly. If a thousand tie, as in a lattice, it stops with an `AccuracyWarning`. A `LaplacianSolver` that
+    has just scored every edge with the same arguments and seed does not do so again.
 
     Bridges tie at k = 1 and under deletion, and those that part most pairs of vertices then come first.
     ``bridges=False`` leaves them out. The other arguments are those of `edge_centrality`.

@@ -20,18 +20,21 @@ _BATCH = 32  # edges
 _LEAST_BUDGET = 1024  # solves, after which the contenders are taken to tie
 _BUDGET_PER_EDGE = 8
 _ROUGH_RTOL = 0.04  # below this, a sketch is about as good as a rough solve
+_TIGHTENING = 3  # of rtol, where too many edges contend
+_PROBE_GROWTH = 6  # about what that does to the probes
+_TIGHTEST_RTOL = 0.005
 _FAVORITES = 2 / 3  # of the places
 _ROUGH_GAIN = 1.5  # contenders for each place, from which a rough grade saves more than it costs
 
 
 def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Forms]:
     """The positions of the `count` highest edges, best first, and their forms."""
-    estimates = formula(job.lenient().recalling(), job.edges())
-    is_wanted = np.ones(len(estimates), bool) if bridges else ~job.graph.bridges
+    is_wanted = np.ones(job.graph.n_edges, bool) if bridges else ~job.graph.bridges
     count = min(count, int(np.count_nonzero(is_wanted)))
-    field = _Field(estimates, is_wanted, job.run.rtol)
-    if job.k == 1 and field.is_open.any():
-        field.cap(_as_bridges(job, formula))
+    field = _estimated(job, formula, is_wanted)
+    while _needs_a_tighter_sketch(field, job, count):
+        job = job.tightened(_TIGHTENING)
+        field = _estimated(job, formula, is_wanted)
     solved = 0
     if count and job.run.rtol >= _ROUGH_RTOL and field.n_contenders(field.bar(count)) > _ROUGH_GAIN * count:
         favorites = field.favorites(count)
@@ -46,7 +49,28 @@ def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[n
     logs = np.where(field.is_open | ~is_wanted, np.nan, field.forms.logs())
     best = _descending(logs >= _least_of_best(logs[~np.isnan(logs)], count) - TIE, logs)
     best = best[rank_ties(job.graph, best, logs[best])[:count]]
-    return best, field.forms.at(best).with_reason(f"{estimates.report.reason}; {solved} edges settled by direct solves")
+    return best, field.forms.at(best).with_reason(
+        f"{field.forms.report.reason}; {solved} edges settled by direct solves"
+    )
+
+
+def _estimated(job: Job, formula: Formula, is_wanted: np.ndarray) -> "_Field":
+    field = _Field(formula(job.lenient().recalling(), job.edges()), is_wanted, job.run.rtol)
+    if job.k == 1 and field.is_open.any():
+        field.cap(_as_bridges(job, formula))
+    return field
+
+
+def _needs_a_tighter_sketch(field: "_Field", job: Job, count: int) -> bool:
+    """Whether solving for every contender would take longer than a sketch that rules most of them out."""
+    next_probes = _PROBE_GROWTH * field.forms.report.n_probes
+    if job.waived or not count or job.run.rtol < _TIGHTEST_RTOL or not 0 < next_probes <= 2 * _budget(count):
+        return False
+    return field.n_contenders(field.bar(count)) > count + next_probes
+
+
+def _budget(count: int) -> int:
+    return max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
 
 
 class _Field:
@@ -102,7 +126,7 @@ def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int
     """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and how many are left."""
     bar = _least_of_best(field.floor, count)
     leaders = np.flatnonzero(field.floor >= max(bar, np.finfo(float).min))
-    most = max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
+    most = _budget(count)
     # Those that would outlast even a high bar are solved together, which keeps every thread busy.
     n_sure = min(field.n_contenders(field.bar(count, shift=1)) // _BATCH * _BATCH, most)
     contenders = field.contenders(bar, most + _BATCH)

@@ -31,6 +31,7 @@ _FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge
 _CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
 _ROUGH_CORRECTIONS = (3e-2, 3e-1, 1e-2, 1e-3, 1e-3)
 _ROUGH = 4e-2  # for the worst value of a block; most are ten times better
+_LEAST_ROUGH = 1e-4
 _SAFETY = 4
 
 Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
@@ -126,6 +127,8 @@ def _refine(
             change = np.abs(values - previous)
             reach = np.maximum(change / (earlier * values), 1)
             errors = change * np.minimum(_SAFETY * reach * tolerance, 1) + 1e-300
+            if is_rough:  # one loose correction can leave a value unchanged by chance, so none passes for exact
+                errors = np.maximum(errors, max(float(np.median(errors / values)), _LEAST_ROUGH) * values)
             if (errors <= target * values).all():
                 return Settled(values, errors, 0.0, iterations)
         previous = values

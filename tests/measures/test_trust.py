@@ -155,3 +155,17 @@ def test_an_exact_and_a_sketched_component_bring_no_warning():
 def test_an_absurd_budget_is_refused(method):
     with pytest.raises(fb.TooLargeError, match="limit of 1,048,576"):
         fb.edge_centrality(path(50), method=method)
+
+
+def test_a_rough_solve_never_passes_for_an_exact_one():
+    graph = fb.datasets.power_law(20_000, mean_degree=16, rng=1)
+    best = np.sort(fb.edge_centrality(graph, 1, method="elimination").values)[::-1]
+    for count in (10, 100):
+        np.testing.assert_allclose(fb.top_edges(graph, count, 1, method="sketch", rng=0).values, best[:count], 1e-6)
+
+
+def test_close_scores_are_told_apart_by_a_tighter_sketch():
+    graph = fb.knn_graph(np.random.default_rng(0).random((3000, 3)), 8)
+    top = fb.top_edges(graph, 100, 1, method="sketch", rng=0)
+    exact = fb.edge_centrality(graph, 1, method="elimination").values
+    np.testing.assert_allclose(top.values, np.sort(exact)[::-1][:100], 1e-6)
