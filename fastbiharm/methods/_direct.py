@@ -31,7 +31,7 @@ _FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge
 _CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
 _ROUGH_CORRECTIONS = (3e-2, 3e-1, 1e-2, 1e-3, 1e-3)
 _ROUGH = 4e-2  # for the worst value of a block; most are ten times better
-_LEAST_ROUGH = 1e-4
+_LEAST_ROUGH = 1e-3
 _SAFETY = 4
 
 Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
