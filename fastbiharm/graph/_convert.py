@@ -116,6 +116,7 @@ def _from_frame(frame: Frame, wanted: Wanted, duplicates: str, symmetrize: str |
     if (matrix := frame.matrix()) is not None:
         if _labels.Index(matrix.vertices).has_repeats():
             raise InputError("two rows of this matrix have the same name")
+        matrix = matrix.without_totals()
         return Graph(matrix.vertices.copy(), edges_of(_from_matrix(matrix.entries, wanted, symmetrize)))
     labels, weights = frame.rows()
     rule = _arc_rule(symmetrize) if symmetrize else duplicates

@@ -17,6 +17,10 @@ class Matrix(NamedTuple):
     entries: np.ndarray
     vertices: np.ndarray
 
+    def without_totals(self) -> "Matrix":
+        entries, vertices = _square.without_totals(*self)
+        return self if len(vertices) == len(self.vertices) else Matrix(entries, _labels.as_labels(vertices.tolist()))
+
 
 class Frame:
     """Columns by position, with those of a pandas index in front if the ends may be among them."""

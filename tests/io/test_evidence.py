@@ -4,6 +4,7 @@ import io
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import fastbiharm as fb
@@ -94,3 +95,31 @@ def test_a_declared_encoding_and_a_long_cell():
     text = '<?xml version="1.0" encoding="ISO-8859-2"?><graphml><graph><node id="Łódź"/></graph></graphml>'
     assert fb.read_graph(io.BytesIO(text.encode("iso-8859-2"))).vertices.tolist() == ["Łódź"]
     assert edges(f'source,target,shape\na,b,"{"1 2, " * 40_000}"\n') == [["a", "b"]]
+
+
+def cross_table(names):
+    graph = nx.relabel_nodes(nx.wheel_graph(len(names)), dict(enumerate(names)))
+    ends = np.array([*graph.edges, *(edge[::-1] for edge in graph.edges)])
+    return graph, pd.crosstab(ends[:, 0], ends[:, 1], margins=True)
+
+
+@pytest.mark.parametrize("names", [list("abcdef"), list(range(101, 111))])
+@pytest.mark.parametrize("read", [fb.as_graph, lambda table: fb.read_graph(io.StringIO(table.to_csv()))])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_totals_of_a_pivot_table_are_no_vertex(names, read, order):
+    graph, table = cross_table(names)
+    with pytest.warns(fb.InputWarning, match="'All' hold the totals"):
+        found = read(table.iloc[::order, ::order])
+    assert found.vertices.tolist() == names[::order]
+    assert set(map(frozenset, found.edges.tolist())) == set(map(frozenset, graph.edges))
+
+
+def test_a_hub_is_not_taken_for_totals():
+    table = pd.DataFrame(1 - np.eye(3, dtype=int), list("abc"), list("abc"))
+    assert len(edges(table.to_csv())) == 3
+
+
+def test_a_matrix_without_one_of_its_rows_is_refused():
+    table = cross_table(list(range(101, 109)))[1].iloc[:-2, :-1]
+    with pytest.raises(fb.InputError, match="'108' names only a column"):
+        edges(table.to_csv())

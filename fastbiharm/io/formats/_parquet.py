@@ -19,7 +19,7 @@ def read_parquet(data: bytes, options: Options) -> Rows:
         raise InputError(f"the Parquet file is damaged ({error})") from None
     frame = Frame(table, options)
     if (matrix := frame.matrix()) is not None:
-        return matrix_rows(*matrix)
+        return matrix_rows(*matrix.without_totals())
     labels, weights = frame.rows()
     return Rows(labels, weights, where=lambda row: f"row {row}")
 

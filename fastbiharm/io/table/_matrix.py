@@ -16,6 +16,8 @@ from fastbiharm.io.table._layout import MARKS, MOST_TITLES, Head, cells_of
 _NO_ENTRY = {"", "-", "NA", "FALSE", "False"}
 _TRUE = {"TRUE", "True"}
 _SMALL = 3  # rows; such a matrix may as well be a list of edges
+_LEAST_NAMES = 5  # that head both a row and a column, which no list of edges has by chance
+_MOST_ODD = 2
 _BYTES_PER_ENTRY = 24
 
 
@@ -38,9 +40,12 @@ def read(text: str, head: Head, *, forced: bool = False) -> Rows | None:
         return None
     lines = _lines(text, head.separator, widest + MOST_TITLES + 2)
     for shape in _shapes(lines, head.separator):
+        if shape.columns is None:
+            _refuse_lopsided(lines, head.separator)
         found = _matrix(shape, head.separator, forced=forced)
         if found is not None:
             return found
+    _refuse_lopsided(lines, head.separator)
     if forced:
         raise InputError(f"this is no square matrix of numbers: it has {len(lines):,} lines of up to {widest:,} cells")
     return None
@@ -83,6 +88,21 @@ def _shapes(lines: list[_Line], separator: str) -> list[_Shape]:
     return shapes
 
 
+def _refuse_lopsided(lines: list[_Line], separator: str) -> None:
+    """A named matrix that lacks a row or a column, or has one to spare, is no list of edges either."""
+    if len(lines) <= _LEAST_NAMES:
+        return
+    corner, *columns = cells_of(lines[0].text, separator)
+    rows = ["".join(cells_of(line.text, separator)[:1]) for line in lines[1:]]
+    odd = sorted(set(rows) ^ set(columns))
+    are_names = not is_number(corner) and len(set(rows)) == len(rows) and len(set(columns)) == len(columns)
+    if are_names and 0 < len(odd) <= _MOST_ODD and len(set(rows) & set(columns)) >= _LEAST_NAMES:
+        raise InputError(
+            f"this looks like a matrix, but {odd[0]!r} names only a {'row' if odd[0] in rows else 'column'}; "
+            "give its rows and columns the same names, or set source and target if it is a list of edges"
+        )
+
+
 def _count(n: int, first: int) -> list[str]:
     return [str(first + i) for i in range(n)]
 
@@ -121,7 +141,10 @@ def _matrix(shape: _Shape, separator: str, *, forced: bool) -> Rows | None:
     if columns and not _are_numbered(columns) and _are_numbered(row_names):
         row_names = []
     names = row_names or columns
-    return matrix_rows(entries, as_typed(names) if names else None)
+    if not names:
+        return matrix_rows(entries, None)
+    entries, kept = _square.without_totals(entries, np.array(names, object))
+    return matrix_rows(entries, as_typed(kept.tolist()))
 
 
 def _has_evidence(entries: np.ndarray, shape: _Shape, *, are_same: bool) -> bool:
