@@ -79,6 +79,31 @@ def store(_: object, block: types.Array, row: types.Integer, value: Lanes) -> De
     return (types.void(block, types.int64, Lanes(block.dtype)), emit) if _is_block(block) else None
 
 
+def _entry_pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+    vector = signature.args[0]
+    entry = builder.gep(context.make_array(vector)(context, builder, args[0]).data, [args[1]])
+    return builder.bitcast(entry, context.get_value_type(Lanes(vector.dtype)).as_pointer())
+
+
+@intrinsic
+def load_at(_: object, vector: types.Array, start: types.Integer) -> Definition:
+    """WIDTH entries of a contiguous vector."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return builder.load(_entry_pointer(context, builder, signature, args), align=4)
+
+    return (Lanes(vector.dtype)(vector, types.int64), emit) if vector.layout == "C" else None
+
+
+@intrinsic
+def store_at(_: object, vector: types.Array, start: types.Integer, value: Lanes) -> Definition:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        builder.store(args[2], _entry_pointer(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.void(vector, types.int64, Lanes(vector.dtype)), emit) if vector.layout == "C" else None
+
+
 @intrinsic
 def zero(_: object, block: types.Array) -> Definition:
     """Zeros in the precision of a block."""

@@ -56,7 +56,7 @@ class EliminationMethod(PlainMethod[Elimination]):
                 return Cost()
             if not memory.fits(n_bytes):  # so it is not worth the long search for an order
                 return Cost(_costs.series(work, terms), n_bytes)
-        if _costs.elimination(system, system.network.plan, terms) > _FAR_SLOWER * rival and _adds_entries(query):
+        if _adds_entries(query) and _least_seconds(system, query, terms) > _FAR_SLOWER * rival:
             return Cost()  # without making a plan for these pairs
         plan = _plan(system, query)
         if plan.work > MAX_WORK:
@@ -132,6 +132,14 @@ def _require(n_bytes: float, work: float, what: str) -> None:
 
 def _adds_entries(query: PlainQuery) -> bool:
     return query.second is not None and not query.is_every_edge
+
+
+def _least_seconds(system: System, query: PlainQuery, terms: int) -> float:
+    """The graph's own elimination, and the dense front that far pairs make, if half of their ends can be shared."""
+    assert query.second is not None
+    plan = system.network.plan
+    front = plan.separator_for(query.first, query.second) / 2
+    return _costs.elimination(system, plan, terms) + _costs.series(front**3 / 3, terms)
 
 
 def _plan(system: System, query: PlainQuery) -> "Plan":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastbiharm._support import workers
+from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods import _costs
 from fastbiharm.methods._elimination import MAX_WORK, may_cancel
 from fastbiharm.methods._method import Cost, Options, PlainMethod
@@ -85,7 +86,8 @@ def _walked(
     found = np.empty((2, len(first)))
 
     def walk(begin: int, end: int, start: int) -> None:
-        last_coefficients(start + begin, start + end, *arguments, np.zeros((k, system.n)), found)
+        y, front = np.zeros((2, k, system.n + WIDTH))
+        last_coefficients(start + begin, start + end, *arguments, y, front, found)
 
     step = int(_CHUNK_ENTRIES / (plan.path_entries + 1)) + 1
     run.progress.expect(len(first) / step)

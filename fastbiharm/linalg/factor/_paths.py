@@ -7,11 +7,24 @@ forward solve y stays on two paths, and R(t) = Σ y² / pivot is a series whose 
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._lanes import load_at, store_at
 from fastbiharm.linalg.factor._fronts import Pattern
 
 
-@kernel
+@inlined_kernel
+def _add(front: Array, start: int, factor: float, shares: Array, at: int, count: int) -> None:
+    """front[start:] += factor shares[at : at + count]. Running on to a whole block only fills unused places."""
+    done = 0
+    while done < count and at + done + WIDTH <= len(shares):
+        store_at(front, start + done, load_at(front, start + done) + factor * load_at(shares, at + done))
+        done += WIDTH
+    for step in range(done, count):
+        front[start + step] += factor * shares[at + step]
+
+
+@lean_kernel
 def last_coefficients(
     begin: int,
     end: int,
@@ -23,11 +36,13 @@ def last_coefficients(
     first: Array,
     second: Array,
     y: Array,
+    front: Array,
     out: Array,
 ) -> None:
     """The highest coefficient of each R(t) in out[0], and the sum of its terms' magnitudes in out[1].
 
-    `y` is zeros, before and after. The root's pivot is t over the series `root_inverse`.
+    `y` is zeros, before and after. The root's pivot is t over the series `root_inverse`. The columns of a panel
+    share their rows, so those of y are gathered into `front`, where each column is one contiguous update.
     """
     top, root = len(shares) - 1, len(parent) - 1
     for i in range(begin, end):
@@ -35,17 +50,24 @@ def last_coefficients(
         y[0, a], y[0, b] = 1, -1
         while min(a, b) < root:
             j = min(a, b)
-            at, row, count = np.uint64(f.entry[j]), np.uint64(f.row[j]), np.uint64(f.entry[j + 1] - f.entry[j])
+            last = min(f.first[f.panel_of[j] + 1], root) - 1
+            rows = f.rows[f.row[j] : f.row[j] + f.entry[j + 1] - f.entry[j]]
             for q in range(top + 1):
-                for r in range(top + 1 - q):
-                    current, share, target = y[q, j], shares[r], y[q + r]
-                    term = current * y[r, j] * inverse[top - q - r, j]
-                    value, size = value + term, size + abs(term)
-                    for x in range(count):
-                        target[f.rows[row + x]] += share[at + x] * current
+                front[q, 0] = y[q, j]
+                for x in range(len(rows)):
+                    front[q, x + 1] = y[q, rows[x]]
+            for column in range(j, last + 1):
+                own, at, stop = column - j, f.entry[column], f.entry[column + 1]
+                for q in range(top + 1):
+                    y[q, column] = 0
+                    for r in range(top + 1 - q):
+                        term = front[q, own] * front[r, own] * inverse[top - q - r, column]
+                        value, size = value + term, size + abs(term)
+                        _add(front[q + r], own + 1, front[q, own], shares[r], at, stop - at)
             for q in range(top + 1):
-                y[q, j] = 0
-            a, b = parent[j] if a == j else a, parent[j] if b == j else b
+                for x in range(last - j, len(rows)):
+                    y[q, rows[x]] = front[q, x + 1]
+            a, b = parent[last] if a <= last else a, parent[last] if b <= last else b
         for q in range(1, top + 1):  # the currents cancel at the root, so y[0] is zero there
             for r in range(1, top + 2 - q):
                 term = y[q, root] * y[r, root] * root_inverse[top + 1 - q - r]

@@ -8,6 +8,7 @@ from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg.factor import _fronts, _symbolic
 
 PANEL = 48  # columns
+_FAR = 4  # a pair over this part of the order apart, and in different subtrees, spans a top separator
 _BRANCHES = 8  # a branch has at most this fraction of the columns
 _LEAST_BRANCH = 2000  # columns
 STRIP = 96  # rows of a tail that are dense at once
@@ -55,6 +56,15 @@ class Plan:
     def path_entries(self) -> float:
         """The entries in the columns from a typical vertex up to the root."""
         return float(self._counts @ self._sizes.astype(float)) / len(self.order)
+
+    def separator_for(self, first: np.ndarray, second: np.ndarray) -> int:
+        """About how many vertices would join the top separators, if these pairs were edges."""
+        if (first == first[0]).all():
+            return 1
+        places = self.place[first], self.place[second]
+        low, high = np.minimum(*places), np.maximum(*places)
+        is_far = high - low > np.maximum(self._sizes[high], len(self.order) // _FAR)
+        return min(int(np.count_nonzero(np.bincount(ends[is_far]))) for ends in (first, second))
 
     @cached_property
     def branches(self) -> list[range]:
