@@ -1,5 +1,7 @@
 """Running a command: one line for each warning or error, and a clean end after Ctrl-C or a closed pipe."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,10 +14,14 @@ from fastbiharm.cli._commands import commands
 from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError
 
 _INTERRUPTED = 130
+_COLLECT_AFTER = 100_000  # new objects
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with 0, 1 for bad input or a failure, 2 for bad usage, or 130 after Ctrl-C."""
+    if arguments is None:  # the process is ours, and searching what imports leave for garbage takes a tenth of a job
+        gc.set_threshold(_COLLECT_AFTER)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
