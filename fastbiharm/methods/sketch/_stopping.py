@@ -23,7 +23,7 @@ def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_pa
     if has_local_part and k == 1:
         usual = tuning.RESISTANCE_PROBES
     elif rank:
-        usual = tuning.DEFLATED_PROBES
+        usual = tuning.DEFLATED_PROBES if k <= tuning.STEEP_POWER else tuning.STEEP_DEFLATED_PROBES
     elif k > 2:
         usual = tuning.HIGH_POWER_PROBES
     else:

@@ -67,6 +67,8 @@ RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
 LOCAL_PROBES = 8.5  # at k = 2, times the sign probes that would do, to the next power
 LOCAL_EXPONENT = 0.52
 DEFLATED_PROBES = 96
+STEEP_POWER = 4  # above this k, deflation leaves so little that a smaller round does
+STEEP_DEFLATED_PROBES = 64
 HIGH_POWER_PROBES = 512
 MESH_PROBES = 256  # potentials reach further in a mesh than among hubs
 NETWORK_PROBES = 192
