@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
-from reference import share_within, weighted
+from reference import random_graph, share_within, squared_distances, weighted
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 import fastbiharm as fb
+from fastbiharm.measures._job import Job
 from fastbiharm.methods import _solvers
+from fastbiharm.methods._choice import Policy
 from fastbiharm.methods._costs import Solves
+from fastbiharm.methods._method import Options
+from fastbiharm.methods._paths import PathsMethod
 from fastbiharm.problem._decomposition import Decomposition
 
 ROWS, COLUMNS = 70, 90
@@ -63,3 +67,12 @@ def test_a_long_job_does_not_order_a_network_without_separators():
     system = Decomposition(fb.datasets.power_law(100_000, rng=0)).parts[0].system
     assert _solvers.choose(system, Solves(1e6, 1e6)).solver.name == "multigrid"
     assert "plan" not in vars(system.network)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_paths_through_fronts_wider_than_a_panel(k):
+    graph = random_graph(300, 1500, decades=1)
+    pairs = np.c_[np.arange(299), np.arange(1, 300)]
+    with Job.start(graph, k, 0.1, "auto", None, 0, 1, False) as job:
+        forms = job.using(Policy(PathsMethod(Options()))).between(*pairs.T, k)
+    np.testing.assert_allclose(np.exp(forms.logs()), squared_distances(graph, k, pairs), rtol=1e-7)
