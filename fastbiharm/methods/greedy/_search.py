@@ -135,9 +135,12 @@ def _proposals(sketches: Sketches, weight: float) -> np.ndarray:
     for _ in range(_HOPS):
         gains = gain(*sketches.from_each(sources), weight)
         gains[sketches.adjacency[sources].nonzero()] = gains[np.arange(len(sources)), sources] = -np.inf
-        partners = np.argpartition(gains, -min(_PARTNERS, n), axis=1)[:, -_PARTNERS:]
-        pairs.append(np.c_[sources.repeat(partners.shape[1]), partners.ravel()])
-        promise.append(np.take_along_axis(gains, partners, axis=1).ravel())
-        sources = gains.argmax(axis=1)
+        rows = np.arange(len(sources))
+        for _ in range(_PARTNERS):  # far quicker than a partition
+            partners = gains.argmax(axis=1)
+            pairs.append(np.c_[sources, partners])
+            promise.append(gains[rows, partners])
+            gains[rows, partners] = -np.inf
+        sources = pairs[-_PARTNERS][:, 1]
     promised = np.concatenate(promise)
     return np.concatenate(pairs)[np.argsort(-promised, kind="stable")[: np.count_nonzero(promised > -np.inf)]]

@@ -12,7 +12,8 @@ from fastbiharm.methods._component import Component, currents
 PROBES = 128  # they only propose, so errors of an eighth do no harm
 _SKETCH_TOLERANCE = 1e-2
 _POOL_TOLERANCE = 1e-4
-_STRIP = 2**14  # pairs at once
+_STRIP = 2**14  # pairs or vertices at once
+_FLOAT32_SPREAD = 1e3  # of the weights, up to which the currents of probes add up well enough in float32
 _BLOCKS_PER_EDGE = 5
 
 
@@ -31,7 +32,7 @@ class Sketches:
         self._n_added = 0
         self._resistance, self._biharmonic = np.empty((2, n, WIDTH * n_blocks), np.float32)
         ids = np.arange(system.m)
-        roots = np.sqrt(system.w)
+        roots = np.sqrt(system.w, dtype=np.float32 if system.spread < _FLOAT32_SPREAD else np.float64)
         boundary = sp.csr_array((np.r_[roots, -roots], (np.r_[system.u, system.v], np.r_[ids, ids])))
 
         def fill(block: int) -> None:
@@ -51,11 +52,14 @@ class Sketches:
 
     def from_each(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R and B² from each source to every vertex."""
-        resistance, biharmonic = (
-            norms[sources, None] + norms - 2 * z[sources] @ z.T
-            for z, norms in zip((self._resistance, self._biharmonic), self._norms, strict=True)
-        )
-        return resistance, biharmonic
+
+        def squares(z: np.ndarray, norms: np.ndarray) -> np.ndarray:
+            found = -2 * z[sources] @ z.T
+            found += norms
+            found += norms[sources, None]
+            return found
+
+        return squares(self._resistance, self._norms[0]), squares(self._biharmonic, self._norms[1])
 
     def between(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R and B² of pairs."""
@@ -91,17 +95,25 @@ class Sketches:
         self.adjacency = self.adjacency + sp.csr_array(([weight, weight], ([s, t], [t, s])), shape=(n, n))
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
-        b = b - b.mean(axis=0)
         block = as_block(b, np.float64)
-        self.solver.solve(block, tolerance)
-        x = block[:, : b.shape[1]]
+        _center(block)
         lost = self._lost[: self._n_added]
-        return x - x.mean(axis=0) - (lost.T @ (lost @ b) if len(lost) else 0)
+        along = lost @ block
+        self.solver.solve(block, tolerance)
+        _center(block)
+        if len(lost):
+            for start in range(0, len(block), _STRIP):
+                block[start : start + _STRIP] -= lost[:, start : start + _STRIP].T @ along
+        return block[:, : b.shape[1]]
 
     def _signs(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return (2 * rng.integers(2, size=shape, dtype=np.int8) - 1) / np.sqrt(self._resistance.shape[1])
+        return (2 * rng.integers(2, size=shape, dtype=np.int8) - 1) * np.float32(self._resistance.shape[1] ** -0.5)
 
     def _measured(self) -> tuple[np.ndarray, np.ndarray]:
         return np.einsum("ij,ij->i", self._resistance, self._resistance), np.einsum(
             "ij,ij->i", self._biharmonic, self._biharmonic
         )
+
+
+def _center(block: np.ndarray) -> None:
+    block -= np.ones(len(block)) @ block / len(block)
