@@ -24,6 +24,11 @@ def clique_edges(n, first=0):
     return first + np.transpose(np.triu_indices(n, 1))
 
 
+def twinless_clique_edges(n):
+    """Less a perfect matching, since edges between twins have a closed form."""
+    return np.array([(u, v) for u, v in clique_edges(n) if u + v != n - 1])
+
+
 def hypercube(dimension):
     u, bit = np.nonzero(np.arange(2**dimension)[:, None] >> np.arange(dimension) & 1 == 0)
     return fb.Graph.from_edges(np.c_[u, u + 2**bit])

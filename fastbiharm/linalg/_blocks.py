@@ -24,6 +24,13 @@ def as_block(columns: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     return block
 
 
+def running_total(counts: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Where rows of these lengths start, and where the last one ends."""
+    totals = np.zeros(len(counts) + 1, dtype)
+    np.cumsum(counts, dtype=dtype, out=totals[1:])
+    return totals
+
+
 class Csr(NamedTuple):
     """Compressed rows. Unsigned indices spare numba its test for negative ones."""
 

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.jit import kernel
 from fastbiharm._support.workers import by_rows
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import Csr, running_total
 
 
 class Rows(NamedTuple):
@@ -39,9 +39,8 @@ class Split(NamedTuple):
 
 def pack(a: Rows) -> tuple[Csr, Array]:
     """The matrix without gaps, with each row's entries below the diagonal in front, and where those end."""
-    indptr = np.zeros(len(a.start) + 1, np.uint32)
+    indptr = running_total(a.stop - a.start, np.uint32)
     middle = np.empty_like(a.start)
-    np.cumsum(a.stop - a.start, out=indptr[1:])
     out = Csr(indptr, np.empty(indptr[-1], np.uint32), np.empty(indptr[-1]))
     by_rows(_pack, len(middle), len(out.indices), a, out, middle)
     return out, middle
@@ -72,15 +71,9 @@ def independent_set(a: Rows, max_degree: int) -> Split:
     position = np.empty(n, np.int32)
     position[gone] = ~np.arange(len(gone), dtype=np.int32)
     position[kept] = np.arange(len(kept), dtype=np.int32)
-    share_start = _running_total(lengths.take(gone), np.uint32)
-    room = _running_total((lengths + growth).take(kept), np.int64)
+    share_start = running_total(lengths.take(gone), np.uint32)
+    room = running_total((lengths + growth).take(kept), np.int64)
     return Split(gone.astype(np.uint32), kept.astype(np.uint32), position, share_start, room)
-
-
-def _running_total(counts: Array, dtype: type) -> Array:
-    totals: Array = np.zeros(len(counts) + 1, dtype)
-    np.cumsum(counts, dtype=dtype, out=totals[1:])
-    return totals
 
 
 @kernel

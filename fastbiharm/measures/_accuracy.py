@@ -129,7 +129,7 @@ def _given(reference: EdgeScores | VertexScores | ArrayLike, scores: EdgeScores 
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """Ties share their mean rank. Importing `scipy.stats` for this would take half a second."""
+    """Ties share their mean rank. `scipy.stats` has this too, but is slow to import."""
     _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.where(np.isnan(values), np.nan, (counts.cumsum() - counts / 2)[group])
 

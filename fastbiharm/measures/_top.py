@@ -94,12 +94,15 @@ class _Field:
         values = np.maximum(self.forms.values + shift * self.forms.errors, 0) if shift else self.forms.values
         return replace(self.forms, values=values).logs()
 
+    def _may_pass(self, bar: float) -> np.ndarray:
+        return self.is_open & (self.ceiling > bar)
+
     def n_contenders(self, bar: float) -> int:
-        return int(np.count_nonzero(self.is_open & (self.ceiling > bar)))
+        return int(np.count_nonzero(self._may_pass(bar)))
 
     def contenders(self, bar: float, most: int) -> np.ndarray:
         """The highest ceilings first. Beyond `most` only ties are listed, since sorting all takes long."""
-        is_listed = self.is_open & (self.ceiling > bar)
+        is_listed = self._may_pass(bar)
         is_listed &= self.ceiling >= _least_of_best(self.ceiling[is_listed], most)
         return _descending(is_listed, self.ceiling)
 
@@ -107,7 +110,7 @@ class _Field:
         """Whole batches of edges so likely to be among the best that a rough grade would be wasted on them."""
         cautious = self._shifted(-1)
         bar = _least_of_best(cautious[self._is_wanted], int(_FAVORITES * count) + 1)
-        is_contender = self.is_open & (self.ceiling > _least_of_best(self.floor, count))
+        is_contender = self._may_pass(_least_of_best(self.floor, count))
         ids = _descending(is_contender & (cautious > bar), cautious)
         return ids[: len(ids) // _BATCH * _BATCH]
 

@@ -161,8 +161,8 @@ def series(work: float, terms: int) -> float:
 
 def elimination(system: System, plan: "Plan", terms: int) -> float:
     """One pass with power series of that many terms."""
-    product = _SERIES_PER_OPERATION * plan.work + _SERIES_PER_ENTRY * plan.fill + _SERIES_PER_VERTEX * system.n
-    return terms**2 * product + _PLAN_PER_VERTEX * system.n
+    traffic = _SERIES_PER_ENTRY * plan.fill + _SERIES_PER_VERTEX * system.n
+    return series(plan.work, terms) + terms**2 * traffic + _PLAN_PER_VERTEX * system.n
 
 
 def _factoring(system: System, plan: "Plan", terms: int) -> float:

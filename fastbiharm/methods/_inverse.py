@@ -1,4 +1,4 @@
-"""R and B² of a small, well-conditioned component from one dense inverse, in a fifth of the time of its eigenpairs."""
+"""R and B² of a small, well-conditioned component from one dense inverse, which is quicker than its eigenpairs."""
 
 import math
 

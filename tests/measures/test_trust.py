@@ -12,6 +12,7 @@ from reference import (
     random_graph,
     share_within,
     squared_distances,
+    twinless_clique_edges,
     union,
 )
 from scipy.spatial.distance import pdist, squareform
@@ -125,7 +126,7 @@ def test_a_tiny_component_beyond_float64_does_not_refuse_the_rest():
 
 @pytest.mark.parametrize("method", ["auto", "sketch"])
 def test_the_top_edges_survive_the_loss_of_the_others(method):
-    bell = np.array([(u, v) for u, v in clique_edges(10) if u + v != 9])  # without twins, which have a closed form
+    bell = twinless_clique_edges(10)
     barbell = fb.Graph.from_edges([*bell, *(9 + path(21).edges), *(29 + bell)])
     with pytest.raises(fb.ConvergenceError):
         fb.edge_centrality(barbell, 20, log=True, method=method, rng=0)

@@ -11,6 +11,7 @@ from reference import (
     random_graph,
     share_within,
     squared_distances,
+    twinless_clique_edges,
     weighted,
 )
 
@@ -155,7 +156,7 @@ def test_one_dominant_mode_does_not_pass_for_convergence(seed):
 
 @pytest.mark.parametrize("method", ["sketch", "dense", "elimination"])
 def test_a_k_beyond_float64_is_refused(method):
-    bell = np.array([(u, v) for u, v in clique_edges(30) if u + v != 29])  # without twins, which have a closed form
+    bell = twinless_clique_edges(30)
     barbell = fb.Graph.from_edges([*bell, *(29 + path(200).edges), *(228 + bell)])
     with pytest.raises(fb.ConvergenceError, match="float64 cannot resolve k=12"):
         fb.edge_centrality(barbell, 12, method=method, rng=0)

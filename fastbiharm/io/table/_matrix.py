@@ -39,16 +39,20 @@ def read(text: str, head: Head, *, forced: bool = False) -> Rows | None:
     if len(head.lines) > widest + MOST_TITLES + 1 and not forced:
         return None
     lines = _lines(text, head.separator, widest + MOST_TITLES + 2)
-    for shape in _shapes(lines, head.separator):
-        if shape.columns is None:
-            _refuse_lopsided(lines, head.separator)
-        found = _matrix(shape, head.separator, forced=forced)
-        if found is not None:
-            return found
-    _refuse_lopsided(lines, head.separator)
-    if forced:
+    shapes = _shapes(lines, head.separator)
+
+    def first_matrix(*, has_header: bool) -> Rows | None:
+        chosen = (shape for shape in shapes if (shape.columns is not None) == has_header)
+        readings = (_matrix(shape, head.separator, forced=forced) for shape in chosen)
+        return next((rows for rows in readings if rows is not None), None)
+
+    found = first_matrix(has_header=True)
+    if found is None:
+        _refuse_lopsided(lines, head.separator)  # or its header could pass for a row of numbers
+        found = first_matrix(has_header=False)
+    if found is None and forced:
         raise InputError(f"this is no square matrix of numbers: it has {len(lines):,} lines of up to {widest:,} cells")
-    return None
+    return found
 
 
 def _lines(text: str, separator: str, most: int) -> list[_Line]:

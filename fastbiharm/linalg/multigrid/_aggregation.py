@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.jit import kernel
 from fastbiharm._support.workers import by_rows
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import load, store, total, zero
 from fastbiharm.linalg._star_mesh import Rows
 
@@ -46,7 +46,7 @@ def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
 
 def contract(a: Csr, group: Array, members: Csr) -> Rows:
     """Merge each group of vertices into one. Row g of `members` lists group g."""
-    room = np.r_[0, np.cumsum(np.diff(a.indptr).take(members.indices), dtype=np.int64)].take(members.indptr)
+    room = running_total(np.diff(a.indptr).take(members.indices), np.int64).take(members.indptr)
     out = Rows.empty(members.n_rows, len(a.indices))
 
     def merge(begin: int, end: int) -> None:

@@ -46,7 +46,7 @@ def calibrate(
     projection: Projection, system: System, k: float, closed: Callable[[], ClosedForms], run: Run, task_bytes: float = 0
 ) -> tuple[Calibration, np.ndarray]:
     """The settings, and the rows of the tight solve. `closed` is asked for late, so it may still be in the making."""
-    pilot = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
+    pilot = _pilot(projection, run)
     sample = _sample(len(projection.query))
     dtype = first_dtype(system, k)
     tolerance = min(run.rtol, tuning.LOOSEST_RTOL)
@@ -121,9 +121,12 @@ def calibrate(
 
 def after_deflation(calibration: Calibration, projection: Projection, basis: Basis, run: Run) -> Calibration:
     """With the correlation of what the basis leaves to the probes, from the same block once more."""
-    pilot = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
-    solved = projection.solve(pilot, 0, calibration.precision, deflated=basis)
+    solved = projection.solve(_pilot(projection, run), 0, calibration.precision, deflated=basis)
     return replace(calibration, correlation=_correlation(projection, solved.rows, calibration.sample))
+
+
+def _pilot(projection: Projection, run: Run) -> Round:
+    return Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
 
 
 def _sample(count: int) -> np.ndarray:
