@@ -124,8 +124,7 @@ def scale_rows(block: np.ndarray, rows: np.ndarray) -> None:
 def multiply(matrix: Csr, block: np.ndarray) -> np.ndarray:
     """L times a block."""
     product = new_block(len(block), block.dtype)
-    no_ground = np.zeros(len(block), block.dtype)
-    _kernels.multiply(matrix.astype(block.dtype), no_ground, block, product, np.empty((1, WIDTH), block.dtype))
+    _kernels.multiply(matrix, block, product)
     return product
 
 

@@ -13,7 +13,7 @@ from fastbiharm.linalg._blocks import Csr
 COARSEST = 100  # vertices; a network this small is eliminated whole
 _MAX_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth
 _LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must remove
-_VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
+VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
 
 
@@ -78,8 +78,8 @@ class _Round(NamedTuple):
     scale: np.ndarray
 
 
-def reduce(matrix: Csr, ground: np.ndarray) -> Core:
-    """Eliminate vertices of low degree while that pays, and all of a network that is small."""
+def reduce(matrix: Csr, ground: np.ndarray, middle: np.ndarray | None = None) -> Core:
+    """Eliminate vertices of low degree while that pays, and all of a small network. `middle` comes from `pack`."""
     names = np.arange(len(ground), dtype=np.uint32)
     no_rows = Csr(np.zeros(1, np.uint32), names[:0], ground[:0])
     rounds = [_Round(names[:0], no_rows, ground[:0])]
@@ -92,7 +92,7 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Core:
         if len(split.gone) < _LEAST_GAIN * len(names) or n_entries > most_entries or split.room[-1] >= 2**32:
             break
         smaller, count, smaller_ground, shares, scale = _star_mesh.star_mesh(rows, ground, split)
-        if count - n_entries > _VERTEX_COST * len(scale):
+        if count - n_entries > VERTEX_COST * len(scale):
             max_degree -= 2
             continue
         rows = smaller
@@ -101,7 +101,8 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Core:
         gone = names.take(split.gone)
         names = names.take(split.kept)
         rounds.append(_Round(gone, shares._replace(indices=names.take(shares.indices)), scale))
-    matrix, middle = _star_mesh.pack(rows)
+    if middle is None or len(rounds) > 1:
+        matrix, middle = _star_mesh.pack(rows)
     if len(names) > COARSEST:
         return Core(_joined(rounds, names), matrix, middle, ground)
     rounds.append(_last_round(matrix, ground, names))

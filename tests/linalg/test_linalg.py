@@ -26,4 +26,5 @@ def test_predicted_fill_is_that_of_a_dense_cholesky_factor():
 
 def test_the_hierarchy_stays_under_its_cap_around_hubs():
     _, levels = Network(Csr.of(fb.datasets.power_law(100_000, mean_degree=20, rng=0).adjacency)).multigrid.hierarchy()
-    assert sum(len(level.matrix.indices) for level in levels) <= 3 * len(levels[0].matrix.indices)
+    entries = [len(level.layout.backward.weights) for level in levels]
+    assert sum(entries) <= 3 * entries[0]

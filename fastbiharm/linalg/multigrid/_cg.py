@@ -10,11 +10,10 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg import _kernels
-from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
+from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
 from fastbiharm.linalg._reduction import Reduction, SharedCore
 from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.linalg.multigrid import _hierarchy
+from fastbiharm.linalg.multigrid import _hierarchy, _sweeps
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
@@ -76,30 +75,31 @@ class MultigridSolver(BlockSolver):
     ) -> int:
         """The solution builds up in x[rows], which starts at zero."""
         fine = levels[0]
-        cycle = Cycle(levels)
-        z = new_block(len(r), r.dtype)
-        p = new_block(len(r), r.dtype)
+        cycle = Cycle(levels, r)
+        z = cycle.x
         alpha, drift, curvature = (np.zeros((1, WIDTH), r.dtype) for _ in range(3))
-        drain = 0.0 if self._core.is_grounded else 1 / (1 / fine.scale).sum(dtype=np.float64)
+        drain = 0.0 if self._core.is_grounded else 1 / fine.volume
         for _ in range(2):  # note the sum that rounding left in r, then drain it
-            _kernels.update_residual(alpha, r, drain, fine.scale, r, drift)
-        energy = cycle(r, p)
+            _sweeps.update_residual(alpha, r, drain, fine.scale, r, drift)
+        energy = cycle()
+        p = as_block(z, z.dtype)
         target = tolerance**2 * energy
         floor = np.finfo(r.dtype).eps ** 2 * energy
         for iteration in range(1, MAX_ITERATIONS + 1):
             checkpoint()
-            _kernels.multiply(fine.matrix, fine.ground, p, z, curvature)
+            _sweeps.multiply(fine.layout.lower, fine.ground, p, z, curvature)
             alpha = _ratio(energy, curvature, energy > floor)
-            _kernels.update_residual(alpha, z, drain, fine.scale, r, drift)
+            _sweeps.update_residual(alpha, z, drain, fine.scale, r, drift)
             previous = energy
-            energy = cycle(r, z)
-            _kernels.advance(alpha, _ratio(energy, previous, previous > floor), z, p, x, rows)
+            energy = cycle()
+            beta = _ratio(energy, previous, previous > floor)
             if (energy <= np.maximum(target, floor)).all():
                 extra -= 1
-            if iteration >= least and extra < 0:
-                # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
-                step = np.where(energy > floor, np.minimum(_LAST_STEP * alpha, _LAST_STEP), 0)
-                _kernels.advance(step, alpha, z, p, x, rows)
+            is_last = iteration >= least and extra < 0
+            # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
+            step = np.where(is_last & (energy > floor), np.minimum(_LAST_STEP * alpha, _LAST_STEP), 0)
+            _sweeps.advance(np.concatenate([alpha + step * beta, step, beta]), z, p, x, rows)
+            if is_last:
                 return iteration
             if not np.isfinite(energy).all():
                 break

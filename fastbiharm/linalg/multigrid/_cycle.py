@@ -1,37 +1,69 @@
-"""The V-cycle: one Gauss-Seidel sweep down, the coarse correction, and one sweep back."""
+"""The cycle: one Gauss-Seidel sweep down, the coarse correction, and one sweep back."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, new_block
+from fastbiharm.linalg.multigrid import _sweeps
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 
+class _Space(NamedTuple):
+    """The blocks of one level."""
+
+    b: np.ndarray
+    x: np.ndarray
+    tall: np.ndarray  # x, and then the potentials of the aggregates
+    spare: np.ndarray  # for a level that is visited twice
+
+
 class Cycle:
-    """One thread's workspace for V-cycles."""
+    """One thread's workspace. A call sets `x` to about L⁺b."""
 
-    def __init__(self, levels: list[Level]) -> None:
-        dtype = levels[0].scale.dtype
+    def __init__(self, levels: list[Level], b: np.ndarray) -> None:
         self._levels = levels
+        self._dot = np.empty((1, WIDTH), b.dtype)
+        self._nothing = b[:0]
+        # Where no aggregate is eliminated, their potentials are the next level's x.
+        heights = [level.n + (level.n_aggregates if len(level.coarse.gone) else 0) for level in levels]
+        potentials = new_block(sum(heights), b.dtype)
         self._spaces = []
-        for level in levels:
-            n_gone = len(level.coarse.gone)
-            n_kept = len(level.coarse.kept)
-            self._spaces.append([new_block(n, dtype) for n in (n_gone + n_kept, n_kept if n_gone else 0, n_kept)])
+        for depth, level in enumerate(levels):
+            tall = potentials[sum(heights[:depth]) :][: level.n + level.n_aggregates]
+            own_b = new_block(level.n, b.dtype) if depth else b
+            spare = new_block(level.n, b.dtype) if level.is_repeated else self._nothing
+            self._spaces.append(_Space(own_b, tall[: level.n], tall, spare))
+        self._spaces.append(_Space(*[self._nothing] * 4))
+        self.x = self._spaces[0].x
 
-    def __call__(self, b: np.ndarray, x: np.ndarray, depth: int = 0) -> np.ndarray:
-        """Set x to about L⁺b, and return the column sums of b·x."""
+    def __call__(self) -> np.ndarray:
+        """Returns the column sums of b·x."""
+        self._visit(0)
+        return self._dot.copy()
+
+    def _visit(self, depth: int) -> None:
         level = self._levels[depth]
-        coarse, core_b, core_x = self._spaces[depth]
-        _kernels.smooth_and_restrict(level.matrix, level.middle, level.scale, level.group, b, x, coarse)
-        if len(level.coarse.gone):
-            level.coarse.push(coarse, core_b)
-            if len(core_b):
-                self(core_b, core_x, depth + 1)
-            level.coarse.pull(coarse, core_x)
-        else:
-            self(coarse, core_x, depth + 1)
-            coarse = core_x
-        b_dot_x = np.empty((1, WIDTH), b.dtype)
-        _kernels.prolong_and_smooth(level.matrix, level.scale, level.group, b, x, coarse, b_dot_x)
-        return b_dot_x
+        b, x, tall, _ = self._spaces[depth]
+        below = self._spaces[depth + 1]
+        is_reduced = len(level.coarse.gone) > 0
+        coarse = tall[level.n :] if is_reduced else below.b
+        _sweeps.smooth_and_restrict(level.layout.lower, level.layout.restriction, level.scale, b, x, coarse)
+        if is_reduced:
+            level.coarse.push(coarse, below.b)
+        if len(below.b):
+            self._solve_coarse(depth + 1)
+        if is_reduced:
+            level.coarse.pull(coarse, below.x)
+        _sweeps.prolong_and_smooth(level.layout.backward, level.scale, tall, self._nothing if depth else b, self._dot)
+
+    def _solve_coarse(self, depth: int) -> None:
+        self._visit(depth)
+        level = self._levels[depth]
+        if level.is_repeated:
+            b, x, _, spare = self._spaces[depth]
+            _sweeps.multiply(level.layout.lower, level.ground, x, spare, self._dot)
+            b -= spare
+            spare[:] = x
+            self._visit(depth)
+            x += spare

@@ -7,7 +7,8 @@ degree, and aggregation along the edges across which smooth vectors change least
 3. a fixed enlargement of the coarse correction on meshes, in place of recombining iterates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,10 +16,11 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.linalg._blocks import Csr, new_block
-from fastbiharm.linalg._reduction import COARSEST, Core, Reduction, reduce
+from fastbiharm.linalg._reduction import COARSEST, VERTEX_COST, Core, Reduction, reduce
 from fastbiharm.linalg._sorting import grouped, rank_by
 from fastbiharm.linalg._star_mesh import pack
 from fastbiharm.linalg.multigrid import _aggregation
+from fastbiharm.linalg.multigrid._sweeps import Layout, lay_out
 
 _MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
 _MAX_UNEVEN_COMPLEXITY = 12.0
@@ -26,20 +28,46 @@ _EVEN_SPREAD = 100
 _EXPANDER = 0.75  # share of the edges that outlive the first aggregation in an expander
 _HUB = 3  # times the mean degree
 _MESH_HUB_SHARE = 0.05  # of the entries, the most that hubs hold in a mesh
+_MESH_DENSITY = 0.15  # of all pairs; the last levels of any network have even degrees, but are dense
 _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
-_MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
+_MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this; its square is under 2
+_FIRST_STIFFNESS = 1.26  # an overshoot on the first level goes straight into the differences along edges
+_VISIT_COST = 8000  # matrix entries that take as long as Python does on a level
+_MOST_REPEATED_WORK = 1.3  # over that of a V-cycle
 
 
 @dataclass(frozen=True)
 class Level:
     """A network that is smoothed, the aggregate of each vertex, and the reduction of the network of aggregates."""
 
-    matrix: Csr
-    middle: np.ndarray
+    layout: Layout
     ground: np.ndarray
-    scale: np.ndarray
+    scale: np.ndarray  # 1 over the diagonal
+    volume: float  # the sum of the diagonal
     group: np.ndarray
     coarse: Reduction
+    is_stiffened: bool  # its coarse correction is enlarged
+    is_repeated: bool = False  # the level above visits it twice
+
+    @property
+    def n(self) -> int:
+        return len(self.scale)
+
+    @property
+    def n_aggregates(self) -> int:
+        return self.layout.restriction.n_rows
+
+    @property
+    def work(self) -> int:
+        """Of a visit, in matrix entries."""
+        return len(self.layout.backward.weights) + VERTEX_COST * self.n + _VISIT_COST
+
+
+class _Coarsening(NamedTuple):
+    group: np.ndarray  # the aggregate of each vertex
+    members: Csr  # of each aggregate
+    matrix: Csr  # the network of aggregates
+    middle: np.ndarray
 
 
 def build(core: Core, dtype: DTypeLike, spread: float) -> list[Level]:
@@ -52,11 +80,37 @@ def build(core: Core, dtype: DTypeLike, spread: float) -> list[Level]:
         _, matrix, middle, ground = core
         degree = matrix.row_sums()
         budget -= len(matrix.indices)
-        group, coarse = _coarsening(matrix, degree, budget / 2, may_skip=is_even and not levels)
-        core = reduce(coarse, np.bincount(group, ground))
-        ground, scale = ground.astype(dtype), (1 / (degree + ground)).astype(dtype)
-        levels.append(Level(matrix.astype(dtype), middle, ground, scale, group, core.reduction.astype(dtype)))
-    return levels
+        coarse = _coarsening(matrix, degree, budget / 2, may_skip=is_even and not levels)
+        is_stiffened = _is_mesh_like(matrix, coarse.matrix)
+        if is_stiffened:
+            coarse.matrix.weights[:] /= _MESH_STIFFNESS if levels else _FIRST_STIFFNESS
+        core = reduce(coarse.matrix, np.bincount(coarse.group, ground), coarse.middle)
+        diagonal = degree + ground
+        level = Level(
+            layout=lay_out(matrix, middle, coarse.group, coarse.members, dtype),
+            ground=ground.astype(dtype),
+            scale=(1 / diagonal).astype(dtype),
+            volume=float(diagonal.sum()),
+            group=coarse.group,
+            coarse=core.reduction.astype(dtype),
+            is_stiffened=is_stiffened,
+        )
+        levels.append(level)
+    return _with_repeats(levels)
+
+
+def _with_repeats(levels: list[Level]) -> list[Level]:
+    """Visit the third level twice, as a W-cycle does, if that costs little.
+
+    A second visit diverges if the first can overshoot by a factor of 2. So where corrections are enlarged, every other
+    level below must be repeated too.
+    """
+    last = len(levels) if any(level.is_stiffened for level in levels[3:]) else 3
+    repeated = range(2, last, 2)
+    work = sum(level.work * 2 ** sum(top <= depth for top in repeated) for depth, level in enumerate(levels))
+    if work > _MOST_REPEATED_WORK * sum(level.work for level in levels):
+        return levels
+    return [replace(level, is_repeated=depth in repeated) for depth, level in enumerate(levels)]
 
 
 def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
@@ -74,21 +128,19 @@ def _lift(reduction: Reduction, rank: np.ndarray) -> np.ndarray:
     return _aggregation.follow_strongest(reduction.gone, reduction.shares, reduction.kept, rank, n_seeds)
 
 
-def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, may_skip: bool) -> tuple[np.ndarray, Csr]:
-    """The aggregate of each vertex, and the network of aggregates."""
-    group, coarse = _aggregate(matrix, degree)
-    if may_skip and len(coarse.indices) > _EXPANDER * len(matrix.indices):
+def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, may_skip: bool) -> _Coarsening:
+    coarse = _aggregate(matrix, degree)
+    if may_skip and len(coarse.matrix.indices) > _EXPANDER * len(matrix.indices):
         most_entries = len(matrix.indices) / 4  # smoothing does nearly all the work there
     # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
-    while len(coarse.indices) > max(most_entries, 0):
-        further, coarse = _aggregate(coarse, coarse.row_sums())
-        group = further[group]
-    if _is_mesh_like(matrix, coarse):
-        coarse.weights[:] /= _MESH_STIFFNESS
-    return group, coarse
+    while len(coarse.matrix.indices) > max(most_entries, 0):
+        further = _aggregate(coarse.matrix, coarse.matrix.row_sums())
+        group = further.group[coarse.group]
+        coarse = further._replace(group=group, members=_members(group, further.matrix.n_rows))
+    return coarse
 
 
-def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
+def _aggregate(matrix: Csr, degree: np.ndarray) -> _Coarsening:
     from pyamg.aggregation import standard_aggregation
 
     n = matrix.n_rows
@@ -98,7 +150,13 @@ def _aggregate(matrix: Csr, degree: np.ndarray) -> tuple[np.ndarray, Csr]:
     strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
     aggregates = standard_aggregation(sp.csr_matrix(strong + strong.T))[0]  # pyamg 5.2 takes no sparse array
     group = Csr.of(aggregates).indices
-    return group, pack(_aggregation.contract(matrix, group, Csr.of(aggregates.T)))[0]
+    members = _members(group, aggregates.shape[1])
+    return _Coarsening(group, members, *pack(_aggregation.contract(matrix, group, members)))
+
+
+def _members(group: np.ndarray, n_groups: int) -> Csr:
+    order, starts = grouped(group, n_groups)
+    return Csr(starts[: n_groups + 1], order, np.empty(0))
 
 
 def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
@@ -106,4 +164,5 @@ def _is_mesh_like(matrix: Csr, coarse: Csr) -> bool:
     counts = np.diff(matrix.indptr)
     mean = counts.mean()
     is_even = counts[counts > _HUB * mean].sum() < _MESH_HUB_SHARE * counts.sum()
-    return bool(is_even and len(coarse.indices) < _MESH_GROWTH * mean * coarse.n_rows)
+    is_sparse = mean < _MESH_DENSITY * len(counts)
+    return bool(is_even and is_sparse and len(coarse.indices) < _MESH_GROWTH * mean * coarse.n_rows)
