@@ -146,6 +146,37 @@ def total(_: object, value: Lanes) -> Definition:
 
 
 @intrinsic
+def totals(_: object, first: Lanes, second: Lanes, third: Lanes) -> Definition:
+    """The sums of three halves, which share their shuffles."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        def added(a: ir.Value, b: ir.Value, lanes: list[int], apart: int) -> ir.Value:
+            masks = (ir.Constant(ir.VectorType(_INDEX, 8), [lane ^ x for lane in lanes]) for x in (0, apart))
+            return builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
+
+        both = added(args[0], args[1], [0, 1, 2, 3, 8, 9, 10, 11], 4)
+        last = added(args[2], args[2], list(range(8)), 4)
+        pairs = added(both, last, [0, 1, 8, 9, 4, 5, 12, 13], 2)
+        sums = added(pairs, pairs, list(range(8)), 1)
+        found = [builder.extract_element(sums, _INDEX(lane)) for lane in (0, 4, 2)]
+        return context.make_tuple(builder, signature.return_type, found)
+
+    return (types.UniTuple(first.dtype, 3)(first, second, third), emit) if first.width == 8 else None
+
+
+@intrinsic
+def signs(_: object, block: types.Array, bits: types.Integer) -> Definition:
+    """In the precision of a block, -1 in each lane whose bit is set, and 1 in the others."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        kind = context.get_value_type(signature.return_type)
+        is_set = builder.bitcast(args[1], ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(is_set, ir.Constant(kind, [-1.0] * WIDTH), ir.Constant(kind, [1.0] * WIDTH))
+
+    return Lanes(block.dtype)(block, types.uint16), emit
+
+
+@intrinsic
 def product(_: object, value: Lanes) -> Definition:
     """The product of the lanes, in float64."""
 

@@ -1,6 +1,6 @@
 """The sketch's kernels: coloring probes, injecting them, and reducing a solved block to per-value sums."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -8,10 +8,24 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import half, load, magnitude, store, total, zero
+from fastbiharm.linalg._lanes import half, load, magnitude, signs, store, totals, zero
 
 _AHEAD = 24  # values
 USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
+
+
+class Drawn(NamedTuple):
+    """Rows of a block of probes. That of items[i] is table[codes[i]], with the signs of bits[i]."""
+
+    items: Array
+    bits: Array
+    codes: Array
+    table: Array
+
+    @classmethod
+    def of(cls, items: Array, rows: Array) -> "Drawn":
+        count = len(rows)
+        return cls(items.astype(np.uint32), np.zeros(count, np.uint16), np.arange(count, dtype=np.uint32), rows)
 
 
 def color_apart(
@@ -77,20 +91,26 @@ def _color(
             touches[touched[p]] += 1
 
 
-@kernel
-def inject(values: Array, amplitudes: Array, into: Array, out_of: Array, block: Array) -> None:
-    """Add row i of values, times its amplitude, to the current at into[i], and take it from out_of[i] if given."""
-    for i in range(len(values)):
-        current = amplitudes[i] * load(values, i)
+@inlined_kernel
+def _probe(drawn: Drawn, i: int) -> Any:
+    return signs(drawn.table, drawn.bits[i]) * load(drawn.table, drawn.codes[i])
+
+
+@lean_kernel
+def inject(drawn: Drawn, amplitudes: Array, into: Array, out_of: Array, block: Array) -> None:
+    """Add row i of the probes, times its amplitude, to the current at into[i], and take it from out_of[i] if given."""
+    for i in range(len(into)):
+        prefetch(block, into[min(i + _AHEAD, len(into) - 1)])
+        current = amplitudes[i] * _probe(drawn, i)
         store(block, into[i], load(block, into[i]) + current)
         if len(out_of):
             store(block, out_of[i], load(block, out_of[i]) - current)
 
 
-@kernel
-def subtract_outer(column: Array, row: Array, block: Array) -> None:
+@lean_kernel
+def fill_outer(column: Array, row: Array, block: Array) -> None:
     for i in range(len(block)):
-        store(block, i, load(block, i) - column[i] * load(row, 0))
+        store(block, i, column[i] * load(row, 0))
 
 
 @kernel
@@ -134,7 +154,7 @@ def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
 @inlined_kernel
 def _difference(z: Array, first: Array, second: Array, i: int) -> Any:
     """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
-    ahead = min(i + _AHEAD, len(first) - 1)
+    ahead = np.uint64(min(i + 2 * _AHEAD, len(first) - 1))
     prefetch(z, first[ahead])
     if len(second) == 0:
         return load(z, first[i])
@@ -151,11 +171,17 @@ def reduce(z: Array, first: Array, second: Array, scale: float, sums: Array) -> 
     for i in range(len(first)):
         y = magnitude(scale * _difference(z, first, second, i))
         one, other = half(y, 0), half(y, 1)
-        sums[0, i] = total(one * one + other * other)
+        gap = one - other
+        change = gap * (one + other)
+        value, variance, background = totals(one * one + other * other, change * change, gap * gap)
+        sums[0, i] = value
         if len(sums) > 1:
-            gap = one - other
-            change = gap * (one + other)
-            sums[1, i], sums[2, i] = total(change * change), total(gap * gap)
+            sums[1, i], sums[2, i] = variance, background
+
+
+@inlined_kernel
+def _folded(row: Any) -> Any:
+    return half(row, 0) + half(row, 1)
 
 
 @lean_kernel
@@ -181,8 +207,10 @@ def compare(
         exact = _difference(reference, first, second, i)
         change = scale * _difference(z, first, second, i) - exact
         unseen = rounding * load(reference, first[i])
-        error = abs(total(change * (change + exact + exact))) + total(change * change + unseen * unseen)
-        value = total(exact * exact) + (known[i] if len(known) else 0.0)
+        shift, noise = change * (change + exact + exact), change * change + unseen * unseen
+        moved, energy, value = totals(_folded(shift), _folded(noise), _folded(exact * exact))
+        error = abs(moved) + energy
+        value += known[i] if len(known) else 0.0
         errors[i] = error / value if value > least and error < 10 * value else 10
 
 
@@ -303,15 +331,20 @@ def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array)
     return one + other + (weights[p] * x[indices[p]] if p < end else 0.0)
 
 
-@kernel
-def subtract_local(a: Csr, degree: Array, c: Array, items: Array, amplitudes: Array, values: Array, z: Array) -> None:
-    """z -= diag(c) L G, where G is zero but for the rows `items`, which are values times their amplitudes."""
+@lean_kernel
+def subtract_local(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
+    """z -= diag(c) L G, where G is zero but for the drawn rows, times their amplitudes."""
     indptr, indices, weights = a
+    items = drawn.items
     for i in range(len(items)):
-        item, row = items[i], amplitudes[i] * load(values, i)
+        item, row = items[i], amplitudes[i] * _probe(drawn, i)
+        far = indptr[items[min(i + _AHEAD // 2, len(items) - 1)]]
+        prefetch(indices, far)
+        prefetch(weights, far)
         ahead = items[min(i + _AHEAD // 6, len(items) - 1)]
         for p in range(indptr[ahead], indptr[ahead + 1]):
             prefetch(z, indices[p])
+            prefetch(c, indices[p])
         store(z, item, load(z, item) - (c[item] * degree[item]) * row)
         for p in range(indptr[item], indptr[item + 1]):
             store(z, indices[p], load(z, indices[p]) + (c[indices[p]] * weights[p]) * row)

@@ -18,12 +18,12 @@ from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.methods.sketch._kernels import Drawn
 from fastbiharm.problem._system import System
 
 _PAIRS = WIDTH // 2
 _LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
-_SIGNS = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1  # of the bits of each byte
-_CHUNK = 2**15  # items drawn at once
+_CHUNK = 2**17  # items drawn at once
 
 
 class Kind(NamedTuple):
@@ -71,10 +71,10 @@ class Identity:
         """The lanes that a block uses."""
         return _LANES[: self.size - block * WIDTH]
 
-    def draw(self, block: int, dtype: DTypeLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Items, and their rows of this block of probes."""
+    def draw(self, block: int, dtype: DTypeLike) -> Iterator[Drawn]:
+        """The rows of this block of probes that are not zero."""
         lanes = self.lanes(block)
-        yield block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes]
+        yield Drawn.of(block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,32 +90,33 @@ class Round(Identity):
     def normalization(self) -> float:
         return 1 / (self.kind.per_color or self.size)
 
-    def draw(self, block: int, dtype: DTypeLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def draw(self, block: int, dtype: DTypeLike) -> Iterator[Drawn]:
         rng = np.random.default_rng([*self.entropy, block])
-        lanes = self.lanes(block)
-        mask = np.zeros((_PAIRS, WIDTH), dtype)  # the lanes of each pair
-        mask[lanes % _PAIRS, lanes] = 1
-        if self.colors is None:
-            items = np.arange(self.n_items)
-        elif self.kind == REPLICATED:
-            items = np.flatnonzero(self.colors == block)
-        else:
-            items = np.flatnonzero(self.colors // _PAIRS == block)
-            mask *= np.sqrt(2 / np.maximum(mask.sum(axis=1, keepdims=True), 1))  # an odd probe out stands for two
+        items, codes, table = self._pattern(block, dtype)
         for start in range(0, len(items), _CHUNK):
-            chunk = items[start : start + _CHUNK]
-            values = self._entries(rng, len(chunk), dtype)
-            if self.colors is not None and self.kind == COLORED:
-                values *= mask.take(self.colors[chunk] % _PAIRS, axis=0)
-            elif len(lanes) < WIDTH:
-                values *= mask.sum(axis=0)
-            yield chunk, values
+            chunk = slice(start, start + _CHUNK)
+            count = len(items[chunk])
+            if self.kind.is_gaussian:
+                yield Drawn.of(items[chunk], rng.standard_normal((count, WIDTH)).astype(dtype) * table)
+            else:
+                bits = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count]
+                yield Drawn(items[chunk], bits, codes[chunk], table)
 
-    def _entries(self, rng: np.random.Generator, count: int, dtype: DTypeLike) -> np.ndarray:
-        if self.kind.is_gaussian:
-            return rng.standard_normal((count, WIDTH)).astype(dtype)
-        bits = rng.integers(256, size=(count, WIDTH // 8), dtype=np.uint8)
-        return _SIGNS.astype(dtype).take(bits, axis=0).reshape(-1, WIDTH)
+    def _pattern(self, block: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The items of a block, and for each the row of a table that has the sizes of its entries."""
+        lanes = self.lanes(block)
+        pairs = np.zeros((_PAIRS, WIDTH), dtype)  # the lanes of each
+        pairs[lanes % _PAIRS, lanes] = 1
+        if self.colors is None:
+            items = np.arange(self.n_items, dtype=np.uint32)
+        else:
+            per_block = WIDTH // (self.kind.per_color or WIDTH)
+            own = self.colors - np.uint16(block * per_block)  # those of earlier blocks wrap around
+            items = np.flatnonzero(own < per_block).astype(np.uint32)
+            if self.kind == COLORED:
+                pairs *= np.sqrt(2 / np.maximum(pairs.sum(axis=1, keepdims=True), 1))  # an odd probe stands for two
+                return items, own.take(items).astype(np.uint32), pairs
+        return items, np.zeros(len(items), np.uint32), pairs.sum(axis=0, keepdims=True)
 
 
 class Probes:

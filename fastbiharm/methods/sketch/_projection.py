@@ -5,21 +5,20 @@ on probes over edges. For a block of probes P, the rows of Z = FP are coordinate
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg._kernels import add_scaled, weighted_sums
+from fastbiharm.linalg._kernels import add_scaled
 from fastbiharm.linalg._powers import Power, Precision
 from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._closed_forms import local_coefficients
+from fastbiharm.methods.sketch._kernels import Drawn
 from fastbiharm.methods.sketch._probes import Identity
 from fastbiharm.methods.sketch._tuning import DAMPING
 from fastbiharm.problem._exponent import half_power, is_odd
@@ -27,6 +26,7 @@ from fastbiharm.problem._queries import Query
 from fastbiharm.problem._system import System
 
 _NO_ENDS = np.empty(0, np.uint32)  # a kernel's None
+_PARTIAL_SUMS = 512  # short sums stay accurate in float32
 
 
 class Solved(NamedTuple):
@@ -56,12 +56,11 @@ class Basis:
         return np.arange(min(self.size - block * WIDTH, WIDTH))
 
 
-class _Drawn(NamedTuple):
-    """Rows of M⁻¹ times a block's currents, up to a constant: values times their amplitudes."""
+class _Scaled(NamedTuple):
+    """Rows of M⁻¹ times a block's currents, up to a constant."""
 
-    items: np.ndarray
+    rows: Drawn
     amplitudes: np.ndarray
-    values: np.ndarray
 
 
 Source: TypeAlias = Identity | Basis
@@ -105,18 +104,22 @@ class Projection:
         local part.
         """
         probes = new_block(self.n_items, precision.dtype) if self.query.reads_probes else None
-        drawn: list[_Drawn] = []
+        parts: list[_Scaled] = []
         if isinstance(source, Basis):
             columns = source.vectors[:, block * WIDTH : (block + 1) * WIDTH]
             z = as_block(columns, columns.dtype)
-            self._note(drawn, z, 1.0)
+            self._note(parts, z, 1.0)
             z = self.covariance(z)
-        elif deflated is None:
-            z = self._currents(source, block, precision.dtype, factor, probes)
         else:
-            z = self._currents(source, block, deflated.vectors.dtype, factor, probes)
-            self._deflate(z, deflated, drawn)
-        parts = chain(self._redrawn(source, block, z.dtype, factor), drawn)
+            dtype = precision.dtype if deflated is None else deflated.vectors.dtype
+            drawn = source.draw(block, dtype)
+            z = new_block(len(self._mass), dtype)
+            if self.on_edges:
+                self._drive_edges(drawn, factor, z, probes)
+            else:
+                self._drive_vertices(list(drawn), factor, z, parts)
+            if deflated is not None:
+                self._deflate(z, deflated, parts)
         if z.dtype != precision.dtype:
             z = as_block(z, precision.dtype)
         log_scale, iterations = self.power(z, precision, tidy=tidy)
@@ -135,53 +138,46 @@ class Projection:
         _powers.scale_rows(block, self._mass)
         return block
 
-    def _currents(
-        self,
-        probes: Identity,
-        block: int,
-        dtype: DTypeLike,
-        factor: float,
-        copy: np.ndarray | None,
-    ) -> np.ndarray:
-        currents = new_block(len(self._mass), dtype)
+    def _drive_edges(
+        self, drawn: Iterable[Drawn], factor: float, currents: np.ndarray, copy: np.ndarray | None
+    ) -> None:
+        assert self._edges is not None
+        u, v, w = self._edges
         currents[:] = 0
-        excess = np.zeros(WIDTH)
         if copy is not None:
             copy[:] = 0
-        for items, values in probes.draw(block, dtype):
-            if self._edges is None:
-                amplitudes = factor * np.sqrt(self._mass[items])
-                items = items.astype(np.uint32)
-                _kernels.inject(values, amplitudes, items, _NO_ENDS, currents)
-                excess += weighted_sums(amplitudes, values, False)
-            else:
-                u, v, w = self._edges
-                _kernels.inject(values, factor * np.sqrt(w[items]), u[items], v[items], currents)
+        for rows in drawn:
+            items = rows.items
+            _kernels.inject(rows, factor * np.sqrt(w[items]), u.take(items), v.take(items), currents)
             if copy is not None:
-                copy[items] = factor * values
-        if not self.on_edges:
-            excess /= self._total_mass
-            _kernels.subtract_outer(self._mass, excess.astype(dtype)[None], currents)
-        return currents
+                _kernels.inject(rows, np.full(len(items), float(factor)), items, _NO_ENDS, copy)
 
-    def _redrawn(self, source: Source, block: int, dtype: DTypeLike, factor: float) -> Iterator[_Drawn]:
-        """The probes once more. Keeping them through the solve would take another block of memory."""
-        if not isinstance(source, Basis):
-            for items, values in source.draw(block, dtype):
-                yield _Drawn(items.astype(np.uint32), factor / np.sqrt(self._mass[items]), values)
+    def _drive_vertices(self, drawn: list[Drawn], factor: float, currents: np.ndarray, parts: list[_Scaled]) -> None:
+        """What the probes inject leaves at every vertex, in proportion to its mass."""
+        roots = [np.sqrt(self._mass.take(rows.items)) for rows in drawn]
+        injected = np.zeros(WIDTH)
+        for rows, root in zip(drawn, roots, strict=True):
+            sums = np.zeros((_PARTIAL_SUMS, WIDTH), currents.dtype)
+            _kernels.inject(rows, factor * root, rows.items % np.uint32(_PARTIAL_SUMS), _NO_ENDS, sums)
+            injected += sums.sum(axis=0, dtype=np.float64)
+        _kernels.fill_outer(self._mass, (-injected / self._total_mass).astype(currents.dtype)[None], currents)
+        for rows, root in zip(drawn, roots, strict=True):
+            _kernels.inject(rows, factor * root, rows.items, _NO_ENDS, currents)
+            if self._coefficients is not None:
+                parts.append(_Scaled(rows, factor / root))
 
-    def _deflate(self, currents: np.ndarray, basis: Basis, drawn: list[_Drawn]) -> None:
+    def _deflate(self, currents: np.ndarray, basis: Basis, parts: list[_Scaled]) -> None:
         along = new_block(len(currents), currents.dtype)
         _kernels.project(basis.vectors, currents, np.zeros((basis.size, WIDTH), currents.dtype), along)
-        self._note(drawn, along, -1.0)
+        self._note(parts, along, -1.0)
         add_scaled(-1.0, self.covariance(along), currents)
 
-    def _note(self, drawn: list[_Drawn], block: np.ndarray, sign: float) -> None:
+    def _note(self, parts: list[_Scaled], block: np.ndarray, sign: float) -> None:
         if self._coefficients is not None:
-            drawn.append(_Drawn(np.arange(len(block), dtype=np.uint32), np.full(len(block), sign), block.copy()))
+            parts.append(_Scaled(Drawn.of(np.arange(len(block)), block.copy()), np.full(len(block), sign)))
 
     def _without_local_part(
-        self, z: np.ndarray, drawn: Iterable[_Drawn], log_scale: float, *, in_place: bool
+        self, z: np.ndarray, parts: list[_Scaled], log_scale: float, *, in_place: bool
     ) -> np.ndarray:
         if self._degree is None:
             return z
@@ -190,9 +186,9 @@ class Projection:
             _kernels.relax(self.power.matrix, self._degree, DAMPING, z, relaxed)
             return relaxed
         rows = z if in_place else as_block(z, z.dtype)
-        for items, amplitudes, values in drawn:
+        for drawn, amplitudes in parts:
             scaled = amplitudes * math.exp(-log_scale)
-            _kernels.subtract_local(self.power.matrix, self._degree, self._coefficients, items, scaled, values, rows)
+            _kernels.subtract_local(self.power.matrix, self._degree, self._coefficients, drawn, scaled, rows)
         return rows
 
 
