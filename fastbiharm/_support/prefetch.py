@@ -1,4 +1,4 @@
-"""A hint to the processor, for kernels whose next addresses are known well ahead."""
+"""Hints to the processor: the addresses that a kernel will need, and the choices that it cannot guess."""
 
 from typing import Any
 
@@ -26,3 +26,15 @@ def prefetch(_: object, array: types.Array, row: types.Integer) -> tuple:
         return context.get_dummy_value()
 
     return types.void(array, types.int64), emit
+
+
+@intrinsic
+def chosen(_: object, condition: types.Boolean, one: types.Number, other: types.Number) -> tuple:
+    """`one if condition else other`, without a branch."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return one(types.boolean, one, one), emit

@@ -15,79 +15,75 @@ def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
 
 def breadth_first(indptr: Array, indices: Array) -> tuple[Array, Array]:
     """The vertices in breadth-first order, one component after another, and the component of each."""
+    return _searched(indptr, indices)[:2]
+
+
+def _searched(indptr: Array, indices: Array) -> tuple[Array, Array, Array]:
+    """With the parent of each vertex too. That of a root is itself."""
     n = len(indptr) - 1
-    order = np.empty(n, np.uint32)
+    order, parent = np.empty(n, np.uint32), np.empty(n, np.uint32)
     component = np.full(n, -1, np.int32)
-    _breadth_first(indptr, indices, order, component)
-    return order, component
+    _breadth_first(indptr, indices, order, component, parent)
+    return order, component, parent
 
 
 @portable
-def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array) -> None:
+def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array, parent: Array) -> None:
     head = tail = count = 0
     for root in range(len(order)):
         if component[root] >= 0:
             continue
-        order[tail], component[root] = root, count
+        order[tail], component[root], parent[root] = root, count, root
         tail += 1
         while head < tail:
-            for p in range(indptr[order[head]], indptr[order[head] + 1]):
-                if component[indices[p]] < 0:
-                    order[tail], component[indices[p]] = indices[p], count
+            v = order[head]
+            for p in range(indptr[v], indptr[v + 1]):
+                w = indices[p]
+                if component[w] < 0:
+                    order[tail], component[w], parent[w] = w, count, v
                     tail += 1
             head += 1
         count += 1
 
 
 def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Array]:
-    """For each vertex, the neighbour that it hangs from by a bridge (or -1), and the mass that hangs with it."""
-    n = len(indptr) - 1
-    entered, lowest = np.zeros((2, n), np.int32)
-    parent = np.full(n, -1, np.int32)
+    """For each vertex, the neighbour that it hangs from by a bridge (or -1), and the mass that hangs with it.
+
+    An edge of a spanning tree is a bridge if no other edge leaves the subtree below it (Tarjan 1974).
+    """
+    order, _, parent = _searched(indptr, indices)
+    n = len(order)
     support = np.full(n, -1, np.int32)
     below = mass.copy()
-    _depth_first(indptr, indices, indptr[:-1].copy(), entered, lowest, parent, support, below)
+    _find_bridges(indptr, indices, order, parent, np.zeros((4, n), np.int32), support, below)
     return support, below
 
 
 @portable
-def _depth_first(
-    indptr: Array,
-    indices: Array,
-    cursor: Array,
-    entered: Array,
-    lowest: Array,
-    parent: Array,
-    support: Array,
-    below: Array,
+def _find_bridges(
+    indptr: Array, indices: Array, order: Array, parent: Array, notes: Array, support: Array, below: Array
 ) -> None:
-    clock = 0
-    for root in range(len(cursor)):
-        v = -1 if entered[root] else root
-        while v >= 0:
-            if not entered[v]:
-                clock += 1
-                entered[v] = lowest[v] = clock
-            p, stop, child = int(cursor[v]), indptr[v + 1], -1
-            while p < stop and child < 0:
-                w = int(indices[p])
-                if not entered[w]:
-                    child = w
-                elif w != parent[v]:
-                    lowest[v] = min(lowest[v], entered[w])
-                p += 1
-            cursor[v] = p
-            if child >= 0:
-                parent[child] = v
-                v = child
-                continue
-            above = int(parent[v])
-            if above >= 0:
-                lowest[above] = min(lowest[above], lowest[v])
-                below[above] += below[v]
-                if lowest[v] > entered[above]:
-                    support[v] = above
-            v = above
+    """Vertices are numbered so that the subtree of v has the numbers from first[v] to first[v] + descendants[v]."""
+    descendants, first, lowest, highest = notes[0], notes[1], notes[2], notes[3]
+    for turn in range(len(order) - 1, -1, -1):
+        v = order[turn]
+        if parent[v] != v:
+            first[v] = descendants[parent[v]] + 1  # so far, from its parent's number
+            descendants[parent[v]] += descendants[v] + 1
+            below[parent[v]] += below[v]
+    for turn in range(len(order)):
+        v = order[turn]
+        first[v] += first[parent[v]]
+        lowest[v] = highest[v] = first[v]
+    for turn in range(len(order) - 1, -1, -1):
+        v = order[turn]
+        above, low, high = parent[v], lowest[v], highest[v]
+        for p in range(indptr[v], indptr[v + 1]):
+            number = first[v if indices[p] == above else indices[p]]
+            low, high = min(low, number), max(high, number)
+        if above != v and low >= first[v] and high <= first[v] + descendants[v]:
+            support[v] = above
+        lowest[above], highest[above] = min(lowest[above], low), max(highest[above], high)
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:

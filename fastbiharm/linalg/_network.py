@@ -36,7 +36,7 @@ class Network:
 
     @cached_property
     def degree(self) -> np.ndarray:
-        return self.matrix.row_sums()
+        return np.diff(self.matrix.indptr).astype(float) if self._unweighted else self.matrix.row_sums()
 
     @cached_property
     def spread(self) -> float:

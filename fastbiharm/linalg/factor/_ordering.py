@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
 from fastbiharm._support.jit import kernel
+from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._reduction import Core
 
@@ -66,9 +67,10 @@ def _spread(a: Csr, seen: np.ndarray, root: int, queue: np.ndarray) -> tuple[int
     while head < tail:
         for p in range(a.indptr[queue[head]], a.indptr[queue[head] + 1]):
             j = a.indices[p]
-            queue[tail] = j
-            tail += not seen[j]
-            seen[j] = True
+            if not seen[j]:
+                queue[tail], seen[j] = j, True
+                tail += 1
+                prefetch(a.indices, a.indptr[j])
         head += 1
         longest = max(longest, tail - head)
     return tail, longest

@@ -3,11 +3,16 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.prefetch import chosen, prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import load, store, total, zero
 from fastbiharm.linalg._star_mesh import Rows
+
+_STRONG = 0.25  # of a vertex's strongest edge
+_AHEAD = 32  # entries
+_MEMBERS_AHEAD = 6
 
 
 def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
@@ -18,30 +23,35 @@ def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
     return closest
 
 
-@kernel
+@lean_kernel
 def _relax(a: Csr, degree: Array, x: Array) -> None:
     indptr, indices, weights = a
+    last = np.uint64(len(indices) - 1)
     for _ in range(3):
         for i in range(len(x)):
             out, scale = zero(x), 1 / degree[i]
-            for p in range(indptr[i], indptr[i + 1]):
+            for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
                 out += (scale * weights[p]) * load(x, indices[p])
             store(x, i, out)
 
 
-@kernel
+@lean_kernel
 def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
     indptr, indices, weights = a
+    last = np.uint64(len(indices) - 1)
     for i in range(begin, end):
-        here, least, strong = load(x, i), np.inf, 0.0
-        for p in range(indptr[i], indptr[i + 1]):
-            strong = max(strong, 0.25 * weights[p])
-        closest[i] = indices[indptr[i]]
-        for p in range(indptr[i], indptr[i + 1]):
+        start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
+        here, least, best, strong = load(x, i), np.inf, start, 0.0
+        for p in range(start, stop):
+            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
+            strong = max(strong, weights[p])
+        for p in range(start, stop):
             difference = here - load(x, indices[p])
-            distance = total(difference * difference) / weights[p]
-            if distance < least and weights[p] >= strong:
-                least, closest[i] = distance, indices[p]
+            distance = total(difference * difference) / (weights[p] * (weights[p] >= _STRONG * strong))
+            best = chosen(distance < least, p, best)
+            least = chosen(distance < least, distance, least)
+        closest[i] = indices[best]
 
 
 def contract(a: Csr, group: Array, members: Csr) -> Rows:
@@ -50,26 +60,33 @@ def contract(a: Csr, group: Array, members: Csr) -> Rows:
     out = Rows.empty(members.n_rows, len(a.indices))
 
     def merge(begin: int, end: int) -> None:
-        _contract(begin, end, a, group, members, room, np.zeros(members.n_rows, np.uint32), out)
+        _contract(begin, end, a, group, members, room, np.zeros(members.n_rows), out)
 
     by_rows(merge, members.n_rows, len(a.indices))
     return out
 
 
-@kernel
-def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, slot: Array, out: Rows) -> None:
-    q, one = np.uint64(room[begin]), np.uint64(1)
+@lean_kernel
+def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, sums: Array, out: Rows) -> None:
+    """`sums` is zero, and room for a row. A column is listed as its sum leaves zero."""
+    q = np.uint64(room[begin])
     for row in range(begin, end):
         first = q
+        sums[row] = 1
         for r in range(members.indptr[row], members.indptr[row + 1]):
             i = members.indices[r]
+            ahead = a.indptr[members.indices[min(r + _MEMBERS_AHEAD, len(members.indices) - 1)]]
+            prefetch(a.indices, ahead)
+            prefetch(a.weights, ahead)
             for p in range(a.indptr[i], a.indptr[i + 1]):
                 column = group[a.indices[p]]
-                if slot[column] > first:
-                    out.weights[slot[column] - one] += a.weights[p]
-                elif column != row:
-                    out.indices[q], out.weights[q], slot[column] = column, a.weights[p], q + one
-                    q += one
+                out.indices[q] = column
+                q += np.uint64(sums[column] == 0)
+                sums[column] += a.weights[p]
+        sums[row] = 0
+        for p in range(first, q):
+            out.weights[p] = sums[out.indices[p]]
+            sums[out.indices[p]] = 0
         out.start[row], out.stop[row] = first, q
 
 

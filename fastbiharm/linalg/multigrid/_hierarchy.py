@@ -145,7 +145,7 @@ def _aggregate(matrix: Csr, degree: np.ndarray) -> _Coarsening:
 
     n = matrix.n_rows
     tests = new_block(n, np.float32)
-    np.random.default_rng(0).random(dtype=np.float32, out=tests)
+    tests[:] = np.random.default_rng(0).bit_generator.random_raw(tests.size // 8).view(np.int8).reshape(tests.shape)
     closest = _aggregation.closest_neighbors(matrix, degree, tests)
     strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
     aggregates = standard_aggregation(sp.csr_matrix(strong + strong.T))[0]  # pyamg 5.2 takes no sparse array

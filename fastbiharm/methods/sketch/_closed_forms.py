@@ -43,6 +43,13 @@ class ClosedForms:
         scales[self.twins] = self.twin_logs
         return scales
 
+    def at(self, sample: np.ndarray) -> "ClosedForms":
+        """Of a sample of the edges, at k = 1 or 2."""
+        assert self.local is not None
+        places = np.searchsorted(self.bridges, sample)
+        found = np.flatnonzero(np.append(self.bridges, -1)[places] == sample)
+        return ClosedForms(found, self.bridge_values[places[found]], self.local[sample])
+
     def scaled(self, factor: float) -> "ClosedForms":
         local = None if self.local is None else self.local * factor
         return replace(self, bridge_values=self.bridge_values * factor, local=local)
@@ -62,7 +69,7 @@ def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
     matrix = system.network.matrix
     support, below = hanging_parts(matrix.indptr, matrix.indices, system.mass)
     hangs = support >= 0
-    ids = np.flatnonzero(hangs[system.u] | hangs[system.v])
+    ids = np.flatnonzero(hangs.take(system.u) | hangs.take(system.v))
     u, v = system.u[ids], system.v[ids]
     side = below[np.where(support[u] == v, u, v)]
     total = below[0]
@@ -123,11 +130,11 @@ def has_local_part(system: System, k: float) -> bool:
 
 def local_coefficients(system: System) -> np.ndarray:
     """For each vertex u, 1 / ‖Le_u‖² in the norm of M⁻¹."""
-    matrix = system.network.matrix
-    squares = matrix.weights if system.network.spread == 1 == matrix.weights[0] else matrix.weights**2
-    return 1 / (
-        system.network.degree**2 / system.mass + matrix._replace(weights=squares).to_scipy() @ (1 / system.mass)
-    )
+    matrix, degree = system.network.matrix, system.network.degree
+    if system.spread == 1:
+        return 1 / (degree * (degree + 1))
+    squares = matrix._replace(weights=matrix.weights**2).to_scipy()
+    return 1 / (degree**2 / system.mass + squares @ (1 / system.mass))
 
 
 def local_biharmonic(system: System) -> np.ndarray:
@@ -139,11 +146,13 @@ def local_biharmonic(system: System) -> np.ndarray:
     """
     matrix = system.network.matrix
     degrees = np.diff(matrix.indptr)
-    is_first = degrees[system.u] >= degrees[system.v]
-    hubs = np.where(is_first, system.u, system.v)
+    both = system.u ^ system.v
+    hubs = system.v ^ both * (degrees.take(system.u) >= degrees.take(system.v))
     order, starts = grouped(hubs, system.n)
-    others = np.where(is_first, system.v, system.u).take(order)
+    others = (both ^ hubs).take(order)
     local = np.empty(system.m)
+    if system.network.spread == 1:
+        matrix = matrix._replace(weights=matrix.weights[:0])
     arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others
 
     def fill(begin: int, end: int) -> None:

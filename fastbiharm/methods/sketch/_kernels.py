@@ -40,12 +40,12 @@ def color_apart(
     words = (n_colors + 63) // 64
     colors = np.empty(len(order), np.uint16)
     ring = np.tile(np.arange(n_colors, dtype=np.int32), 2)  # written twice over, so that no index wraps
-    notes = np.zeros((n, words), np.uint64), np.empty(words, np.uint64), np.zeros(n, np.int32)
-    _color(indptr, touched, order, are_vertices, seed, ring, *notes, colors)
+    marks = np.zeros((n, words + 1), np.uint64)  # the last word counts the touches
+    _color(indptr, touched, order, are_vertices, seed, ring, marks, np.empty(words, np.uint64), colors)
     return colors
 
 
-@kernel
+@lean_kernel
 def _color(
     indptr: Array,
     touched: Array,
@@ -55,22 +55,23 @@ def _color(
     ring: Array,
     marks: Array,
     near: Array,
-    touches: Array,
     colors: Array,
 ) -> None:
     words, n_colors, one = len(near), len(ring) // 2, np.uint64(1)
+    most_touches = np.uint64((n_colors + 1) // 2)
     head = 0
     state = np.uint64(seed)
     for turn in range(len(order)):
         item, last = order[turn], len(order) - 1
-        prefetch(indptr, order[min(turn + _AHEAD // 2, last)])
-        prefetch(touched, indptr[order[min(turn + _AHEAD // 4, last)]])
+        prefetch(indptr, order[min(turn + _AHEAD, last)])
+        prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
+        prefetch(colors, order[min(turn + _AHEAD // 2, last)])
         for word in range(words):
-            near[word] = 0
-        for p in range(indptr[item], indptr[item + 1]):
-            if 2 * touches[touched[p]] < n_colors:  # a hub would soon rule out every color
-                for word in range(words):
-                    near[word] |= marks[touched[p], word]
+            seen = np.uint64(0)
+            for p in range(indptr[item], indptr[item + 1]):
+                is_ordinary = marks[touched[p], words] < most_touches  # a hub would soon rule out every color
+                seen |= marks[touched[p], word] * np.uint64(is_ordinary)
+            near[word] = seen
         state = state * np.uint64(6364136223846793005) + one  # Knuth's linear congruential generator
         best, least = head + min(int(np.uint8(state >> np.uint64(62))), n_colors // 4), 4
         for place in range(best, best + (n_colors + 1) // 2):
@@ -88,7 +89,7 @@ def _color(
         colors[item] = color
         for p in range(indptr[item], indptr[item + 1]):
             marks[touched[p], color >> 6] |= one << np.uint64(color & 63)
-            touches[touched[p]] += 1
+            marks[touched[p], words] += one
 
 
 @inlined_kernel
@@ -284,7 +285,7 @@ def confine(
         values[i] = min(max(values[i], scale * low), scale * high)
 
 
-@kernel
+@lean_kernel
 def local_biharmonic(
     begin: int,
     end: int,
@@ -300,19 +301,26 @@ def local_biharmonic(
 ) -> None:
     """c_u + c_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each vertex u, whose other ends v have no more neighbours.
 
-    `column` is zero, and room for a column of M⁻¹L.
+    `column` is zero, and room for a column of M⁻¹L. Empty weights stand for ones.
     """
     indptr, indices, weights = a
     for u in range(begin, end):
         if starts[u] == starts[u + 1]:
             continue
         for p in range(indptr[u], indptr[u + 1]):
-            column[indices[p]] = -weights[p] * inverse_mass[indices[p]]
+            column[indices[p]] = -inverse_mass[indices[p]] * (weights[p] if len(weights) else 1.0)
         column[u] = degree[u] * inverse_mass[u]
         for place in range(starts[u], starts[u + 1]):
             v = others[place]
-            prefetch(indices, indptr[others[min(place + 4, len(others) - 1)]])
-            prefetch(weights, indptr[others[min(place + 4, len(others) - 1)]])
+            far, near = min(place + _AHEAD // 2, len(others) - 1), min(place + _AHEAD // 4, len(others) - 1)
+            prefetch(indptr, others[far])
+            prefetch(out, edges[far])
+            prefetch(degree, others[far])
+            prefetch(c, others[far])
+            prefetch(indices, indptr[others[near]])
+            prefetch(indices, indptr[others[near]] + WIDTH)
+            if len(weights):
+                prefetch(weights, indptr[others[near]])
             product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
             out[edges[place]] = max(c[u] + c[v] + 2 * c[u] * c[v] * product, 0)
         for p in range(indptr[u], indptr[u + 1]):
@@ -324,6 +332,14 @@ def local_biharmonic(
 def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array) -> float:
     """In two chains, so that one's latency hides behind the other's."""
     one, other, p, end, step = 0.0, 0.0, np.uint64(start), np.uint64(stop), np.uint64(1)
+    if len(weights) == 0:
+        while p + np.uint64(3) < end:
+            one += x[indices[p]] + x[indices[p + step]]
+            other += x[indices[p + np.uint64(2)]] + x[indices[p + np.uint64(3)]]
+            p += np.uint64(4)
+        for rest in range(p, end):
+            one += x[indices[rest]]
+        return one + other
     while p + step < end:
         one += weights[p] * x[indices[p]]
         other += weights[p + step] * x[indices[p + step]]

@@ -41,15 +41,10 @@ class Moments:
 
     def open_exact_round(self, size: int) -> np.ndarray:
         """As `open_round`, for a probe on every item. That is the exact answer, so what was random is dropped."""
-        self.clear()
+        self._totals[:] = 0
         self.weight = self._lead = self._inverse_size = 1.0
         self.n_probes = size
         return np.ones(1)
-
-    def clear(self) -> None:
-        self._totals[:] = 0
-        self.weight = self._lead = self._inverse_size = 0.0
-        self.n_probes = 0
 
     def add(self, sums: np.ndarray, factors: np.ndarray) -> None:
         _kernels.accumulate(sums, factors, self._totals)
@@ -58,7 +53,7 @@ class Moments:
         self._known = self._known + part
 
     def relative_variances(self, sample: np.ndarray) -> np.ndarray:
-        self._totals[:, self._closed.exact] = 0
+        self._totals[1, self._closed.exact] = 0
         sums, variance = self._totals[:2].take(sample, axis=1).astype(np.float64)
         sums += self.weight * self._known.take(sample, mode="clip")
         return variance / np.maximum(sums, 1e-150) ** 2

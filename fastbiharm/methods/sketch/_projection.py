@@ -126,9 +126,11 @@ class Projection:
         rows = self.query.read(self._without_local_part(z, parts, log_scale, in_place=not keeps_z), probes, log_scale)
         return Solved(z, rows, log_scale - math.log(factor), iterations)
 
-    def sums(self, rows: np.ndarray, scale: float, n_sums: int) -> np.ndarray:
-        sums = np.empty((n_sums, len(self.query)), rows.dtype)
-        _kernels.reduce(rows, *self.ends, scale, sums)
+    def sums(self, rows: np.ndarray, scale: float, n_sums: int, sample: np.ndarray | None = None) -> np.ndarray:
+        """Of every value, or of a sample of the differences."""
+        first, second = self.ends if sample is None else (ends.take(sample) for ends in self.ends)
+        sums = np.empty((n_sums, len(first)), rows.dtype)
+        _kernels.reduce(rows, first, second, scale, sums)
         return sums
 
     def covariance(self, block: np.ndarray) -> np.ndarray:

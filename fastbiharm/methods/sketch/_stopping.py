@@ -7,10 +7,13 @@ import numpy as np
 from scipy.special import erfc
 
 from fastbiharm.errors import ConvergenceError, TooLargeError
+from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._calibration import Calibration
-from fastbiharm.methods.sketch._moments import Moments
+from fastbiharm.methods.sketch._closed_forms import ClosedForms
+from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Probes
+from fastbiharm.methods.sketch._projection import Projection
 from fastbiharm.problem._system import System
 
 
@@ -32,10 +35,15 @@ def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_pa
     return min(rounded_up(usual * tuning.USUAL_RTOL / rtol), tuning.LARGEST_START)
 
 
-def size_from_pilot(pilot: Moments, calibration: Calibration, rtol: float) -> int:
-    """Colored probes for B² beside its local part, from the variance that the pilot's signs left."""
-    variance = pilot.relative_variances(calibration.sample)
-    signs = pilot.n_probes / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
+def size_from_pilot(
+    projection: Projection, rows: np.ndarray, closed: ClosedForms, calibration: Calibration, rtol: float
+) -> int:
+    """Colored probes for B² beside its local part, from the variance that the pilot's signs left in these rows."""
+    sample = calibration.sample[:: max(len(calibration.sample) // tuning.PILOT_SAMPLE, 1)]
+    pilot = Moments(len(sample), rows.dtype, closed.at(sample))
+    pilot.add(projection.sums(rows, 1.0, N_SUMS, sample), pilot.open_round(WIDTH, WIDTH, 1 / WIDTH))
+    variance = pilot.relative_variances(np.arange(len(sample)))
+    signs = WIDTH / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
     usual = tuning.LOCAL_PROBES * signs**tuning.LOCAL_EXPONENT
     size = usual * (tuning.USUAL_RTOL / rtol) ** (2 / tuning.COLORING_GAIN)
     return rounded_up(min(size, 4 * tuning.MOST_COLORS))

@@ -64,6 +64,7 @@ HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln
 STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
 USUAL_RTOL = 0.099  # just under the default, so that the counts below are not rounded up
 RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
+PILOT_SAMPLE = 8000  # values that the first round is sized by
 LOCAL_PROBES = 8.5  # at k = 2, times the sign probes that would do, to the next power
 LOCAL_EXPONENT = 0.52
 DEFLATED_PROBES = 96
