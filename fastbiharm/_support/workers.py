@@ -41,16 +41,16 @@ class _Pool:
         return max(cpu_count() + 1 + self._n_jobs, 1)
 
     @cached_property
-    def abandoned(self) -> threading.Event:
+    def _abandoned(self) -> threading.Event:
         return threading.Event()
 
     @cached_property
     def executor(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.count - 1, "fastbiharm")
+        return ThreadPoolExecutor(self.count - 1, "fastbiharm", setattr, (_thread, "abandoned", self._abandoned))
 
     def close(self) -> None:
         if "executor" in vars(self):
-            self.abandoned.set()
+            self._abandoned.set()
             self.executor.shutdown(cancel_futures=True)
 
 
@@ -74,14 +74,10 @@ def inherited() -> AbstractContextManager[None]:
 
 
 def checkpoint() -> None:
-    """Called between steps of a long task, to end it when nobody waits for it any more, as after Ctrl-C."""
-    if any(event.is_set() for event in getattr(_thread, "stops", ())):
+    """Called between steps of a long task, to end it when its caller has gone, as after Ctrl-C."""
+    abandoned = getattr(_thread, "abandoned", None)
+    if abandoned is not None and abandoned.is_set():
         raise CancelledError
-
-
-def _until_set(stops: tuple[threading.Event, ...], call: Callable[[], Result]) -> Result:
-    _thread.stops = stops
-    return call()
 
 
 class Task(Generic[Result]):
@@ -89,12 +85,8 @@ class Task(Generic[Result]):
 
     def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
         self._call = partial(function, *arguments)
-        self._future: Future[Result] | None = None
-        if size >= _LEAST_SIZE and count() > 1:
-            self._cancelled = threading.Event()
-            self._future = _thread.pool.executor.submit(
-                _until_set, (_thread.pool.abandoned, self._cancelled), self._call
-            )
+        is_shared = size >= _LEAST_SIZE and count() > 1
+        self._future: Future[Result] | None = _thread.pool.executor.submit(self._call) if is_shared else None
         self._own: list[Result] = []  # the result, if this thread has made it
 
     def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
@@ -114,10 +106,8 @@ class Task(Generic[Result]):
             self._own.append(self._call())
 
     def cancel(self) -> None:
-        """If a helper has begun, it stops at the next `checkpoint`."""
         if self._future is not None:
             self._future.cancel()
-            self._cancelled.set()
 
 
 def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:

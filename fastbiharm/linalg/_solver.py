@@ -6,6 +6,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+CHECK_MARGIN = 4
+
 
 class BlockSolver(ABC):
     """Solves (L + diag(ground)) x = b on a connected network, from any number of threads at once."""
@@ -22,7 +24,8 @@ class BlockSolver(ABC):
         """Overwrite b with x, to a relative error of about `tolerance` in energy norm; return the iterations.
 
         An iterative solver takes at least `least` iterations, and `extra` more than the tolerance asks for. One
-        dominant mode can meet a tolerance alone, so a solve that checks another must go on for longer.
+        dominant mode can meet a tolerance alone, so a solve that checks another must go on for longer. It then
+        also beats the tolerance by `CHECK_MARGIN`.
 
         Without a ground, each column of b must sum to zero, and x is known up to a constant.
         """

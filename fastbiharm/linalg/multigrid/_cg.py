@@ -12,7 +12,7 @@ from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
 from fastbiharm.linalg._reduction import Reduction, SharedCore
-from fastbiharm.linalg._solver import BlockSolver
+from fastbiharm.linalg._solver import CHECK_MARGIN, BlockSolver
 from fastbiharm.linalg.multigrid import _hierarchy, _sweeps
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._hierarchy import Level
@@ -84,6 +84,7 @@ class MultigridSolver(BlockSolver):
         energy = cycle()
         p = as_block(z, z.dtype)
         target = tolerance**2 * energy
+        final_target = target / CHECK_MARGIN**2 if extra else np.inf
         floor = np.finfo(r.dtype).eps ** 2 * energy
         for iteration in range(1, MAX_ITERATIONS + 1):
             checkpoint()
@@ -95,7 +96,7 @@ class MultigridSolver(BlockSolver):
             beta = _ratio(energy, previous, previous > floor)
             if (energy <= np.maximum(target, floor)).all():
                 extra -= 1
-            is_last = iteration >= least and extra < 0
+            is_last = iteration >= least and extra < 0 and (energy <= np.maximum(final_target, floor)).all()
             # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
             step = np.where(is_last & (energy > floor), np.minimum(_LAST_STEP * alpha, _LAST_STEP), 0)
             _sweeps.advance(np.concatenate([alpha + step * beta, step, beta]), z, p, x, rows)

@@ -45,12 +45,12 @@ def first_dtype(system: System, k: float) -> type[np.floating]:
 def calibrate(
     projection: Projection, system: System, k: float, closed: Callable[[], ClosedForms], run: Run, task_bytes: float = 0
 ) -> tuple[Calibration, np.ndarray]:
-    """The settings, and the rows of the tight solve. `closed` is asked for late, so it may still be in the making."""
+    """The settings, and the rows of the tight solve. `closed` is asked for late, and keeps its answer."""
     pilot = _pilot(projection, run)
     sample = _sample(len(projection.query))
     dtype = first_dtype(system, k)
     tolerance = min(run.rtol, tuning.LOOSEST_RTOL)
-    tolerance *= tuning.FIRST_TOLERANCE if k <= 2 else tuning.FIRST_HIGH_TOLERANCE / k**2
+    tolerance *= _first_tolerance(k)
     first_tolerance = tolerance
     iterations = 0
 
@@ -59,32 +59,22 @@ def calibrate(
         return _Trial(precision, solved.iterations, errors, _excess(errors[sample], run.rtol))
 
     def solve(precision: Precision) -> Solved:
-        return projection.solve(pilot, 0, precision)
+        solved = projection.solve(pilot, 0, precision)
+        closed()  # the tight solve takes longer, so there is time for it
+        return solved
 
     while True:
         if tolerance < (tuning.TIGHTEST_FLOAT32 if dtype == np.float32 else tuning.TIGHTEST_FLOAT64):
             dtype = np.float64
             tolerance = max(tolerance, tuning.TIGHTEST_FLOAT64)
         projection.power.prepare(dtype)
-        loose = [Precision(dtype, tolerance, is_graded=True)]
-        tight = Precision(dtype, tolerance / 2, extra_iterations=tuning.CHECK_ITERATIONS)
-        if (
-            k == 2 and tolerance == first_tolerance
-        ):  # a second trial takes no longer than the tight solve, and spares another of those
-            loose = [Precision(dtype, tuning.ONE_ITERATION * tolerance), Precision(dtype, tolerance, (2,))]
-            tight = tight._replace(least_iterations=(2 + tuning.CHECK_ITERATIONS,))
-        size = system.m if memory.fits(2 * task_bytes) else 0
-        tasks = [workers.Task(solve, each, size=size) for each in loose]
+        precision = Precision(dtype, tolerance, is_graded=True)
+        tight = Precision(dtype, tolerance * tuning.CHECK_TOLERANCE, extra_iterations=tuning.CHECK_ITERATIONS)
+        trying = workers.Task(solve, precision, size=system.m if memory.fits(2 * task_bytes) else 0)
         reference = projection.solve(pilot, 0, tight, factor=tuning.CHECK_FACTOR)
-        iterations += sum(reference.iterations)
-        for precision in loose:
-            trial = judged(precision, tasks.pop(0).result())
-            iterations += sum(trial.iterations)
-            if trial.excess <= 1:
-                break
-        for task in tasks:
-            task.cancel()
-        del tasks
+        trial = judged(precision, trying.result())
+        del trying
+        iterations += sum(reference.iterations) + sum(trial.iterations)
         if trial.excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference
@@ -123,6 +113,13 @@ def after_deflation(calibration: Calibration, projection: Projection, basis: Bas
     """With the correlation of what the basis leaves to the probes, from the same block once more."""
     solved = projection.solve(_pilot(projection, run), 0, calibration.precision, deflated=basis)
     return replace(calibration, correlation=_correlation(projection, solved.rows, calibration.sample))
+
+
+def _first_tolerance(k: float) -> float:
+    """Over rtol."""
+    if k > 2:
+        return tuning.FIRST_HIGH_TOLERANCE / k**2
+    return tuning.FIRST_BIHARMONIC_TOLERANCE if k == 2 else tuning.FIRST_TOLERANCE
 
 
 def _pilot(projection: Projection, run: Run) -> Round:

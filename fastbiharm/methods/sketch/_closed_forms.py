@@ -15,6 +15,7 @@ from fastbiharm.methods.sketch._tuning import (
     FLOAT32_SPREAD,
     LEAST_FAR_SIDE,
     MOST_NEIGHBORS,
+    NEIGHBOR_WEIGHT,
 )
 from fastbiharm.problem._queries import AllEdges, Query
 from fastbiharm.problem._system import System
@@ -55,13 +56,16 @@ class ClosedForms:
         return replace(self, bridge_values=self.bridge_values * factor, local=local)
 
 
-def of_edges(system: System, k: float) -> ClosedForms:
-    """For k = 1, and from k = 2 on."""
+def of_edges(system: System, k: float, local: np.ndarray | None) -> ClosedForms:
+    """For k = 1, and from k = 2 on, with the `local_part` if there is one."""
     if k > 2:
         ids, logs = twins(system, k)
         return ClosedForms(twins=ids, twin_logs=logs)
-    local = local_resistance(system) if k == 1 else local_biharmonic(system) if has_local_part(system, k) else None
     return ClosedForms(*bridges(system, k), local)
+
+
+def local_part(system: System, k: float) -> np.ndarray:
+    return local_resistance(system) if k == 1 else local_biharmonic(system)
 
 
 def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
@@ -128,13 +132,13 @@ def has_local_part(system: System, k: float) -> bool:
     return bool(is_sparse and system.spread < FLOAT32_SPREAD)
 
 
-def local_coefficients(system: System) -> np.ndarray:
-    """For each vertex u, 1 / ‖Le_u‖² in the norm of M⁻¹."""
+def local_coefficients(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """For each vertex u, a c of a little under 1 / ‖Le_u‖² in the norm of M⁻¹, and 2c - c² ‖Le_u‖²."""
     matrix, degree = system.network.matrix, system.network.degree
-    if system.spread == 1:
-        return 1 / (degree * (degree + 1))
-    squares = matrix._replace(weights=matrix.weights**2).to_scipy()
-    return 1 / (degree**2 / system.mass + squares @ (1 / system.mass))
+    at_center = degree**2 / system.mass
+    around = degree if system.spread == 1 else matrix._replace(weights=matrix.weights**2).to_scipy() @ (1 / system.mass)
+    c = 1 / (at_center + NEIGHBOR_WEIGHT * around)
+    return c, c * (2 - c * (at_center + around))
 
 
 def local_biharmonic(system: System) -> np.ndarray:
@@ -153,7 +157,7 @@ def local_biharmonic(system: System) -> np.ndarray:
     local = np.empty(system.m)
     if system.network.spread == 1:
         matrix = matrix._replace(weights=matrix.weights[:0])
-    arguments = matrix, system.network.degree, 1 / system.mass, local_coefficients(system), starts, order, others
+    arguments = matrix, system.network.degree, 1 / system.mass, *local_coefficients(system), starts, order, others
 
     def fill(begin: int, end: int) -> None:
         _kernels.local_biharmonic(begin, end, *arguments, np.zeros(system.n), local)

@@ -293,13 +293,14 @@ def local_biharmonic(
     degree: Array,
     inverse_mass: Array,
     c: Array,
+    own: Array,
     starts: Array,
     edges: Array,
     others: Array,
     column: Array,
     out: Array,
 ) -> None:
-    """c_u + c_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each vertex u, whose other ends v have no more neighbours.
+    """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours.
 
     `column` is zero, and room for a column of M⁻¹L. Empty weights stand for ones.
     """
@@ -317,12 +318,13 @@ def local_biharmonic(
             prefetch(out, edges[far])
             prefetch(degree, others[far])
             prefetch(c, others[far])
+            prefetch(own, others[far])
             prefetch(indices, indptr[others[near]])
             prefetch(indices, indptr[others[near]] + WIDTH)
             if len(weights):
                 prefetch(weights, indptr[others[near]])
             product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
-            out[edges[place]] = max(c[u] + c[v] + 2 * c[u] * c[v] * product, 0)
+            out[edges[place]] = own[u] + own[v] + 2 * c[u] * c[v] * product
         for p in range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0

@@ -80,7 +80,7 @@ class Projection:
         self._total_mass = system.mass.sum()
         self._edges = (system.u, system.v, system.w) if self.on_edges else None
         self._degree = system.network.degree if has_local_part else None
-        self._coefficients = local_coefficients(system) if has_local_part and not self.on_edges else None
+        self._coefficients = local_coefficients(system)[0] if has_local_part and not self.on_edges else None
 
     @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:

@@ -44,7 +44,7 @@ def size_from_pilot(
     pilot.add(projection.sums(rows, 1.0, N_SUMS, sample), pilot.open_round(WIDTH, WIDTH, 1 / WIDTH))
     variance = pilot.relative_variances(np.arange(len(sample)))
     signs = WIDTH / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
-    usual = tuning.LOCAL_PROBES * signs**tuning.LOCAL_EXPONENT
+    usual = tuning.LOCAL_PROBES + tuning.LOCAL_SHARE * signs
     size = usual * (tuning.USUAL_RTOL / rtol) ** (2 / tuning.COLORING_GAIN)
     return rounded_up(min(size, 4 * tuning.MOST_COLORS))
 

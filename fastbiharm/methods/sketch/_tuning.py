@@ -10,6 +10,7 @@ from fastbiharm.linalg._blocks import WIDTH
 
 # Closed forms
 DAMPING = 0.85  # of the Jacobi step that takes out the local part of R; fitted
+NEIGHBOR_WEIGHT = 4  # in the local part of B²; 1 leaves the least norm, but this less variance; fitted
 MOST_NEIGHBORS = 400  # of an edge's lesser end, on average; searching more takes as long as the blocks that it saves
 LEAST_FAR_SIDE = 1e-8  # of the mass; the far side of a bridge is a difference, which below this loses digits
 
@@ -21,9 +22,10 @@ FLOAT32_POWER = 6  # the highest k to start in float32; fitted
 TIGHTEST_FLOAT32 = 2e-5  # tolerances that CG still reaches
 TIGHTEST_FLOAT64 = 1e-14
 LOOSEST_RTOL = 0.2  # a larger rtol loosens the solver no further; fitted
-FIRST_TOLERANCE = 1.2  # times rtol, up to k = 2; fitted
+FIRST_TOLERANCE = 1.2  # times rtol, below k = 2; fitted
+FIRST_BIHARMONIC_TOLERANCE = 1.6  # the same at k = 2
 FIRST_HIGH_TOLERANCE = 1.6  # times rtol / k², above that; fitted
-ONE_ITERATION = 2  # times the first tolerance at k = 2, which one iteration usually meets
+CHECK_TOLERANCE = 0.9  # over the trial's, so that rounding cannot let the tight solve meet its own first
 CHECK_ITERATIONS = 2  # that the tight solve takes beyond its tolerance
 CHECK_FACTOR = 1.3  # scales the tight solve's probes; anything but a power of two changes the rounding
 SOLVER_SHARE_95 = 1 / 4  # of rtol, which the solver's error may take in 95% of the values
@@ -65,8 +67,8 @@ STEP = 2 * WIDTH  # rounds grow in steps that keep two threads busy
 USUAL_RTOL = 0.099  # just under the default, so that the counts below are not rounded up
 RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
 PILOT_SAMPLE = 8000  # values that the first round is sized by
-LOCAL_PROBES = 8.5  # at k = 2, times the sign probes that would do, to the next power
-LOCAL_EXPONENT = 0.52
+LOCAL_PROBES = 62  # at k = 2, and this share of the sign probes that would do
+LOCAL_SHARE = 0.3
 DEFLATED_PROBES = 96
 STEEP_POWER = 4  # above this k, deflation leaves so little that a smaller round does
 STEEP_DEFLATED_PROBES = 64
