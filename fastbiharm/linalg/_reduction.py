@@ -11,7 +11,9 @@ from fastbiharm.linalg import _kernels, _star_mesh
 from fastbiharm.linalg._blocks import Csr
 
 COARSEST = 100  # vertices; a network this small is eliminated whole
-_MAX_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth
+_USUAL_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth,
+_SHARE_OF_MEAN_DEGREE = 0.8  # unless the others have far more, and so share many of those edges already
+_MAX_DEGREE = 10
 _LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must remove
 VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
@@ -86,14 +88,15 @@ def reduce(matrix: Csr, ground: np.ndarray, middle: np.ndarray | None = None) ->
     rows = _star_mesh.Rows.of(matrix)
     n_entries = len(matrix.indices)
     most_entries = _MAX_FILL * n_entries
-    max_degree = _MAX_DEGREE
+    ceiling = _MAX_DEGREE
     while len(names) > COARSEST:
+        max_degree = min(max(int(_SHARE_OF_MEAN_DEGREE * n_entries / len(names)), _USUAL_DEGREE), ceiling)
         split = _star_mesh.independent_set(rows, max_degree)
         if len(split.gone) < _LEAST_GAIN * len(names) or n_entries > most_entries or split.room[-1] >= 2**32:
             break
         smaller, count, smaller_ground, shares, scale = _star_mesh.star_mesh(rows, ground, split)
         if count - n_entries > VERTEX_COST * len(scale):
-            max_degree -= 2
+            ceiling = max_degree - 2
             continue
         rows = smaller
         n_entries = count
