@@ -105,6 +105,19 @@ def store_at(_: object, vector: types.Array, start: types.Integer, value: Lanes)
 
 
 @intrinsic
+def find_at(_: object, vector: types.Array, start: types.Integer, wanted: types.Integer) -> Definition:
+    """How far after `start` a vector of integers first has `wanted`, or WIDTH if none of so many entries is."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        entries = builder.load(_entry_pointer(context, builder, signature, args), align=4)
+        copies = _as_lanes(context, builder, args[2], vector.dtype, Lanes(vector.dtype))
+        matches = builder.bitcast(builder.icmp_unsigned("==", entries, copies), ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(matches, cgutils.false_bit), ir.IntType(64))
+
+    return (types.int64(vector, types.int64, vector.dtype), emit) if vector.layout == "C" else None
+
+
+@intrinsic
 def zero(_: object, block: types.Array) -> Definition:
     """Zeros in the precision of a block."""
 

@@ -78,14 +78,17 @@ class EliminationMethod(PlainMethod[Elimination]):
         plan = _plan(system, query)
         _require(plan.n_bytes(terms), plan.work, f"elimination, with a fill of {plan.fill:,} entries,")
         edges = plan.entries(system.u, system.v)
-        wanted = edges if query.is_every_edge or query.second is None else plan.entries(query.first, query.second)
+        if query.second is None:
+            wanted = plan.place[query.first]
+        else:
+            wanted = edges if query.is_every_edge else plan.entries(query.first, query.second)
 
         def once(weight_factor: float = 1, mass_factor: float = 1, nudge: float = 1.0) -> np.ndarray:
             weights = system.w * weight_factor
             mass = system.mass * mass_factor
             factor = factorize(plan, edges, weights, mass, terms, lambda share: run.progress.advance(share / 3))
-            pairs, vertices = invert(plan, factor, nudge, lambda share: run.progress.advance(2 * share / 3))
-            found = vertices[order, query.first] if query.second is None else pairs[order - 1, wanted]
+            pairs, columns = invert(plan, factor, nudge, lambda share: run.progress.advance(2 * share / 3))
+            found = (columns[order] if query.second is None else pairs[order - 1]).take(wanted)
             return found * ((-1) ** (order - 1) * weight_factor**order / mass_factor ** (order - 1))
 
         is_checked = may_cancel(system, k)

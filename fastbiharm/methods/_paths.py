@@ -126,7 +126,7 @@ def _diagonal(system: System, k: int) -> np.ndarray:
 
     plan = system.network.plan
     factor = factorize(plan, plan.entries(system.u, system.v), system.w, system.mass, k + 1)
-    return (-1) ** (k - 1) * invert(plan, factor, 1.0, lambda _: None)[1][k]
+    return (-1) ** (k - 1) * invert(plan, factor, 1.0, lambda _: None)[1][k, plan.place]
 
 
 def _column(system: System, k: int, source: int) -> np.ndarray:

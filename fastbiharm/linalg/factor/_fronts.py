@@ -10,7 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, summing_kernel
+from fastbiharm._support.jit import inlined_kernel, lean_kernel, summing_kernel
+from fastbiharm._support.prefetch import chosen
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._lanes import find_at, store_at, zero
+
+_NARROW = WIDTH  # entries, up to which a column goes alone: setting a loop up would cost more than it saves
 
 
 class Pattern(NamedTuple):
@@ -39,25 +44,22 @@ def _dot(x: Array, i: int, y: Array, j: int, count: int) -> float:
 @inlined_kernel
 def _search(rows: Array, low: int, high: int, wanted: int) -> int:
     """The place of `wanted`, which is in rows[low:high] and most often at its start."""
-    if rows[low] == wanted:
-        return low
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if rows[middle] <= wanted:
-            low = middle
-        else:
-            high = middle
-    return low
+    ahead = find_at(rows, low, wanted)
+    if ahead == WIDTH:
+        while high - low > WIDTH:
+            middle = (low + high) >> 1
+            is_past = rows[np.uint64(middle)] > wanted
+            low, high = chosen(is_past, low, middle), chosen(is_past, middle, high)
+        ahead = find_at(rows, low, wanted)
+    return low + ahead
 
 
-@kernel
-def locate(f: Pattern, first: Array, second: Array) -> Array:
+@lean_kernel
+def locate(begin: int, end: int, f: Pattern, first: Array, second: Array, slots: Array) -> None:
     """The entry of each pair of columns."""
-    slots = np.empty(len(first), np.int64)
-    for e in range(len(first)):
+    for e in range(begin, end):
         j, i = np.int64(min(first[e], second[e])), np.int64(max(first[e], second[e]))
         slots[e] = f.entry[j] - f.row[j] + _search(f.rows, f.row[j], f.row[j] + f.entry[j + 1] - f.entry[j], i)
-    return slots
 
 
 @inlined_kernel
@@ -75,47 +77,84 @@ def _aim(f: Pattern, tail: int, size: int, a: int, restart: bool, places: Array)
     return f.entry[j] - f.row[j]
 
 
+@inlined_kernel
+def _pivot(f: Pattern, j: int, terms: int, values: Array, ground: Array, inverse: Array, raw: Array, own: int) -> None:
+    """Turn a column's conductances into shares, keeping a copy in raw[:, own:], and hand its ground on."""
+    at, row, count = np.uint64(f.entry[j]), np.uint64(f.row[j]), np.uint64(f.entry[j + 1] - f.entry[j])
+    column, copy, spare = np.uint64(j), np.uint64(own), np.uint64(raw.shape[1] - 1)
+    for q in range(terms):
+        total = ground[q - 1, column] if q else 0.0
+        for x in range(count):
+            total += values[q, at + x]
+        raw[q, spare] = total
+        total = 0.0 if q else 1.0
+        for r in range(q):
+            total -= inverse[r, column] * raw[q - r, spare]
+        inverse[q, column] = total / raw[0, spare]
+    for x in range(count):
+        for q in range(terms):
+            raw[q, copy + x] = values[q, at + x]
+            share = handed = 0.0
+            for r in range(q + 1):
+                share += inverse[r, column] * raw[q - r, copy + x]
+            values[q, at + x] = share
+            for r in range(q + 1):
+                handed += values[r, at + x] * ground[q - r, column]
+            ground[q, f.rows[row + x]] += handed
+
+
 @lean_kernel
 def factor_panel(f: Pattern, s: int, values: Array, ground: Array, inverse: Array, raw: Array) -> None:
-    """Turn a panel's conductances into shares, keeping a copy in `raw`, and hand its ground on."""
+    """Eliminate a panel's columns from each other, and keep their conductances in `raw`."""
     terms, begin, end = len(values), f.first[s], f.first[s + 1]
     for j in range(begin, end):
         at, count, own = f.entry[j], f.entry[j + 1] - f.entry[j], f.entry[j] - f.entry[begin]
-        if count == 0:
-            continue
-        pivot = raw[:, -1]
-        for q in range(terms):
-            total = ground[q - 1, j] if q else 0.0
-            for x in range(count):
-                raw[q, own + x] = values[q, at + x]
-                total += values[q, at + x]
-                values[q, at + x] = 0
-            pivot[q] = total
-            total = 0.0 if q else 1.0
-            for r in range(q):
-                total -= inverse[r, j] * pivot[q - r]
-            inverse[q, j] = total / pivot[0]
-            for r in range(q + 1):
-                _add(values[q], at, inverse[r, j], raw[q - r], own, count)
+        if count:
+            _pivot(f, j, terms, values, ground, inverse, raw, own)
         for q in range(terms):
             for r in range(q + 1):
-                for x in range(count):
-                    ground[q, f.rows[f.row[j] + x]] += values[r, at + x] * ground[q - r, j]
                 for x in range(end - j - 1):
                     _add(values[q], f.entry[j + 1 + x], values[r, at + x], raw[q - r], own + x + 1, count - x - 1)
+
+
+@inlined_kernel
+def _factor_column(f: Pattern, j: int, terms: int, values: Array, ground: Array, inverse: Array, raw: Array) -> None:
+    at, row, count = np.uint64(f.entry[j]), np.uint64(f.row[j]), np.uint64(f.entry[j + 1] - f.entry[j])
+    one = np.uint64(1)
+    if count == 0:
+        return
+    _pivot(f, j, terms, values, ground, inverse, raw, 0)
+    for a in range(count - one):
+        i = f.rows[row + a]
+        low, high, base = f.row[i], f.row[i] + f.entry[i + one] - f.entry[i], f.entry[i] - f.row[i]
+        for b in range(a + one, count):
+            low = _search(f.rows, low, high, f.rows[row + b])
+            for q in range(terms):
+                added = 0.0
+                for r in range(q + 1):
+                    added += values[r, at + a] * raw[q - r, b]
+                values[q, np.uint64(base + low)] += added
 
 
 @lean_kernel
 def factor_small(f: Pattern, start: int, stop: int, values: Array, ground: Array, inverse: Array, work: tuple) -> None:
     """Eliminate panels start..stop, updating their tails row by row."""
     raw, line, places = work
+    terms = len(values)
     for s in range(start, stop):
-        factor_panel(f, s, values, ground, inverse, raw)
         begin, last = f.first[s], f.first[s + 1] - 1
+        if f.entry[begin + 1] - f.entry[begin] <= _NARROW:
+            for j in range(begin, last + 1):
+                if terms == 2:  # the usual case, whose loops the compiler can then unroll
+                    _factor_column(f, j, np.int64(2), values, ground, inverse, raw)
+                else:
+                    _factor_column(f, j, terms, values, ground, inverse, raw)
+            continue
+        factor_panel(f, s, values, ground, inverse, raw)
         tail, size = f.row[last], f.entry[last + 1] - f.entry[last]
         for a in range(size - 1):
             base, count = _aim(f, tail, size, a, a == 0, places), size - a - 1
-            for q in range(len(values)):
+            for q in range(terms):
                 for b in range(count):
                     line[0, b] = 0
                 for j in range(begin, last + 1):
@@ -157,48 +196,90 @@ def _absorb(
             sums[q, i] += sign * _dot(shares[r], p + 1, line[q - r], at, count)
 
 
+@inlined_kernel
+def _close(f: Pattern, j: int, terms: int, series: tuple, sum_r: Array, sum_d: Array, own: int, local: Array) -> None:
+    """Replace a column's shares by R and D, and set its F. From `own` on, the sums hold Σ p R and Σ p D."""
+    values, drops, ground, inverse, far, nudge = series
+    at, row, count = np.uint64(f.entry[j]), np.uint64(f.row[j]), np.uint64(f.entry[j + 1] - f.entry[j])
+    column, sums = np.uint64(j), np.uint64(own)
+    c, leak, mean, e = local[0], local[1], local[2], local[3]
+    if count == 0:
+        for q in range(terms):
+            total = 0.0 if q else 1.0
+            for r in range(q):
+                total -= far[r, column] * ground[q - r, column]
+            far[q, column] = total / ground[0, column]
+        return
+    for q in range(terms):
+        spread = average = leak[q] = 0.0
+        for x in range(count):
+            for r in range(q + 1):
+                spread += values[r, at + x] * sum_r[q - r, sums + x]
+                average += values[r, at + x] * far[q - r, f.rows[row + x]]
+        for r in range(q + 1):
+            leak[q] += ground[r, column] * inverse[q - r, column]
+        c[q], mean[q] = nudge * (inverse[q, column] - 0.5 * spread), average
+        far[q, column] = average + (c[q - 1] if q else 0.0)
+        for r in range(q):
+            far[q, column] -= leak[r] * mean[q - 1 - r]
+    for x in range(count):
+        i = f.rows[row + x]
+        for q in range(terms):
+            common = c[q]
+            for r in range(q):
+                common += leak[r] * e[q - 1 - r]
+            values[q, at + x] = common + sum_r[q, sums + x]
+            if q < terms - 1:
+                lost = 0.0
+                for r in range(q + 1):
+                    lost += leak[r] * far[q - r, i]
+                e[q] = lost - sum_d[q, sums + x]
+                drops[q, at + x] = common - lost - e[q]
+
+
 @lean_kernel
 def finish_panel(f: Pattern, s: int, series: tuple, sum_r: Array, sum_d: Array, local: Array) -> None:
-    """Replace a panel's shares by R and D, and set its F. The sums hold Σ p R and Σ p D over the tail."""
-    values, drops, ground, inverse, far, nudge = series
+    """Finish a panel's columns, last first. The sums hold Σ p R and Σ p D over the tail."""
+    values, drops = series[0], series[1]
     terms, begin, end = len(values), f.first[s], f.first[s + 1]
-    c, leak, mean, e = local[0], local[1], local[2], local[3]
     for j in range(end - 1, begin - 1, -1):
         at, count, own = f.entry[j], f.entry[j + 1] - f.entry[j], f.entry[j] - f.entry[begin]
-        if count == 0:
-            for q in range(terms):
-                total = 0.0 if q else 1.0
-                for r in range(q):
-                    total -= far[r, j] * ground[q - r, j]
-                far[q, j] = total / ground[0, j]
-            continue
         for x in range(end - j - 1):
             _absorb(sum_r, own + x, values, at + x, values, f.entry[j + 1 + x], count - x - 1, terms, 1.0)
             _absorb(sum_d, own + x, values, at + x, drops, f.entry[j + 1 + x], count - x - 1, terms - 1, -1.0)
-        for q in range(terms):
-            c[q], leak[q], mean[q] = inverse[q, j], 0.0, 0.0
-            for r in range(q + 1):
-                c[q] -= 0.5 * _dot(values[r], at, sum_r[q - r], own, count)
-                leak[q] += ground[r, j] * inverse[q - r, j]
-                for x in range(count):
-                    mean[q] += values[r, at + x] * far[q - r, f.rows[f.row[j] + x]]
-            c[q] *= nudge
-            far[q, j] = mean[q] + (c[q - 1] if q else 0.0)
-            for r in range(q):
-                far[q, j] -= leak[r] * mean[q - 1 - r]
-        for x in range(count):
-            i = f.rows[f.row[j] + x]
-            for q in range(terms):
-                common = c[q]
-                for r in range(q):
-                    common += leak[r] * e[q - 1 - r]
-                values[q, at + x] = common + sum_r[q, own + x]
-                if q < terms - 1:
-                    lost = 0.0
-                    for r in range(q + 1):
-                        lost += leak[r] * far[q - r, i]
-                    e[q] = lost - sum_d[q, own + x]
-                    drops[q, at + x] = common - lost - e[q]
+        _close(f, j, terms, series, sum_r, sum_d, own, local)
+
+
+@inlined_kernel
+def _finish_column(f: Pattern, j: int, terms: int, series: tuple, sum_r: Array, sum_d: Array, local: Array) -> None:
+    values, drops = series[0], series[1]
+    at, row, count = np.uint64(f.entry[j]), np.uint64(f.row[j]), np.uint64(f.entry[j + 1] - f.entry[j])
+    one = np.uint64(1)
+    for q in range(terms):
+        store_at(sum_r[q], 0, zero(values))
+        store_at(sum_d[q], 0, zero(values))
+    for a in range(max(count, one) - one):
+        i = f.rows[row + a]
+        low, high, base = f.row[i], f.row[i] + f.entry[i + one] - f.entry[i], f.entry[i] - f.row[i]
+        for b in range(a + one, count):
+            low = _search(f.rows, low, high, f.rows[row + b])
+            _absorb_pair(sum_r, a, b, values, at, values, np.uint64(base + low), terms, 1.0)
+            _absorb_pair(sum_d, a, b, values, at, drops, np.uint64(base + low), terms - 1, -1.0)
+    _close(f, j, terms, series, sum_r, sum_d, 0, local)
+
+
+@inlined_kernel
+def _absorb_pair(
+    sums: Array, a: int, b: int, shares: Array, at: int, source: Array, entry: int, terms: int, sign: float
+) -> None:
+    """As `_absorb`, for the one entry of the rows a and b."""
+    for q in range(terms):
+        to_a = to_b = 0.0
+        for r in range(q + 1):
+            to_a += shares[r, at + b] * source[q - r, entry]
+            to_b += shares[r, at + a] * source[q - r, entry]
+        sums[q, a] += sign * to_a
+        sums[q, b] += to_b
 
 
 @lean_kernel
@@ -209,6 +290,13 @@ def finish_small(f: Pattern, start: int, stop: int, series: tuple, sum_d: Array,
     terms = len(values)
     for s in range(stop - 1, start - 1, -1):
         begin, last = f.first[s], f.first[s + 1] - 1
+        if f.entry[begin + 1] - f.entry[begin] <= _NARROW:
+            for j in range(last, begin - 1, -1):
+                if terms == 2:
+                    _finish_column(f, j, np.int64(2), series, sum_r, sum_d, local)
+                else:
+                    _finish_column(f, j, terms, series, sum_r, sum_d, local)
+            continue
         tail, size = f.row[last], f.entry[last + 1] - f.entry[last]
         for q in range(terms):
             for x in range(f.entry[last + 1] - f.entry[begin]):

@@ -5,16 +5,13 @@ It is an LDLᵀ factorization that never subtracts: a pivot is the sum of its co
 """
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg.factor import _fronts
 from fastbiharm.linalg.factor._plan import PANEL, STRIP, Plan
-
-_DENSE_WORK = 60_000  # columns × tail² from which matrix products beat loops
-_CHUNK_WORK = 2e8  # between two returns to Python, where Ctrl-C is seen
 
 Advance = Callable[[float], None]  # hears of each share of the work that is done
 
@@ -27,19 +24,10 @@ class Factor(NamedTuple):
     ground: np.ndarray  # of each column as it is eliminated, over t
 
 
-class Step(NamedTuple):
-    """A run of small panels, or a single large one."""
-
-    start: int
-    stop: int
-    is_dense: bool
-    share: float  # of the work
-
-
 class Workspace:
     def __init__(self, plan: Plan, terms: int) -> None:
         longest = plan.longest + 1
-        self.panel = np.empty((terms, min(PANEL, longest) * longest + 1))
+        self.panel = np.empty((terms, min(PANEL, longest) * longest + WIDTH))
         self.places = np.empty(longest, np.int64)
         self.arrays = self.panel, np.empty((terms, longest)), self.places
 
@@ -60,7 +48,7 @@ def factorize(
     ground[0, plan.place] = mass
     work = Workspace(plan, terms)
     with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
-        for step in steps(f):
+        for step in plan.steps:
             if step.is_dense:
                 _fronts.factor_panel(f, step.start, values, ground, inverse, work.panel)
                 _update_tail(Panel(f, step.start, work.places), values, work.panel)
@@ -68,18 +56,6 @@ def factorize(
                 _fronts.factor_small(f, step.start, step.stop, values, ground, inverse, work.arrays)
             advance(step.share)
     return Factor(values, inverse, ground)
-
-
-def steps(f: _fronts.Pattern, breaks: tuple[int, ...] = ()) -> Iterator[Step]:
-    """A step starts at each panel in `breaks`."""
-    last = f.first[1:] - 1
-    width = np.diff(f.first)
-    tail = (f.entry[last + 1] - f.entry[last]).astype(float)
-    dense = (width * tail**2 > _DENSE_WORK) & (width >= 4)
-    done = np.r_[0, np.cumsum(width * (tail + width) ** 2 + 100)]
-    cuts = np.flatnonzero(dense[1:] | dense[:-1] | (np.diff(done[:-1] // _CHUNK_WORK) > 0)) + 1
-    for start, stop in pairwise(sorted({0, *cuts.tolist(), *breaks, len(dense)})):
-        yield Step(start, stop, bool(dense[start]), (done[stop] - done[start]) / done[-1])
 
 
 class Panel:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spilu
 
 from fastbiharm._support.jit import kernel
 from fastbiharm._support.prefetch import prefetch
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._reduction import Core
 
 
@@ -26,14 +26,19 @@ def fill_reducing_order(core: Core) -> np.ndarray:
     pattern = core.matrix.to_scipy()
     ordinary = _is_ordinary(core)
     pattern = pattern if ordinary.all() else pattern[ordinary][:, ordinary]
-    order = np.arange(0)
-    if pattern.shape[0]:
-        # SciPy offers no ordering alone; an incomplete factorization that drops everything costs little more.
-        ones = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
-        dominant = (sp.diags_array(np.diff(ones.indptr) + 1.0) - ones).tocsc()
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-        order = np.argsort(spilu(dominant, drop_tol=1, fill_factor=1, **options).perm_c)
+    order = _minimum_degree(pattern) if pattern.shape[0] else np.arange(0)
     return np.concatenate([core.reduction.gone, kept[ordinary][order], kept[~ordinary]])
+
+
+def _minimum_degree(pattern: sp.csr_array) -> np.ndarray:
+    """SciPy offers no ordering alone. It orders A + Aᵀ, so it gets one triangle, and drops all of that."""
+    n = pattern.shape[0]
+    is_above = pattern.indices < np.repeat(np.arange(n, dtype=np.int32), np.diff(pattern.indptr))
+    indptr = running_total(is_above, np.int32).take(pattern.indptr)
+    above = sp.csc_array((np.ones(indptr[-1]), pattern.indices[is_above], indptr), shape=(n, n))
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    dominant = above + n * sp.eye_array(n, format="csc")
+    return np.argsort(spilu(dominant, drop_tol=1, fill_factor=1, relax=1, panel_size=1, **options).perm_c)
 
 
 def shape(core: Core) -> Shape:

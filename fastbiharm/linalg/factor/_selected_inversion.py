@@ -24,29 +24,28 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm.linalg.factor import _fronts
-from fastbiharm.linalg.factor._numeric import Advance, Factor, Panel, Step, Workspace, steps
-from fastbiharm.linalg.factor._plan import STRIP, Plan
+from fastbiharm.linalg.factor._numeric import Advance, Factor, Panel, Workspace
+from fastbiharm.linalg.factor._plan import STRIP, Plan, Step
 
 
 def invert(plan: Plan, factor: Factor, nudge: float, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
-    """The series R of every entry, in the place of the factor's shares, and F of every vertex.
+    """The series R of every entry, in the place of the factor's shares, and F of every column.
 
     `nudge` multiplies every c. A value next to 1 shows where terms cancel exactly, after absorbing a small one.
     """
-    f = plan.pattern
     terms = len(factor.shares)
     drops = np.empty((terms - 1, plan.fill))
     far = np.zeros_like(factor.ground)
     finish = partial(_finish, plan, (factor.shares, drops, factor.ground, factor.inverse, far, nudge))
     # A column needs only its ancestors, so below the top of the tree, branches are independent.
     branches = plan.branches
-    backwards = list(steps(f, tuple(bound for branch in branches for bound in (branch.start, branch.stop))))[::-1]
+    backwards = plan.steps[::-1]
     below = [[step for step in backwards if step.start in branch] for branch in branches]
     above = [step for step in backwards if not any(step.start in branch for branch in branches)]
     finish(above, advance)
     for share in workers.each(finish, below):
         advance(share)
-    return factor.shares, far[:, plan.place]
+    return factor.shares, far
 
 
 def _finish(plan: Plan, series: tuple, run: list[Step], advance: Advance = lambda _: None) -> float:

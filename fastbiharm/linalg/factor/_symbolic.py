@@ -3,8 +3,17 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm._support.jit import inlined_kernel, kernel
+from fastbiharm._support.prefetch import prefetch
+from fastbiharm.linalg._blocks import WIDTH, Csr
+
+_AHEAD = 16  # columns
+
+
+@inlined_kernel
+def _fetch_row(a: Csr, order: Array, j: int) -> None:
+    prefetch(a.indptr, order[min(j + _AHEAD, len(order) - 1)])
+    prefetch(a.indices, a.indptr[order[min(j + _AHEAD // 2, len(order) - 1)]])
 
 
 @kernel
@@ -53,6 +62,7 @@ def column_counts(a: Csr, order: Array, place: Array, parent: Array, size: Array
     for j in range(n):
         ancestor[j] = j
     for j in range(n):
+        _fetch_row(a, order, j)
         for p in range(a.indptr[order[j]], a.indptr[order[j] + 1]):
             i = np.int64(place[a.indices[p]])
             if i <= j or last_leaf[i] > j - size[j]:
@@ -75,15 +85,24 @@ def column_counts(a: Csr, order: Array, place: Array, parent: Array, size: Array
 
 
 @kernel
-def panel_rows(a: Csr, order: Array, place: Array, parent: Array, panel_of: Array, first: Array, start: Array) -> Array:
-    """The rows below the first column of each panel, ascending; those of panel s begin at start[s]."""
-    rows, cursor, seen = np.empty(start[-1], np.uint32), start[:-1].copy(), np.full(len(first) - 1, -1, np.int32)
+def panel_rows(a: Csr, order: Array, place: Array, panel_of: Array, above: Array, start: Array) -> Array:
+    """The rows below the first column of each panel, ascending; those of panel s begin at start[s]. Zeros follow.
+
+    above[s] is the panel of its last column's parent.
+    """
+    rows, cursor = np.zeros(start[-1] + WIDTH, np.uint32), start[:-1].copy()
+    seen = np.full(len(above), -1, np.int32)
     for i in range(len(order)):
+        _fetch_row(a, order, i)
+        s = panel_of[i]
+        if seen[s] >= 0:  # not its first column
+            rows[cursor[s]] = i
+            cursor[s] += 1
+        seen[s] = i
         for p in range(a.indptr[order[i]], a.indptr[order[i] + 1]):
-            j = np.int64(place[a.indices[p]])
-            while 0 <= j <= i and first[panel_of[j]] < i and seen[panel_of[j]] != i:
-                s = panel_of[j]
+            s = panel_of[min(place[a.indices[p]], i)]
+            while seen[s] != i:
                 rows[cursor[s]], seen[s] = i, i
                 cursor[s] += 1
-                j = parent[first[s + 1] - 1]
+                s = above[s]
     return rows
