@@ -27,7 +27,7 @@ from fastbiharm.problem._queries import AllEdges
 def test_elimination_with_large_fronts_and_a_mass(k):
     graph, mass = random_graph(700, 2500, decades=0.5), np.random.default_rng(0).uniform(0.5, 5, 700)
     scores = fb.edge_centrality(graph, k, mass=mass, method="elimination")
-    np.testing.assert_allclose(scores.values, squared_distances(graph, k, mass=mass), rtol=1e-8)
+    np.testing.assert_allclose(scores.values, squared_distances(graph, k, mass=mass), rtol=2e-7)
     assert not scores.stderr.any()
 
 

@@ -40,6 +40,11 @@ class Kind(NamedTuple):
         """A round's variance falls as its size to this power."""
         return tuning.COLORING_GAIN if self.per_color else 1.0
 
+    def size_for(self, weight: float) -> float:
+        """The probes whose rounds have this weight in all."""
+        whole, rest = divmod(weight, self.largest_round**self.gain)
+        return whole * self.largest_round + rest ** (1 / self.gain)
+
 
 RADEMACHER = Kind()
 GAUSSIAN = Kind(is_gaussian=True)
@@ -137,11 +142,14 @@ class Probes:
         return self.kind.may_be_exact and size >= self.n_items
 
     def rounds(self, size: int, n_before: int, step: int) -> list[Round]:
-        """`size` probes in rounds of nearly equal size, each a multiple of `step`."""
-        parts = -(-size // self.kind.largest_round)
-        if self.kind == COLORED and n_before <= WIDTH and size >= 2 * WIDTH:
-            parts = max(parts, 2)  # with a coloring each, so that one shows up a collision in the other
-        sizes = [(size // step + part) // parts * step for part in range(parts)]
+        """`size` probes in rounds that are multiples of `step`, and as large as may be."""
+        largest = self.kind.largest_round
+        if self.kind == COLORED and n_before <= WIDTH and 2 * WIDTH <= size <= 2 * largest:
+            first = size // step // 2 * step
+            sizes = [first, size - first]  # with a coloring each, so that one shows up a collision in the other
+        else:
+            sizes = [min(size - start, largest) for start in range(0, size, largest)]
+        parts = len(sizes)
         entropies = [(*self._entropy, 2, 1 + before) for before in accumulate(sizes[:-1], initial=n_before)]
         if self.kind.per_color:
             self._solver.locality_order()  # once, before the threads ask for it

@@ -71,7 +71,7 @@ def next_size(moments: Moments, calibration: Calibration, probes: Probes, common
     shrink = shrink_needed(variance, fixed, len(calibration.errors), calibration.correlation, rtol)
     if shrink == 1:
         return 0
-    wanted = (moments.weight * (1 / shrink - 1)) ** (1 / probes.kind.gain)
+    wanted = probes.kind.size_for(moments.weight * (1 / shrink - 1))
     total = moments.n_probes + wanted
     if total > tuning.MOST_PROBES and not probes.covers(tuning.MOST_PROBES):
         raise ConvergenceError(f"rtol={rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'")
