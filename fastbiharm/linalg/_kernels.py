@@ -32,7 +32,7 @@ def multiply(a: Csr, x: Array, y: Array) -> None:
 
 
 @kernel
-def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) -> None:
+def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array, sums: Array) -> None:
     """Forward substitution: eliminated vertices hand on their currents, and those of the kept move to `core`."""
     indptr, indices, weights = shares
     for j in range(len(gone)):
@@ -41,10 +41,13 @@ def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array) 
         for p in range(indptr[j], indptr[j + 1]):
             _fetch_listed(b, indices, p + _SCATTERED)
             store(b, indices[p], load(b, indices[p]) + weights[p] * current)
+    moved = zero(b)
     for i in range(len(kept)):
         _fetch_listed(b, kept, i + _SCATTERED)
+        moved += load(b, kept[i])
         store(core, i, load(b, kept[i]))
         store(b, kept[i], zero(b))
+    store(sums, 0, moved)
 
 
 @kernel

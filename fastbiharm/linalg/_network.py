@@ -38,6 +38,11 @@ class Network:
     def degree(self) -> np.ndarray:
         return np.diff(self.matrix.indptr).astype(float) if self._unweighted else self.matrix.row_sums()
 
+    @property
+    def lean_matrix(self) -> Csr:
+        """Without the weights if all are 1, for kernels that then need not read them."""
+        return self.matrix._replace(weights=self.matrix.weights[:0]) if self._unweighted else self.matrix
+
     @cached_property
     def spread(self) -> float:
         """The largest weight over the smallest."""

@@ -8,11 +8,12 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from fastbiharm.linalg import _kernels, _star_mesh
-from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._blocks import WIDTH, Csr
 
 COARSEST = 100  # vertices; a network this small is eliminated whole
 _USUAL_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth,
-_SHARE_OF_MEAN_DEGREE = 0.8  # unless the others have far more, and so share many of those edges already
+_SHARE_OF_MEAN_DEGREE = 0.8  # unless there are hubs, which have many of those edges already
+_HUB = 10  # times the mean degree
 _MAX_DEGREE = 10
 _LEAST_GAIN = 0.08  # share of the vertices that a round of elimination must remove
 VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
@@ -31,8 +32,11 @@ class Reduction:
     def astype(self, dtype: DTypeLike) -> "Reduction":
         return Reduction(self.gone, self.shares.astype(dtype), self.scale.astype(dtype, copy=False), self.kept)
 
-    def push(self, b: np.ndarray, core: np.ndarray) -> None:
-        _kernels.push_currents(self.gone, self.shares, self.kept, b, core)
+    def push(self, b: np.ndarray, core: np.ndarray) -> np.ndarray:
+        """Returns the column sums of `core`."""
+        sums = np.empty((1, WIDTH), b.dtype)
+        _kernels.push_currents(self.gone, self.shares, self.kept, b, core, sums)
+        return sums
 
     def pull(self, b: np.ndarray, core: np.ndarray) -> None:
         _kernels.pull_potentials(self.gone, self.shares, self.scale, self.kept, b, core)
@@ -90,7 +94,7 @@ def reduce(matrix: Csr, ground: np.ndarray, middle: np.ndarray | None = None) ->
     most_entries = _MAX_FILL * n_entries
     ceiling = _MAX_DEGREE
     while len(names) > COARSEST:
-        max_degree = min(max(int(_SHARE_OF_MEAN_DEGREE * n_entries / len(names)), _USUAL_DEGREE), ceiling)
+        max_degree = min(_worthwhile_degree(rows.stop - rows.start), ceiling)
         split = _star_mesh.independent_set(rows, max_degree)
         if len(split.gone) < _LEAST_GAIN * len(names) or n_entries > most_entries or split.room[-1] >= 2**32:
             break
@@ -110,6 +114,11 @@ def reduce(matrix: Csr, ground: np.ndarray, middle: np.ndarray | None = None) ->
         return Core(_joined(rounds, names), matrix, middle, ground)
     rounds.append(_last_round(matrix, ground, names))
     return Core(_joined(rounds, names[:0]), no_rows, middle[:0], ground[:0])
+
+
+def _worthwhile_degree(degrees: np.ndarray) -> int:
+    mean = degrees.mean()
+    return max(int(_SHARE_OF_MEAN_DEGREE * mean), _USUAL_DEGREE) if degrees.max() > _HUB * mean else _USUAL_DEGREE
 
 
 def _last_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> _Round:

@@ -58,8 +58,8 @@ class MultigridSolver(BlockSolver):
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
         top, levels = self.hierarchy(b.dtype)
         residual = new_block(len(top.kept), b.dtype)
-        top.push(b, residual)
-        iterations = self._iterate(levels, residual, b, top.kept, tolerance, least, extra) if levels else 0
+        drift = top.push(b, residual)
+        iterations = self._iterate(levels, residual, drift, b, top.kept, tolerance, least, extra) if levels else 0
         top.pull(b, residual[:0])
         return iterations
 
@@ -67,21 +67,20 @@ class MultigridSolver(BlockSolver):
         self,
         levels: list[Level],
         r: np.ndarray,
+        drift: np.ndarray,
         x: np.ndarray,
         rows: np.ndarray,
         tolerance: float,
         least: int,
         extra: int,
     ) -> int:
-        """The solution builds up in x[rows], which starts at zero."""
+        """The solution builds up in x[rows], which starts at zero. `drift` is the sum that rounding left in r."""
         fine = levels[0]
         cycle = Cycle(levels, r)
         z = cycle.x
-        alpha, drift, curvature = (np.zeros((1, WIDTH), r.dtype) for _ in range(3))
+        curvature = np.zeros((1, WIDTH), r.dtype)
         drain = 0.0 if self._core.is_grounded else 1 / fine.volume
-        for _ in range(2):  # note the sum that rounding left in r, then drain it
-            _sweeps.update_residual(alpha, r, drain, fine.scale, r, drift)
-        energy = cycle()
+        energy, drift = cycle(np.zeros(1), r, drain * drift)
         p = as_block(z, z.dtype)
         target = tolerance**2 * energy
         final_target = target / CHECK_MARGIN**2 if extra else np.inf
@@ -90,9 +89,8 @@ class MultigridSolver(BlockSolver):
             checkpoint()
             _sweeps.multiply(fine.layout.lower, fine.ground, p, z, curvature)
             alpha = _ratio(energy, curvature, energy > floor)
-            _sweeps.update_residual(alpha, z, drain, fine.scale, r, drift)
             previous = energy
-            energy = cycle()
+            energy, drift = cycle(alpha, z, drain * drift)
             beta = _ratio(energy, previous, previous > floor)
             if (energy <= np.maximum(target, floor)).all():
                 extra -= 1

@@ -88,10 +88,24 @@ def _gather(out: Any, a: Csr, row: int, x: Array) -> Any:
 
 
 @lean_kernel
-def smooth_and_restrict(lower: Csr, restriction: Csr, scale: Array, b: Array, x: Array, coarse: Array) -> None:
-    """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper."""
+def smooth_and_restrict(
+    lower: Csr, restriction: Csr, scale: Array, b: Array, x: Array, coarse: Array, q: Array, update: Array
+) -> None:
+    """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper.
+
+    Unless q is empty, b first loses update[0] q, and update[1] times the diagonal. Its sum is then left in update[2].
+    q may be x.
+    """
+    step, drain, left = load(update, 0), load(update, 1), zero(b)
     for i in range(len(b)):
-        store(x, i, scale[i] * _gather(load(b, i), lower, i, x))
+        current = load(b, i)
+        if len(q):
+            current -= step * load(q, i) + (1 / scale[i]) * drain
+            store(b, i, current)
+            left += current
+        store(x, i, scale[i] * _gather(current, lower, i, x))
+    if len(q):
+        store(update, 2, left)
     for i in range(len(coarse)):
         store(coarse, i, _gather(zero(x), restriction, i, x))
 
@@ -146,14 +160,3 @@ def advance(steps: Array, z: Array, p: Array, x: Array, rows: Array) -> None:
         old, new = load(p, i), load(z, i)
         store(x, rows[i], load(x, rows[i]) + along_p * old + along_z * new)
         store(p, i, new + carry * old)
-
-
-@lean_kernel
-def update_residual(alpha: Array, q: Array, drain: float, scale: Array, r: Array, drift: Array) -> None:
-    """r -= alpha q. The sum that rounding left in r last time is drained by degree, and the new one is noted."""
-    step, excess, left = load(alpha, 0), load(drift, 0), zero(r)
-    for i in range(len(r)):
-        out = load(r, i) - step * load(q, i) - (drain / scale[i]) * excess
-        store(r, i, out)
-        left += out
-    store(drift, 0, left)

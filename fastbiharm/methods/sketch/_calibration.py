@@ -129,7 +129,8 @@ def _pilot(projection: Projection, run: Run) -> Round:
 def _sample(count: int) -> np.ndarray:
     if count <= tuning.SAMPLE:
         return np.arange(count)
-    return np.sort(np.random.default_rng(0).integers(count, size=tuning.SAMPLE))
+    places = np.arange(tuning.SAMPLE) + np.random.default_rng(0).random(tuning.SAMPLE)  # one in each stretch
+    return np.minimum((places * (count / tuning.SAMPLE)).astype(np.intp), count - 1)
 
 
 def _excess(errors: np.ndarray, rtol: float) -> float:

@@ -137,7 +137,7 @@ def local_coefficients(system: System) -> tuple[np.ndarray, np.ndarray]:
     matrix, degree = system.network.matrix, system.network.degree
     at_center = degree**2 / system.mass
     around = degree if system.spread == 1 else matrix._replace(weights=matrix.weights**2).to_scipy() @ (1 / system.mass)
-    c = 1 / (at_center + NEIGHBOR_WEIGHT * around)
+    c = (1 / (at_center + NEIGHBOR_WEIGHT * around)).astype(np.float32)  # any c will do, and these are read at random
     return c, c * (2 - c * (at_center + around))
 
 
@@ -148,15 +148,13 @@ def local_biharmonic(system: System) -> np.ndarray:
     needs probes. With h = c_u e_u - c_v e_v, for the `local_coefficients` c, g takes most of both peaks out of x, and
     with them most of the variance. The first term is never negative.
     """
-    matrix = system.network.matrix
+    matrix = system.network.lean_matrix
     degrees = np.diff(matrix.indptr)
     both = system.u ^ system.v
     hubs = system.v ^ both * (degrees.take(system.u) >= degrees.take(system.v))
     order, starts = grouped(hubs, system.n)
     others = (both ^ hubs).take(order)
     local = np.empty(system.m)
-    if system.network.spread == 1:
-        matrix = matrix._replace(weights=matrix.weights[:0])
     arguments = matrix, system.network.degree, 1 / system.mass, *local_coefficients(system), starts, order, others
 
     def fill(begin: int, end: int) -> None:

@@ -324,7 +324,7 @@ def local_biharmonic(
             if len(weights):
                 prefetch(weights, indptr[others[near]])
             product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
-            out[edges[place]] = own[u] + own[v] + 2 * c[u] * c[v] * product
+            out[edges[place]] = own[u] + own[v] + 2 * product * c[u] * c[v]
         for p in range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0
@@ -351,21 +351,20 @@ def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array)
 
 @lean_kernel
 def subtract_local(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
-    """z -= diag(c) L G, where G is zero but for the drawn rows, times their amplitudes."""
+    """z -= diag(c) L G, where G is zero but for the drawn rows times their amplitudes. Empty weights are ones."""
     indptr, indices, weights = a
     items = drawn.items
     for i in range(len(items)):
         item, row = items[i], amplitudes[i] * _probe(drawn, i)
-        far = indptr[items[min(i + _AHEAD // 2, len(items) - 1)]]
-        prefetch(indices, far)
-        prefetch(weights, far)
-        ahead = items[min(i + _AHEAD // 6, len(items) - 1)]
-        for p in range(indptr[ahead], indptr[ahead + 1]):
+        far, near = items[min(i + _AHEAD // 2, len(items) - 1)], items[min(i + _AHEAD // 6, len(items) - 1)]
+        prefetch(indices, indptr[far])
+        prefetch(z, near)
+        for p in range(indptr[near], indptr[near + 1]):
             prefetch(z, indices[p])
-            prefetch(c, indices[p])
         store(z, item, load(z, item) - (c[item] * degree[item]) * row)
         for p in range(indptr[item], indptr[item + 1]):
-            store(z, indices[p], load(z, indices[p]) + (c[indices[p]] * weights[p]) * row)
+            j = indices[p]
+            store(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row))
 
 
 @kernel
