@@ -9,8 +9,8 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import LARGE, Row, Setup, race, timed
-from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg.multigrid import _sweeps
 from fastbiharm.problem._decomposition import Decomposition
 
 
@@ -65,18 +65,18 @@ def _twice_at_once(job: Callable[[], Any]) -> None:
 
 
 def bandwidth(setup: Setup) -> Iterator[Row]:
-    """The product of L with a float32 block, on one thread, beside a large copy.
+    """The product of L with a float32 block on the finest level, on one thread, beside a large copy.
 
-    The bytes counted are the least possible: the matrix once, the block read once and the result written once.
+    The bytes counted are the least possible: one triangle, the block read once and the result written once.
     """
     source, target = np.ones(2**26), np.ones(2**26)
     copy_rate = 2 * source.nbytes / timed(np.copyto, target, source, repeat=5)[1]
     for name, matrix in setup.graphs(*LARGE):
-        ordered = Decomposition(matrix).parts[0].system.network.matrix.astype(np.float32)
-        x, y = (as_block(np.ones((ordered.n_rows, WIDTH)), np.float32) for _ in range(2))
-        ground, dots = np.zeros(len(x), np.float32), np.empty((1, WIDTH), np.float32)
-        seconds = timed(_kernels.multiply, ordered, ground, x, y, dots, repeat=20)[1]
-        rate = sum(array.nbytes for array in (*ordered, ground, x, y)) / seconds
+        level = Decomposition(matrix).parts[0].system.network.multigrid.hierarchy(np.float32)[1][0]
+        x, y = (as_block(np.ones((level.n, WIDTH)), np.float32) for _ in range(2))
+        arguments = level.layout.lower, level.ground, x, y, np.empty((1, WIDTH), np.float32)
+        seconds = timed(_sweeps.multiply, *arguments, repeat=20)[1]
+        rate = sum(array.nbytes for array in (*level.layout.lower, level.ground, x, y)) / seconds
         yield {
             "graph": name,
             "ms": 1e3 * seconds,

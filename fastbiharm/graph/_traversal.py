@@ -87,11 +87,11 @@ def _find_bridges(
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
-    """The rows `members` of a matrix, in that order, with column j renamed position[j]. Empty data stand for ones."""
+    """The rows `members` of a matrix, in that order, with column j renamed position[j]. `data` may be empty."""
     starts = np.zeros(len(members) + 1, np.uint32)
     np.add.accumulate((indptr[1:] - indptr[:-1]).take(members), out=starts[1:])
     columns = np.empty(starts[-1], np.uint32)
-    values = np.empty(starts[-1])
+    values = np.empty(starts[-1] if len(data) else 0)
     arguments = indptr, indices, data, members, position, starts, columns, values
     workers.by_rows(_copy_rows, len(members), len(columns), *arguments)
     return starts, columns, values
@@ -113,7 +113,9 @@ def _copy_rows(
     for i in range(begin, end):
         p = indptr[members[i]]
         for q in range(starts[i], starts[i + 1]):
-            columns[q], values[q] = position[indices[p]], data[p] if len(data) else 1.0
+            columns[q] = position[indices[p]]
+            if len(data):
+                values[q] = data[p]
             p += np.uint32(1)
 
 

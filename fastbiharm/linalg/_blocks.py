@@ -32,7 +32,7 @@ def running_total(counts: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 
 
 class Csr(NamedTuple):
-    """Compressed rows. Unsigned indices spare numba its test for negative ones."""
+    """Compressed rows. Unsigned indices spare numba its test for negative ones. Empty weights stand for ones."""
 
     indptr: np.ndarray
     indices: np.ndarray
@@ -53,13 +53,16 @@ class Csr(NamedTuple):
     def astype(self, dtype: DTypeLike) -> "Csr":
         return self._replace(weights=self.weights.astype(dtype, copy=False))
 
+    def all_weights(self) -> np.ndarray:
+        return self.weights if len(self.weights) else np.ones(len(self.indices))
+
     def row_sums(self) -> np.ndarray:
-        """Of a matrix without empty rows, or without any entries."""
+        """Of a matrix without empty rows, or without weights."""
         if not len(self.weights):
-            return np.zeros(self.n_rows)
+            return np.diff(self.indptr).astype(float)
         return np.add.reduceat(self.weights, self.indptr[:-1].astype(np.intp))
 
     def to_scipy(self) -> sp.csr_array:
         """A square matrix on the same memory."""
-        parts = self.weights, self.indices.view(np.int32), self.indptr.view(np.int32)
+        parts = self.all_weights(), self.indices.view(np.int32), self.indptr.view(np.int32)
         return sp.csr_array(parts, shape=(self.n_rows, self.n_rows))

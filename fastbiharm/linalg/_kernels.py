@@ -6,7 +6,7 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import load, magnitude, narrowed, store, total, zero
+from fastbiharm.linalg._lanes import load, magnitude, narrowed, store, total, weight_at, zero
 
 _RUN = 256  # rows; short runs keep float32 sums accurate
 _TILE = 128  # rows of a block that the first cache holds
@@ -27,7 +27,7 @@ def multiply(a: Csr, x: Array, y: Array) -> None:
         here, out = load(x, i), zero(x)
         for p in range(indptr[i], indptr[i + 1]):
             _fetch_listed(x, indices, p + _SCATTERED)
-            out += weights[p] * (here - load(x, indices[p]))
+            out += weight_at(weights, p) * (here - load(x, indices[p]))
         store(y, i, out)
 
 
@@ -89,7 +89,7 @@ def energies(a: Csr, x: Array) -> Array:
     for i in range(len(x)):
         for p in range(a.indptr[i], a.indptr[i + 1]):
             difference = load(x, i) - load(x, a.indices[p])
-            out += a.weights[p] * difference * difference
+            out += weight_at(a.weights, p) * difference * difference
     store(sums, 0, 0.5 * out)
     return sums[0]
 
@@ -132,7 +132,7 @@ def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> No
     for i in range(len(x)):
         here, rest = load(x, i), load(b, i)
         for p in range(a.indptr[i], a.indptr[i + 1]):
-            rest -= a.weights[p] * (here - load(x, a.indices[p]))
+            rest -= weight_at(a.weights, p) * (here - load(x, a.indices[p]))
         store(out, i, narrowed(factor * rest))
 
 

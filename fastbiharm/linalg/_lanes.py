@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -16,6 +17,7 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from fastbiharm._support.jit import inlined_kernel
 from fastbiharm.linalg._blocks import WIDTH
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions below
@@ -218,6 +220,12 @@ def narrowed(_: object, value: Lanes) -> Definition:
         return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
 
     return Lanes(types.float32)(value), emit
+
+
+@inlined_kernel
+def weight_at(weights: np.ndarray, place: int) -> float:
+    """Of a `Csr`."""
+    return weights[place] if len(weights) else 1.0
 
 
 def _define(instruction: str, *operators: Callable) -> None:

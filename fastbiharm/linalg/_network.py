@@ -23,11 +23,10 @@ Result = TypeVar("Result")
 class Network:
     """`matrix` holds conductances of at most about 1. It may be several separate networks if nothing is solved."""
 
-    def __init__(self, matrix: Csr, *, connected: bool = True, unweighted: bool = False, is_kept: bool = False) -> None:
+    def __init__(self, matrix: Csr, *, connected: bool = True, is_kept: bool = False) -> None:
         self.matrix = matrix
         self.connected = connected
         self.is_kept = is_kept  # more calls will follow, and share the set-up
-        self._unweighted = unweighted
         self._memory: dict[Hashable, object] = {}
 
     @property
@@ -36,17 +35,13 @@ class Network:
 
     @cached_property
     def degree(self) -> np.ndarray:
-        return np.diff(self.matrix.indptr).astype(float) if self._unweighted else self.matrix.row_sums()
-
-    @property
-    def lean_matrix(self) -> Csr:
-        """Without the weights if all are 1, for kernels that then need not read them."""
-        return self.matrix._replace(weights=self.matrix.weights[:0]) if self._unweighted else self.matrix
+        return self.matrix.row_sums()
 
     @cached_property
     def spread(self) -> float:
         """The largest weight over the smallest."""
-        return 1.0 if self._unweighted else float(self.matrix.weights.max() / self.matrix.weights.min())
+        weights = self.matrix.weights
+        return float(weights.max() / weights.min()) if len(weights) else 1.0
 
     @cached_property
     def _core(self) -> "SharedCore":
@@ -93,6 +88,10 @@ class Network:
         from fastbiharm.linalg.factor._plan import Plan
 
         return Plan(self.matrix, self.elimination_order)
+
+    def make_room(self) -> None:
+        """Drop what served only to choose a method."""
+        self._core.drop()
 
     def largest_eigenvalue_bound(self, mass: np.ndarray) -> float:
         return 2 * float((self.degree / mass).max())

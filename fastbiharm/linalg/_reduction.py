@@ -52,7 +52,7 @@ class Core(NamedTuple):
 
 
 class SharedCore:
-    """A network's first reduction. It is large, so it is kept only until a hierarchy takes it over."""
+    """A network's first reduction. It is large, so it is kept only until a hierarchy or an elimination starts."""
 
     def __init__(self, matrix: Csr, ground: np.ndarray | None = None) -> None:
         self._matrix = matrix
@@ -72,8 +72,11 @@ class SharedCore:
 
     def take(self) -> Core:
         core = self.get()
-        self._core = None
+        self.drop()
         return core
+
+    def drop(self) -> None:
+        self._core = None
 
 
 class _Round(NamedTuple):

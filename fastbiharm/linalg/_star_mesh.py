@@ -8,6 +8,7 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import kernel
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
+from fastbiharm.linalg._lanes import weight_at
 
 
 class Rows(NamedTuple):
@@ -53,7 +54,7 @@ def _pack(begin: int, end: int, a: Rows, out: Csr, middle: Array) -> None:
         for p in range(a.start[i], a.stop[i]):
             below = np.int64(a.indices[p] < i)
             q = np.uint32(back + below * (front - back))
-            out.indices[q], out.weights[q] = a.indices[p], a.weights[p]
+            out.indices[q], out.weights[q] = a.indices[p], weight_at(a.weights, p)
             front, back = front + below, back - 1 + below
         middle[i] = front
 
@@ -116,10 +117,10 @@ def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, shares: C
         i, q = split.gone[j], shares.indptr[j]
         pivot = ground[i]
         for p in range(a.start[i], a.stop[i]):
-            pivot += a.weights[p]
+            pivot += weight_at(a.weights, p)
         scale[j] = 1 / pivot
         for p in range(a.start[i], a.stop[i]):
-            shares.indices[q], shares.weights[q] = split.position[a.indices[p]], a.weights[p] * scale[j]
+            shares.indices[q], shares.weights[q] = split.position[a.indices[p]], weight_at(a.weights, p) * scale[j]
             q += np.uint32(1)
 
 
@@ -142,11 +143,11 @@ def _mesh(
         i, first, n_stars = split.kept[row], q, np.uint64(0)
         for p in range(a.start[i], a.stop[i]):
             column = split.position[a.indices[p]]
-            out.indices[q], out.weights[q], stars[n_stars] = column, a.weights[p], p
+            out.indices[q], out.weights[q], stars[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one
             q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
         for star in range(n_stars):
-            j, weight = np.uint32(~split.position[a.indices[stars[star]]]), a.weights[stars[star]]
+            j, weight = np.uint32(~split.position[a.indices[stars[star]]]), weight_at(a.weights, stars[star])
             ground[row] += weight * leaks[j]
             for r in range(shares.indptr[j], shares.indptr[j + 1]):
                 column = shares.indices[r]

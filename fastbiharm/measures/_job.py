@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
@@ -171,15 +172,20 @@ class Job:
 
     def _gather(self, queries: Iterable[tuple[Part, np.ndarray | slice, Query]], count: int, k: float) -> Forms:
         """Each query's forms, at their places among `count`."""
+
+        def answered(part: Part, query: Query) -> Forms:
+            # A part may lose most of its values to rounding, if they are few among all.
+            run = self.run.branch(part.number, more_lenient=count / len(query))
+            return answer(part.with_mass(self.mass), float(k), query, self.policy, run).settled()
+
+        found = ((where, answered(part, query)) for part, where, query in queries)
+        first = list(islice(found, 1))  # the largest, so it goes before anything else takes memory
+        if first and isinstance(first[0][0], slice):
+            return first[0][1]
         values, errors, log_scale = np.zeros(count), np.zeros(count), np.zeros(count)
         sampled = np.zeros(count, bool)
         answers = []
-        for part, where, query in queries:
-            # A part may lose most of its values to rounding, if they are few among all.
-            run = self.run.branch(part.number, more_lenient=count / len(query))
-            forms = answer(part.with_mass(self.mass), float(k), query, self.policy, run).settled()
-            if isinstance(where, slice):
-                return forms
+        for where, forms in chain(first, found):
             values[where] = forms.values
             errors[where] = forms.errors
             log_scale[where] = forms.log_scale

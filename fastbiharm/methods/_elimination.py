@@ -77,6 +77,7 @@ class EliminationMethod(PlainMethod[Elimination]):
         _require(*_guess(system, terms), "elimination, by a first estimate,")
         plan = _plan(system, query)
         _require(plan.n_bytes(terms), plan.work, f"elimination, with a fill of {plan.fill:,} entries,")
+        system.network.make_room()
         edges = plan.entries(system.u, system.v)
         if query.second is None:
             wanted = plan.place[query.first]

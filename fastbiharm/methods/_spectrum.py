@@ -85,7 +85,7 @@ def dense_spectrum(system: System) -> Spectrum:
     scale = system.mass**-0.5
     rows = np.repeat(np.arange(system.n), np.diff(matrix.indptr))
     laplacians = np.zeros((system.n, size))
-    laplacians[rows, matrix.indices % size] = -matrix.weights * scale[rows] * scale[matrix.indices]
+    laplacians[rows, matrix.indices % size] = -matrix.all_weights() * scale[rows] * scale[matrix.indices]
     laplacians[np.arange(system.n), np.arange(system.n) % size] = system.network.degree / system.mass
     values, vectors = np.linalg.eigh(laplacians.reshape(-1, size, size))
     # An eigenvalue lost in rounding is set to the rounding level, where error estimates will flag what rests on it.

@@ -62,7 +62,7 @@ class Decomposition:
         graph, matrix, order, component = _searched(obj)
         edges = edges_of(graph)
         if (graph.weights == 1).all() and not edges.parallel:
-            matrix = matrix._replace(weights=matrix.weights[:0])  # to the kernels, no weights are ones
+            matrix = matrix._replace(weights=matrix.weights[:0])
         self.graph = graph
         self.component = component  # of each vertex
         self.sizes = np.bincount(component)
@@ -119,8 +119,7 @@ class Decomposition:
         ends = edges_of(self.graph).ends[edges]
         u, v = np.empty((2, len(ends)), np.uint32)
         workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self.place, u, v)
-        unweighted = not len(whole.weights)
-        if unweighted:
+        if not len(whole.weights):
             unit = np.ones(copies)
             weights = unit_weights(len(u))
         else:
@@ -133,7 +132,7 @@ class Decomposition:
                 np.maximum(matrix.weights, floor, out=matrix.weights)
                 np.maximum(weights, floor, out=weights)
         return System(
-            Network(matrix, connected=copies == 1, unweighted=unweighted, is_kept=self.is_kept),
+            Network(matrix, connected=copies == 1, is_kept=self.is_kept),
             u,
             v,
             weights,

@@ -21,7 +21,7 @@ class FactorSolver(BlockSolver):
         rows = np.repeat(np.arange(matrix.n_rows, dtype=np.uint32), np.diff(matrix.indptr))
         is_upper = rows < matrix.indices
         entries = plan.entries(rows[is_upper], matrix.indices[is_upper])
-        factor = factorize(plan, entries, matrix.weights[is_upper], np.ones(matrix.n_rows), terms=1)
+        factor = factorize(plan, entries, matrix.all_weights()[is_upper], np.ones(matrix.n_rows), terms=1)
         listed = np.arange(plan.fill) + np.repeat(f.row - f.entry[:-1], np.diff(f.entry))
         order = plan.order.astype(np.uint32)
         shares = Csr(f.entry.astype(np.uint32), order.take(f.rows).take(listed), factor.shares[0])

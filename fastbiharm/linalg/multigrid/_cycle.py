@@ -1,73 +1,62 @@
 """The cycle: one Gauss-Seidel sweep down, the coarse correction, and one sweep back."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fastbiharm.linalg._blocks import WIDTH, new_block
+from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
 from fastbiharm.linalg.multigrid import _sweeps
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 
-class _Space(NamedTuple):
-    """The blocks of one level."""
-
-    b: np.ndarray
-    x: np.ndarray
-    tall: np.ndarray  # x, and then the potentials of the aggregates
-    spare: np.ndarray  # for a level that is visited twice
-
-
 class Cycle:
-    """One thread's workspace. A call sets `x` to about L⁺b."""
+    """One thread's workspace. A call sets `x` to about L⁺b.
+
+    The levels' blocks lie end to end, each followed by that of its aggregates. Below the first, currents turn into
+    potentials in place.
+    """
 
     def __init__(self, levels: list[Level], b: np.ndarray) -> None:
         self._levels = levels
+        self._b = b
+        self._nothing = b[:0]
         self._dot = np.empty((1, WIDTH), b.dtype)
         self._update = np.empty((3, WIDTH), b.dtype)
-        self._nothing = b[:0]
-        # Where no aggregate is eliminated, their potentials are the next level's x.
+        # Where no aggregate is eliminated, their block is the next level's.
         heights = [level.n + (level.n_aggregates if len(level.coarse.gone) else 0) for level in levels]
-        potentials = new_block(sum(heights), b.dtype)
-        self._spaces = []
-        for depth, level in enumerate(levels):
-            tall = potentials[sum(heights[:depth]) :][: level.n + level.n_aggregates]
-            own_b = new_block(level.n, b.dtype) if depth else b
-            spare = new_block(level.n, b.dtype) if level.is_repeated else self._nothing
-            self._spaces.append(_Space(own_b, tall[: level.n], tall, spare))
-        self._spaces.append(_Space(*[self._nothing] * 4))
-        self.x = self._spaces[0].x
+        whole = new_block(sum(heights), b.dtype)
+        self._tall = [whole[sum(heights[:i]) :][: level.n + level.n_aggregates] for i, level in enumerate(levels)]
+        self._own = [*(tall[: level.n] for tall, level in zip(self._tall, levels, strict=True)), self._nothing]
+        self.x = self._own[0]
 
     def __call__(self, step: np.ndarray, q: np.ndarray, drain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On the way, b loses `step` q, and `drain` times the diagonal. Returns the column sums of b·x, and of b."""
         self._update[:1] = step
         self._update[1:2] = drain
-        self._visit(0, q)
+        self._visit(0, self._b, q)
         return self._dot.copy(), self._update[2:].copy()
 
-    def _visit(self, depth: int, q: np.ndarray) -> None:
+    def _visit(self, depth: int, b: np.ndarray, q: np.ndarray) -> None:
         level = self._levels[depth]
-        b, x, tall, _ = self._spaces[depth]
-        below = self._spaces[depth + 1]
-        is_reduced = len(level.coarse.gone) > 0
-        coarse = tall[level.n :] if is_reduced else below.b
         lower, restriction, backward = level.layout
-        _sweeps.smooth_and_restrict(lower, restriction, level.scale, b, x, coarse, q, self._update)
-        if is_reduced:
-            level.coarse.push(coarse, below.b)
-        if len(below.b):
+        tall, below = self._tall[depth], self._own[depth + 1]
+        coarse = tall[level.n :]
+        _sweeps.smooth_and_restrict(lower, restriction, level.scale, b, self._own[depth], coarse, q, self._update)
+        if len(level.coarse.gone):
+            level.coarse.push(coarse, below)
+        if len(below):
             self._solve_coarse(depth + 1)
-        if is_reduced:
-            level.coarse.pull(coarse, below.x)
+        if len(level.coarse.gone):
+            level.coarse.pull(coarse, below)
         _sweeps.prolong_and_smooth(backward, level.scale, tall, self._nothing if depth else b, self._dot)
 
     def _solve_coarse(self, depth: int) -> None:
-        self._visit(depth, self._nothing)
-        level = self._levels[depth]
-        if level.is_repeated:
-            b, x, _, spare = self._spaces[depth]
-            _sweeps.multiply(level.layout.lower, level.ground, x, spare, self._dot)
-            b -= spare
-            spare[:] = x
-            self._visit(depth, self._nothing)
-            x += spare
+        level, x = self._levels[depth], self._own[depth]
+        if not level.is_repeated:
+            self._visit(depth, x, self._nothing)
+            return
+        residual, spare = as_block(x, x.dtype), new_block(len(x), x.dtype)
+        self._visit(depth, x, self._nothing)
+        _sweeps.multiply(level.layout.lower, level.ground, x, spare, self._dot)
+        residual -= spare
+        spare[:] = x
+        self._visit(depth, residual, self._nothing)
+        x += spare

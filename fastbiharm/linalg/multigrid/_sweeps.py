@@ -94,7 +94,7 @@ def smooth_and_restrict(
     """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper.
 
     Unless q is empty, b first loses update[0] q, and update[1] times the diagonal. Its sum is then left in update[2].
-    q may be x.
+    x may be q, or else b.
     """
     step, drain, left = load(update, 0), load(update, 1), zero(b)
     for i in range(len(b)):

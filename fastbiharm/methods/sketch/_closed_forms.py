@@ -96,7 +96,7 @@ def twins(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:
     def term(neighbors: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return _hashed(names[neighbors] ^ weights.view(np.uint64))
 
-    sums = np.add.reduceat(term(matrix.indices, matrix.weights), matrix.indptr[:-1].astype(np.intp))
+    sums = np.add.reduceat(term(matrix.indices, matrix.all_weights()), matrix.indptr[:-1].astype(np.intp))
     counts = np.diff(matrix.indptr)
     ids = np.flatnonzero((counts[system.u] == counts[system.v]) & (system.mass[system.u] == system.mass[system.v]))
     u, v, w = system.u[ids], system.v[ids], _pair_weights(system)[ids]
@@ -148,7 +148,7 @@ def local_biharmonic(system: System) -> np.ndarray:
     needs probes. With h = c_u e_u - c_v e_v, for the `local_coefficients` c, g takes most of both peaks out of x, and
     with them most of the variance. The first term is never negative.
     """
-    matrix = system.network.lean_matrix
+    matrix = system.network.matrix
     degrees = np.diff(matrix.indptr)
     both = system.u ^ system.v
     hubs = system.v ^ both * (degrees.take(system.u) >= degrees.take(system.v))

@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import half, load, magnitude, signs, store, totals, zero
+from fastbiharm.linalg._lanes import half, load, magnitude, signs, store, totals, weight_at, zero
 
 _AHEAD = 24  # values
 USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
@@ -148,7 +148,7 @@ def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
     for i in range(len(x)):
         here, pull = load(x, i), zero(x)
         for p in range(a.indptr[i], a.indptr[i + 1]):
-            pull += a.weights[p] * (here - load(x, a.indices[p]))
+            pull += weight_at(a.weights, p) * (here - load(x, a.indices[p]))
         store(out, i, here - (damping / degree[i]) * pull)
 
 
@@ -302,14 +302,14 @@ def local_biharmonic(
 ) -> None:
     """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours.
 
-    `column` is zero, and room for a column of M⁻¹L. Empty weights stand for ones.
+    `column` is zero, and room for a column of M⁻¹L.
     """
     indptr, indices, weights = a
     for u in range(begin, end):
         if starts[u] == starts[u + 1]:
             continue
         for p in range(indptr[u], indptr[u + 1]):
-            column[indices[p]] = -inverse_mass[indices[p]] * (weights[p] if len(weights) else 1.0)
+            column[indices[p]] = -inverse_mass[indices[p]] * weight_at(weights, p)
         column[u] = degree[u] * inverse_mass[u]
         for place in range(starts[u], starts[u + 1]):
             v = others[place]
@@ -351,7 +351,7 @@ def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array)
 
 @lean_kernel
 def subtract_local(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
-    """z -= diag(c) L G, where G is zero but for the drawn rows times their amplitudes. Empty weights are ones."""
+    """z -= diag(c) L G, where G is zero but for the drawn rows times their amplitudes."""
     indptr, indices, weights = a
     items = drawn.items
     for i in range(len(items)):

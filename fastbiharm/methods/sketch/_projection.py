@@ -80,7 +80,6 @@ class Projection:
         self._total_mass = system.mass.sum()
         self._edges = (system.u, system.v, system.w) if self.on_edges else None
         self._degree = system.network.degree if has_local_part else None
-        self._lean_matrix = system.network.lean_matrix
         self._coefficients = local_coefficients(system)[0] if has_local_part and not self.on_edges else None
 
     @property
@@ -191,7 +190,7 @@ class Projection:
         rows = z if in_place else as_block(z, z.dtype)
         for drawn, amplitudes in parts:
             scaled = amplitudes * math.exp(-log_scale)
-            _kernels.subtract_local(self._lean_matrix, self._degree, self._coefficients, drawn, scaled, rows)
+            _kernels.subtract_local(self.power.matrix, self._degree, self._coefficients, drawn, scaled, rows)
         return rows
 
 
