@@ -70,8 +70,9 @@ def _in_user_units(forms: Forms, values: np.ndarray, errors: np.ndarray, relativ
             errors[:] = relative
             return True
         half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
-        values[:] = forms.values * half * half
-        errors[:] = forms.errors * half * half
+        for out, scaled in ((values, forms.values), (errors, forms.errors)):
+            np.multiply(scaled, half, out=out)
+            out *= half
     errors[is_exact] = 0
     if values.min(initial=1) >= _LEAST and values.max(initial=1) < np.inf:
         return True

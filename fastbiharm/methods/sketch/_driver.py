@@ -84,11 +84,13 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     if is_adaptive and is_searched:
         size = max(size, _stopping.for_every_pair(system.n**2 / 2 if vectors else len(query)))
     elif is_adaptive and has_local_part and not rank and not probes.covers(size):
-        if k == 2:  # its signs are too noisy to be worth keeping
-            size = _stopping.size_from_pilot(projection, pilot, closed, calibration, run.rtol)
-        else:
-            moments.add(projection.sums(pilot, 1.0, N_SUMS), moments.open_round(WIDTH, WIDTH, 1 / WIDTH))
-            size = size if next_size() else 0
+        weight = float(WIDTH)
+        if k == 2:
+            size, weight = _stopping.size_from_pilot(projection, pilot, closed, calibration, run.rtol)
+        if weight:
+            moments.add(projection.sums(pilot, 1.0, N_SUMS), moments.open_round(WIDTH, weight, 1 / WIDTH))
+        if k == 1 and not next_size():
+            size = 0
     del pilot
 
     # Deflation. It takes out the modes that values share, but not an end that many pairs have in common.

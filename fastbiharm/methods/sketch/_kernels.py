@@ -65,7 +65,10 @@ def _color(
         item, last = order[turn], len(order) - 1
         prefetch(indptr, order[min(turn + _AHEAD, last)])
         prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
-        prefetch(colors, order[min(turn + _AHEAD // 2, last)])
+        soon = order[min(turn + _AHEAD // 6, last)]
+        for p in range(indptr[soon], indptr[soon + 1]):
+            prefetch(marks, touched[p])
+        prefetch(colors, soon)
         for word in range(words):
             seen = np.uint64(0)
             for p in range(indptr[item], indptr[item + 1]):
@@ -164,12 +167,12 @@ def _difference(z: Array, first: Array, second: Array, i: int) -> Any:
 
 
 @lean_kernel
-def reduce(z: Array, first: Array, second: Array, scale: float, sums: Array) -> None:
+def reduce(begin: int, end: int, z: Array, first: Array, second: Array, scale: float, sums: Array) -> None:
     """For y = scale (z[first] - z[second]), split into halves y₁ and y₂: Σ y², Σ (y₁² - y₂²)² and Σ (|y₁| - |y₂|)².
 
     Without `second`, y = scale z[first]. With one row of `sums`, only the first sum is taken.
     """
-    for i in range(len(first)):
+    for i in range(begin, end):
         y = magnitude(scale * _difference(z, first, second, i))
         one, other = half(y, 0), half(y, 1)
         gap = one - other
@@ -235,6 +238,7 @@ def conclude(
     weight: float,
     n_probes: float,
     imbalance: float,
+    widening: float,
     values: Array,
     errors: Array,
 ) -> None:
@@ -254,7 +258,7 @@ def conclude(
         disagreement = contrast * (share * totals[3, i] - imbalance * random) ** 2
         variance = max(variance, disagreement - USUAL_DISAGREEMENT * variance)
         values[i] = max(random + known[min(i, len(known) - 1)], 1e-150)
-        errors[i] = np.sqrt(variance + ((solver_errors[i] + common_error) * values[i]) ** 2)
+        errors[i] = widening * np.sqrt(variance + ((solver_errors[i] + common_error) * values[i]) ** 2)
 
 
 @kernel

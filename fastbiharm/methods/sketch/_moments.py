@@ -64,9 +64,8 @@ class Moments:
         values, errors = np.empty((2, count))
         size = self.weight**2 / self._inverse_size
         imbalance = self._lead / self.weight
-        arguments = self._totals, self._known, solver_errors, common_error, self.weight, size, imbalance, values, errors
-        workers.by_rows(_kernels.conclude, count, count, *arguments)
-        errors *= self.widening
+        arguments = self._totals, self._known, solver_errors, common_error, self.weight, size, imbalance, self.widening
+        workers.by_rows(_kernels.conclude, count, count, *arguments, values, errors)
         values[self._closed.bridges] = self._closed.bridge_values
         values[self._closed.twins] = 1
         errors[self._closed.exact] = 0

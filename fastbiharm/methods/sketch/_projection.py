@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm.linalg import _powers
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
 from fastbiharm.linalg._kernels import add_scaled
@@ -130,7 +131,7 @@ class Projection:
         """Of every value, or of a sample of the differences."""
         first, second = self.ends if sample is None else (ends.take(sample) for ends in self.ends)
         sums = np.empty((n_sums, len(first)), rows.dtype)
-        _kernels.reduce(rows, first, second, scale, sums)
+        workers.by_rows(_kernels.reduce, len(first), len(first), rows, first, second, scale, sums)
         return sums
 
     def covariance(self, block: np.ndarray) -> np.ndarray:

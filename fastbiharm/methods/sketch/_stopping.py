@@ -37,16 +37,23 @@ def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_pa
 
 def size_from_pilot(
     projection: Projection, rows: np.ndarray, closed: ClosedForms, calibration: Calibration, rtol: float
-) -> int:
-    """Colored probes for B² beside its local part, from the variance that the pilot's signs left in these rows."""
+) -> tuple[int, float]:
+    """Colored probes for B² beside its local part, and the pilot's weight beside theirs, or 0 if it spares none."""
     sample = calibration.sample[:: max(len(calibration.sample) // tuning.PILOT_SAMPLE, 1)]
     pilot = Moments(len(sample), rows.dtype, closed.at(sample))
     pilot.add(projection.sums(rows, 1.0, N_SUMS, sample), pilot.open_round(WIDTH, WIDTH, 1 / WIDTH))
     variance = pilot.relative_variances(np.arange(len(sample)))
     signs = WIDTH / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
     usual = tuning.LOCAL_PROBES + tuning.LOCAL_SHARE * signs
-    size = usual * (tuning.USUAL_RTOL / rtol) ** (2 / tuning.COLORING_GAIN)
-    return rounded_up(min(size, 4 * tuning.MOST_COLORS))
+    usual_weight = 2 * (usual / 2) ** tuning.COLORING_GAIN  # of two rounds
+    pilot_weight = usual_weight * min(tuning.PILOT_WORTH * WIDTH / signs, tuning.MOST_PILOT_SHARE)
+
+    def size_beside(weight: float) -> int:
+        missing = max(usual_weight * (tuning.USUAL_RTOL / rtol) ** 2 - weight, 1)
+        return rounded_up(min(2 * (missing / 2) ** (1 / tuning.COLORING_GAIN), 4 * tuning.MOST_COLORS))
+
+    size = size_beside(pilot_weight)
+    return size, pilot_weight if size < size_beside(0) else 0
 
 
 def for_every_pair(n_pairs: float) -> int:

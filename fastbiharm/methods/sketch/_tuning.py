@@ -69,6 +69,8 @@ RESISTANCE_PROBES = 32  # first rounds at the usual rtol; all fitted
 PILOT_SAMPLE = 8000  # values that the first round is sized by
 LOCAL_PROBES = 62  # at k = 2, and this share of the sign probes that would do
 LOCAL_SHARE = 0.3
+PILOT_WORTH = 0.7  # of its share of those; its signs are far noisier than colors on the edges of small vertices
+MOST_PILOT_SHARE = 0.1  # of the weight
 DEFLATED_PROBES = 96
 STEEP_POWER = 4  # above this k, deflation leaves so little that a smaller round does
 STEEP_DEFLATED_PROBES = 64
