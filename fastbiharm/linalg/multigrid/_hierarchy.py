@@ -33,7 +33,8 @@ _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
 _MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this; its square is under 2
 _FIRST_STIFFNESS = 1.26  # an overshoot on the first level goes straight into the differences along edges
 _VISIT_COST = 8000  # matrix entries that take as long as Python does on a level
-_MOST_REPEATED_WORK = 1.3  # over that of a V-cycle
+_MOST_REPEATED_WORK = 1.08  # over that of a V-cycle
+_MOST_REPEATED_MESH_WORK = 1.3  # their errors lie in lower modes
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def _with_repeats(levels: list[Level]) -> list[Level]:
     last = len(levels) if any(level.is_stiffened for level in levels[3:]) else 3
     repeated = range(2, last, 2)
     work = sum(level.work * 2 ** sum(top <= depth for top in repeated) for depth, level in enumerate(levels))
-    if work > _MOST_REPEATED_WORK * sum(level.work for level in levels):
+    most = _MOST_REPEATED_MESH_WORK if levels and levels[0].is_stiffened else _MOST_REPEATED_WORK
+    if work > most * sum(level.work for level in levels):
         return levels
     return [replace(level, is_repeated=depth in repeated) for depth, level in enumerate(levels)]
 

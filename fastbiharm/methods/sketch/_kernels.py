@@ -65,10 +65,7 @@ def _color(
         item, last = order[turn], len(order) - 1
         prefetch(indptr, order[min(turn + _AHEAD, last)])
         prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
-        soon = order[min(turn + _AHEAD // 6, last)]
-        for p in range(indptr[soon], indptr[soon + 1]):
-            prefetch(marks, touched[p])
-        prefetch(colors, soon)
+        prefetch(colors, order[min(turn + _AHEAD // 2, last)])
         for word in range(words):
             seen = np.uint64(0)
             for p in range(indptr[item], indptr[item + 1]):
