@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-CHECK_MARGIN = 4
+CHECK_MARGIN = 7
 
 
 class BlockSolver(ABC):

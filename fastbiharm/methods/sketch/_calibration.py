@@ -75,6 +75,9 @@ def calibrate(
         trial = judged(precision, trying.result())
         del trying
         iterations += sum(reference.iterations) + sum(trial.iterations)
+        if trial.excess > 1 and (longer := _one_longer(trial, reference)):
+            trial = judged(longer, solve(longer))
+            iterations += sum(trial.iterations)
         if trial.excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference
@@ -113,6 +116,15 @@ def after_deflation(calibration: Calibration, projection: Projection, basis: Bas
     """With the correlation of what the basis leaves to the probes, from the same block once more."""
     solved = projection.solve(_pilot(projection, run), 0, calibration.precision, deflated=basis)
     return replace(calibration, correlation=_correlation(projection, solved.rows, calibration.sample))
+
+
+def _one_longer(trial: _Trial, reference: Solved) -> Precision | None:
+    """A single solve with one more iteration, if the reference is far enough ahead to judge that too."""
+    if len(trial.iterations) != 1 or reference.iterations[0] <= trial.iterations[0] + tuning.CHECK_ITERATIONS:
+        return None
+    if trial.iterations[0] > tuning.QUICK_ITERATIONS:
+        return None
+    return trial.precision._replace(least_iterations=(trial.iterations[0] + 1,))
 
 
 def _first_tolerance(k: float) -> float:

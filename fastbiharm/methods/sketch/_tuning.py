@@ -23,10 +23,11 @@ TIGHTEST_FLOAT32 = 2e-5  # tolerances that CG still reaches
 TIGHTEST_FLOAT64 = 1e-14
 LOOSEST_RTOL = 0.2  # a larger rtol loosens the solver no further; fitted
 FIRST_TOLERANCE = 1.2  # times rtol, below k = 2; fitted
-FIRST_BIHARMONIC_TOLERANCE = 2.0  # the same at k = 2
+FIRST_BIHARMONIC_TOLERANCE = 2.4  # the same at k = 2
 FIRST_HIGH_TOLERANCE = 1.6  # times rtol / k², above that; fitted
 CHECK_TOLERANCE = 0.9  # over the trial's, so that rounding cannot let the tight solve meet its own first
 CHECK_ITERATIONS = 2  # that the tight solve takes beyond its tolerance
+QUICK_ITERATIONS = 2  # a solve that takes more gains little from just one more
 CHECK_FACTOR = 1.3  # scales the tight solve's probes; anything but a power of two changes the rounding
 SOLVER_SHARE_95 = 1 / 4  # of rtol, which the solver's error may take in 95% of the values
 SOLVER_SHARE_99 = 1 / 2
