@@ -70,8 +70,9 @@ class Decomposition:
         self.place = np.zeros(graph.n_vertices, np.uint32)  # within its part
         groups = list(_groups(order, self.sizes))
         for number, group in enumerate(groups):
-            self.part_of[group.members] = number
-            self.place[group.members] = np.arange(len(group.members), dtype=np.uint32)
+            members = group.members.astype(np.intp)
+            self.part_of[members if len(members) < graph.n_vertices else slice(None)] = number
+            self.place[members] = np.arange(len(group.members), dtype=np.uint32)
         owned = [slice(None)] if len(groups) == 1 else _split(self.part_of[edges.ends[:, 0]], len(groups))
         self.parts = [
             Part(number, self._system(matrix, group, owned[number]), group.members, owned[number])

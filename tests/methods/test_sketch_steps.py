@@ -73,7 +73,7 @@ def test_probes_give_each_item_unit_variance(kind):
     probes = _probes.Probes(SYSTEM, SYSTEM.network.multigrid, kind, (0,), on_edges=False).rounds(64, 0, WIDTH)[0]
     energy = np.zeros(SYSTEM.n)
     for block in range(probes.n_blocks):
-        for drawn in probes.draw(block, np.float64):
+        for drawn in probes.draw(block, np.float64, 64):
             energy[drawn.items] += (drawn.table[drawn.codes] ** 2).sum(axis=1)
     np.testing.assert_allclose(energy * probes.normalization, 1)
 

@@ -137,11 +137,12 @@ def _factor_column(f: Pattern, j: int, terms: int, values: Array, ground: Array,
 
 
 @lean_kernel
-def factor_small(f: Pattern, start: int, stop: int, values: Array, ground: Array, inverse: Array, work: tuple) -> None:
-    """Eliminate panels start..stop, updating their tails row by row."""
+def factor_small(f: Pattern, panels: Array, values: Array, ground: Array, inverse: Array, work: tuple) -> None:
+    """Eliminate these panels, updating their tails row by row."""
     raw, line, places = work
     terms = len(values)
-    for s in range(start, stop):
+    for turn in range(len(panels)):
+        s = panels[turn]
         begin, last = f.first[s], f.first[s + 1] - 1
         if f.entry[begin + 1] - f.entry[begin] <= _NARROW:
             for j in range(begin, last + 1):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg.factor import _fronts
-from fastbiharm.linalg.factor._plan import PANEL, STRIP, Plan
+from fastbiharm.linalg.factor._plan import PANEL, STRIP, Plan, Step
 
 Advance = Callable[[float], None]  # hears of each share of the work that is done
 
@@ -46,15 +47,30 @@ def factorize(
     np.add.at(values[0], entries, weights)
     ground, inverse = np.zeros((2, terms, len(mass)))
     ground[0, plan.place] = mass
-    work = Workspace(plan, terms)
-    with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
-        for step in plan.steps:
-            if step.is_dense:
+    is_left = np.ones(len(f.first) - 1, bool)
+
+    def eliminate(steps: list[Step], is_wanted: np.ndarray, advance: Advance = lambda _: None) -> None:
+        work = Workspace(plan, terms)
+        for step in steps:
+            workers.checkpoint()
+            panels = step.start + np.flatnonzero(is_wanted[step.start : step.stop])
+            if step.is_dense and len(panels):
                 _fronts.factor_panel(f, step.start, values, ground, inverse, work.panel)
-                _update_tail(Panel(f, step.start, work.places), values, work.panel)
+                with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
+                    _update_tail(Panel(f, step.start, work.places), values, work.panel)
             else:
-                _fronts.factor_small(f, step.start, step.stop, values, ground, inverse, work.arrays)
+                _fronts.factor_small(f, panels, values, ground, inverse, work.arrays)
             advance(step.share)
+
+    def eliminate_interior(branch: range) -> None:
+        """A panel with no row outside its branch touches no other branch, and no panel below it does."""
+        last = f.first[branch.start + 1 : branch.stop + 1] - 1
+        highest = f.rows.take(f.row.take(last) + f.entry.take(last + 1) - f.entry.take(last) - 1)
+        is_left[branch.start : branch.stop] = highest > last[-1]
+        eliminate([step for step in plan.steps if step.start in branch], ~is_left)
+
+    list(workers.each(eliminate_interior, plan.branches))
+    eliminate(plan.steps, is_left, advance)
     return Factor(values, inverse, ground)
 
 

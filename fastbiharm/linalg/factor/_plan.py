@@ -12,8 +12,8 @@ from fastbiharm.linalg.factor import _fronts, _symbolic
 
 PANEL = 48  # columns
 _FAR = 4  # a pair over this part of the order apart, and in different subtrees, spans a top separator
-_BRANCHES = 8  # a branch has at most this fraction of the columns
-_LEAST_BRANCH = 2000  # columns
+_BRANCHES = 5  # a branch has at most this fraction of the columns
+_LEAST_BRANCH = 1000  # columns
 STRIP = 96  # rows of a tail that are dense at once
 _DENSE_WORK = 60_000  # columns × tail² from which matrix products beat loops
 _DENSE_WIDTH = 4

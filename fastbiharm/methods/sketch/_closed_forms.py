@@ -169,7 +169,7 @@ def confine(system: System, k: float, query: Query, values: np.ndarray, log_unit
     if query.ceiling < math.inf:
         np.minimum(values, query.ceiling * math.exp(-log_unit), out=values)
     if k in (1, 2) and (conductances := query.conductances(system)) is not None:
-        network = system.network.degree, system.mass, system.mass.sum()
+        network = system.network.degree, system.mass[: 0 if system.spread == 1 else None], system.mass.sum()
         arguments = query.first, query.second, conductances, *network, k == 2, math.exp(-log_unit), values
         workers.by_rows(_kernels.confine, len(values), len(values), *arguments)
 

@@ -272,17 +272,20 @@ def confine(
     scale: float,
     values: Array,
 ) -> None:
-    """Clip each R or B², times `scale`.
+    """Clip each R or B², times `scale`. Empty masses stand for ones.
 
     R is at most that of the edge alone, and at least what it would be with all other vertices shorted (Rayleigh).
     B² is the mass times the variance of a potential whose range is R, between its two ends.
     """
     for i in range(begin, end):
+        ahead = np.uint64(min(i + _AHEAD, len(first) - 1))
+        prefetch(degree, second[ahead])
         s, t, w = first[i], second[i], conductances[i]
-        rest_s, rest_t = max(degree[s] - w, 1e-300), max(degree[t] - w, 1e-300)
-        low, high = 1 / (w + rest_s * rest_t / (rest_s + rest_t)), 1 / w
+        rest_s, rest_t = max(degree[s] - w, 1e-150), max(degree[t] - w, 1e-150)
+        low, high = (rest_s + rest_t) / (w * (rest_s + rest_t) + rest_s * rest_t), 1 / w
         if is_biharmonic:
-            low, high = low * low * mass[s] * mass[t] / (mass[s] + mass[t]), high * high * total_mass / 4
+            ends = mass[s] * mass[t] / (mass[s] + mass[t]) if len(mass) else 0.5
+            low, high = low * low * ends, high * high * total_mass / 4
         values[i] = min(max(values[i], scale * low), scale * high)
 
 
@@ -366,6 +369,18 @@ def subtract_local(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Ar
         for p in range(indptr[item], indptr[item + 1]):
             j = indices[p]
             store(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row))
+
+
+@lean_kernel
+def subtract_local_everywhere(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
+    """As `subtract_local`, if every vertex is drawn. The rows of z then come in order."""
+    indptr, indices, weights = a
+    for i in range(len(z)):
+        out = (degree[i] * amplitudes[i]) * _probe(drawn, i)
+        for p in range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            out -= (weight_at(weights, p) * amplitudes[j]) * _probe(drawn, j)
+        store(z, i, load(z, i) - c[i] * out)
 
 
 @kernel

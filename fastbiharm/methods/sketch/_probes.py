@@ -23,7 +23,6 @@ from fastbiharm.problem._system import System
 
 _PAIRS = WIDTH // 2
 _LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
-_CHUNK = 2**17  # items drawn at once
 
 
 class Kind(NamedTuple):
@@ -76,8 +75,8 @@ class Identity:
         """The lanes that a block uses."""
         return _LANES[: self.size - block * WIDTH]
 
-    def draw(self, block: int, dtype: DTypeLike) -> Iterator[Drawn]:
-        """The rows of this block of probes that are not zero."""
+    def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
+        """The rows of this block of probes that are not zero, about `most` at a time."""
         lanes = self.lanes(block)
         yield Drawn.of(block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes])
 
@@ -95,11 +94,11 @@ class Round(Identity):
     def normalization(self) -> float:
         return 1 / (self.kind.per_color or self.size)
 
-    def draw(self, block: int, dtype: DTypeLike) -> Iterator[Drawn]:
+    def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
         rng = np.random.default_rng([*self.entropy, block])
         items, codes, table = self._pattern(block, dtype)
-        for start in range(0, len(items), _CHUNK):
-            chunk = slice(start, start + _CHUNK)
+        for start in range(0, max(len(items), 1), most):
+            chunk = slice(start, start + most)
             count = len(items[chunk])
             if self.kind.is_gaussian:
                 yield Drawn.of(items[chunk], rng.standard_normal((count, WIDTH)).astype(dtype) * table)

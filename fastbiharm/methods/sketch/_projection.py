@@ -27,7 +27,8 @@ from fastbiharm.problem._queries import Query
 from fastbiharm.problem._system import System
 
 _NO_ENDS = np.empty(0, np.uint32)  # a kernel's None
-_PARTIAL_SUMS = 512  # short sums stay accurate in float32
+_EDGES_AT_ONCE = 2**16
+_PARTIAL_SUMS = 512  # short sums stay accurate in float32; a power of two
 
 
 class Solved(NamedTuple):
@@ -113,12 +114,11 @@ class Projection:
             z = self.covariance(z)
         else:
             dtype = precision.dtype if deflated is None else deflated.vectors.dtype
-            drawn = source.draw(block, dtype)
             z = new_block(len(self._mass), dtype)
             if self.on_edges:
-                self._drive_edges(drawn, factor, z, probes)
+                self._drive_edges(source.draw(block, dtype, _EDGES_AT_ONCE), factor, z, probes)
             else:
-                self._drive_vertices(list(drawn), factor, z, parts)
+                self._drive_vertices(next(source.draw(block, dtype, self.n_items)), factor, z, parts)
             if deflated is not None:
                 self._deflate(z, deflated, parts)
         if z.dtype != precision.dtype:
@@ -155,19 +155,17 @@ class Projection:
             if copy is not None:
                 _kernels.inject(rows, np.full(len(items), float(factor)), items, _NO_ENDS, copy)
 
-    def _drive_vertices(self, drawn: list[Drawn], factor: float, currents: np.ndarray, parts: list[_Scaled]) -> None:
+    def _drive_vertices(self, drawn: Drawn, factor: float, currents: np.ndarray, parts: list[_Scaled]) -> None:
         """What the probes inject leaves at every vertex, in proportion to its mass."""
-        roots = [np.sqrt(self._mass.take(rows.items)) for rows in drawn]
-        injected = np.zeros(WIDTH)
-        for rows, root in zip(drawn, roots, strict=True):
-            sums = np.zeros((_PARTIAL_SUMS, WIDTH), currents.dtype)
-            _kernels.inject(rows, factor * root, rows.items % np.uint32(_PARTIAL_SUMS), _NO_ENDS, sums)
-            injected += sums.sum(axis=0, dtype=np.float64)
-        _kernels.fill_outer(self._mass, (-injected / self._total_mass).astype(currents.dtype)[None], currents)
-        for rows, root in zip(drawn, roots, strict=True):
-            _kernels.inject(rows, factor * root, rows.items, _NO_ENDS, currents)
-            if self._coefficients is not None:
-                parts.append(_Scaled(rows, factor / root))
+        roots = np.sqrt(self._mass.take(drawn.items))
+        amplitudes = factor * roots
+        sums = np.zeros((_PARTIAL_SUMS, WIDTH), currents.dtype)
+        _kernels.inject(drawn, amplitudes, drawn.items & np.uint32(_PARTIAL_SUMS - 1), _NO_ENDS, sums)
+        leaving = sums.sum(axis=0, dtype=np.float64, keepdims=True) / self._total_mass
+        _kernels.fill_outer(self._mass, -leaving.astype(currents.dtype), currents)
+        _kernels.inject(drawn, amplitudes, drawn.items, _NO_ENDS, currents)
+        if self._coefficients is not None:
+            parts.append(_Scaled(drawn, factor / roots))
 
     def _deflate(self, currents: np.ndarray, basis: Basis, parts: list[_Scaled]) -> None:
         along = new_block(len(currents), currents.dtype)
@@ -190,8 +188,9 @@ class Projection:
             return relaxed
         rows = z if in_place else as_block(z, z.dtype)
         for drawn, amplitudes in parts:
-            scaled = amplitudes * math.exp(-log_scale)
-            _kernels.subtract_local(self.power.matrix, self._degree, self._coefficients, drawn, scaled, rows)
+            scaled = (amplitudes * math.exp(-log_scale)).astype(rows.dtype)
+            subtract = _kernels.subtract_local_everywhere if len(scaled) == len(z) else _kernels.subtract_local
+            subtract(self.power.matrix, self._degree, self._coefficients, drawn, scaled, rows)
         return rows
 
 
