@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError, TooLargeError
@@ -37,7 +37,8 @@ _REFERENCE_MARGIN = 10
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
-_AHEAD = 24  # edges
+_AHEAD = 48  # edges
+_STRIP = 4096  # rows of a block that stay in the cache between two passes
 
 
 class _Network(NamedTuple):
@@ -130,14 +131,22 @@ def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, 
 
 def _currents(n: int, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
     rng = np.random.default_rng(entropy)
-    if dtype == np.float32:
-        along = rng.bit_generator.random_raw(n * WIDTH // 2).view(np.float32).reshape(n, WIDTH)
-        _to_cauchy(along.reshape(-1))
-    else:
-        along = np.tan(np.pi * rng.random((n, WIDTH)))
+    cycle = rng.permutation(n)
     currents = new_block(n, dtype)
-    _around(rng.permutation(n), along, currents)
+    arriving = np.zeros((1, WIDTH), dtype)
+    for start in range(0, n, _STRIP):
+        vertices = cycle[start : start + _STRIP]
+        _along(vertices, _cauchy_rows(rng, len(vertices), dtype), arriving, currents)
+    currents[cycle[0]] -= arriving[0]
     return currents
+
+
+def _cauchy_rows(rng: np.random.Generator, count: int, dtype: type[np.floating]) -> np.ndarray:
+    if dtype == np.float64:
+        return np.tan(np.pi * rng.random((count, WIDTH)))
+    values = rng.bit_generator.random_raw(count * WIDTH // 2).view(np.float32)
+    _to_cauchy(values)
+    return values.reshape(count, WIDTH)
 
 
 def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tuple[np.ndarray, int]:
@@ -150,13 +159,15 @@ def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tu
 def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
     """For each edge, the mean logarithm of its drops."""
     logs = np.empty(len(network.u))
-    _products(z, network.u, network.v, logs)
-    is_extreme = ~((logs > _LEAST_PRODUCT) & (logs < 1 / _LEAST_PRODUCT))
-    extreme = np.flatnonzero(is_extreme)
-    logs[extreme] = 1
-    np.log(logs, out=logs)  # one logarithm for a whole block
-    logs /= WIDTH
-    _mean_logs(z, network.u, network.v, extreme, float(np.finfo(z.dtype).eps) / 4, logs)
+    rounding = float(np.finfo(z.dtype).eps) / 4
+    for start in range(0, len(logs), WIDTH * _STRIP):
+        u, v, part = (array[start : start + WIDTH * _STRIP] for array in (network.u, network.v, logs))
+        _products(z, u, v, part)
+        extreme = np.flatnonzero(~((part > _LEAST_PRODUCT) & (part < 1 / _LEAST_PRODUCT)))
+        part[extreme] = 1
+        np.log(part, out=part)  # one logarithm for a whole block
+        part *= 1 / WIDTH
+        _mean_logs(z, u, v, extreme, rounding, part)
     return logs
 
 
@@ -171,18 +182,19 @@ def _to_cauchy(values: np.ndarray) -> None:
         values[i] = x * smooth / (0.25 - s)
 
 
-@kernel
-def _around(cycle: np.ndarray, along: np.ndarray, currents: np.ndarray) -> None:
-    """The currents at the vertices, if along[i] runs from cycle[i] to the next."""
-    for i in range(len(cycle)):
-        prefetch(currents, cycle[min(i + _AHEAD, len(cycle) - 1)])
-        store(currents, cycle[i], load(along, i) - load(along, i - 1 if i else len(cycle) - 1))
+@lean_kernel
+def _along(path: np.ndarray, leaving: np.ndarray, arriving: np.ndarray, currents: np.ndarray) -> None:
+    """The currents at the vertices, if leaving[i] runs from path[i] to the next. `arriving` comes in, and goes on."""
+    for i in range(len(path)):
+        prefetch(currents, path[min(i + _AHEAD, len(path) - 1)])
+        store(currents, path[i], load(leaving, i) - load(arriving, 0))
+        store(arriving, 0, load(leaving, i))
 
 
-@kernel
+@lean_kernel
 def _products(z: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     for e in range(len(u)):
-        ahead = min(e + _AHEAD, len(u) - 1)
+        ahead = np.uint64(min(e + _AHEAD, len(u) - 1))
         prefetch(z, u[ahead])
         prefetch(z, v[ahead])
         out[e] = abs(product(load(z, u[e]) - load(z, v[e])))

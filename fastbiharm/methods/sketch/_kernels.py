@@ -58,7 +58,7 @@ def _color(
     colors: Array,
 ) -> None:
     words, n_colors, one = len(near), len(ring) // 2, np.uint64(1)
-    most_touches = np.uint64((n_colors + 1) // 2)
+    most_touches = np.uint64((3 * n_colors + 1) // 4)
     head = 0
     state = np.uint64(seed)
     for turn in range(len(order)):
@@ -74,7 +74,7 @@ def _color(
             near[word] = seen
         state = state * np.uint64(6364136223846793005) + one  # Knuth's linear congruential generator
         best, least = head + min(int(np.uint8(state >> np.uint64(62))), n_colors // 4), 4
-        for place in range(best, best + (n_colors + 1) // 2):
+        for place in range(best, best + max(3 * n_colors // 4, 1)):
             word, bit = ring[place] >> 6, one << np.uint64(ring[place] & 63)
             clash = ((near[word] & bit) != 0) + 2 * (are_vertices and (marks[item, word] & bit) != 0)
             if clash < least:
