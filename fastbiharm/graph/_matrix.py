@@ -65,19 +65,21 @@ def from_symmetric(
     """The graph of a canonical matrix, and whether that is free of loops and symmetric to the last bit."""
     n = matrix.shape[0]
     values = matrix.data
+    n_entries = matrix.nnz
     low, high = (values.min(initial=1), values.max(initial=1)) if weighted else (1, 1)
     if low == high == 1:
         values = values[:0]
     elif weight_is != "auto" or not 0 < low <= high < np.inf:
         values = _cleaning.conductances(values, weight_is, _rows(matrix) == matrix.indices, partial(_where, matrix))
-    ends = np.empty((matrix.nnz // 2, 2), np.int32)
+    ends = np.empty((n_entries // 2, 2), np.int32)
     weights = np.empty(len(values) // 2)
     count, mirrored = _traversal.upper_triangle(*_traversal.pattern(matrix), values, ends, weights)
     if not mirrored:
-        values = values if len(values) else np.ones(matrix.nnz)
+        values = values if len(values) else np.ones(n_entries)
         _require_symmetric(sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n)), rounding)
-    weights = _cleaning.unit_weights(count) if (weights[:count] == 1).all() else weights[:count]
-    edges = _cleaning.Edges(ends[:count], weights, self_loops=matrix.nnz - 2 * count)
+    is_weighted = len(weights) > 0 and (weights[:count] != 1).any()
+    weights = weights[:count] if is_weighted else _cleaning.unit_weights(count)
+    edges = _cleaning.Edges(ends[:count], weights, self_loops=n_entries - 2 * count)
     return Graph(np.arange(n), edges), mirrored and not edges.self_loops
 
 

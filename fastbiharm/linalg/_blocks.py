@@ -59,7 +59,7 @@ class Csr(NamedTuple):
     def row_sums(self) -> np.ndarray:
         """Of a matrix without empty rows, or without weights."""
         if not len(self.weights):
-            return np.diff(self.indptr).astype(float)
+            return np.subtract(self.indptr[1:], self.indptr[:-1], dtype=float)
         return np.add.reduceat(self.weights, self.indptr[:-1].astype(np.intp))
 
     def to_scipy(self) -> sp.csr_array:

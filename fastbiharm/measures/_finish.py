@@ -1,13 +1,13 @@
 """From forms to numbers in the user's units, and the report on them."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import erfc
 
 from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
+from fastbiharm._support.records import changed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.measures._job import Job
 from fastbiharm.problem._forms import EXACT, Forms
@@ -43,7 +43,7 @@ def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np
 def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
     """The report with the estimated error and the time. Warns of values that have lost their digits."""
     if not relative.any():
-        return replace(forms.report, seconds=time.perf_counter() - job.run.started)
+        return changed(forms.report, seconds=time.perf_counter() - job.run.started)
     is_sampled = bool(np.any(forms.sampled))
     limit = np.where(forms.sampled, _NOISE, job.run.rtol / _ROUNDING_MARGIN)
     is_lost = relative >= limit
@@ -56,7 +56,7 @@ def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
         )
     sample = relative[:: max(len(relative) // _SAMPLE, 1)] / forms.widening
     error = _p95(sample, normal=is_sampled)
-    return replace(forms.report, estimated_error=error, seconds=time.perf_counter() - job.run.started)
+    return changed(forms.report, estimated_error=error, seconds=time.perf_counter() - job.run.started)
 
 
 def _in_user_units(forms: Forms, values: np.ndarray, errors: np.ndarray, relative: np.ndarray, *, log: bool) -> bool:

@@ -17,10 +17,10 @@ def by_inverse(system: System, k: float, query: PlainQuery) -> tuple[np.ndarray,
     n = system.n
     if k not in (1, 2) or query.second is None or n > SMALL or system.copies > 1 or system.mass.min() < 1:
         return None
-    indptr, indices, _ = system.network.matrix
+    indptr, indices, weights = system.network.matrix
     degree = system.network.degree
     laplacian = np.zeros(n * n)
-    laplacian[np.arange(0, n * n, n).repeat(indptr[1:] - indptr[:-1]) + indices] = -system.network.matrix.all_weights()
+    laplacian[np.arange(0, n * n, n).repeat(indptr[1:] - indptr[:-1]) + indices] = -weights if len(weights) else -1
     laplacian[:: n + 1] = degree
     try:  # adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance
         inverse = np.linalg.inv(laplacian.reshape(n, n) + 1 / n)

@@ -154,8 +154,9 @@ def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
         order, component = _traversal.breadth_first(matrix.indptr, matrix.indices)
         return graph, matrix, order, component
     given = _matrix.canonical_matrix(obj)
-    _require_room(given.shape[0], given.nnz // 2)
-    search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=given.nnz)
+    n_entries = len(given.indices)
+    _require_room(given.shape[0], n_entries // 2)
+    search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=n_entries)
     graph, is_exact = _matrix.from_symmetric(given, rounding_of(obj))
     order, component = search.result()
     return graph, Csr.of(given if is_exact else graph.adjacency), order, component

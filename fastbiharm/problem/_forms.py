@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastbiharm._support.records import changed
 from fastbiharm.results import Report
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -81,7 +82,7 @@ class Forms:
         return replace(self, values=self.values.copy(), errors=self.errors.copy())
 
     def with_reason(self, reason: str) -> "Forms":
-        return replace(self, report=replace(self.report, reason=reason))
+        return changed(self, report=changed(self.report, reason=reason))
 
     def logs(self) -> np.ndarray:
         """The logarithms of the true forms."""

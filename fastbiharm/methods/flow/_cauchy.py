@@ -130,7 +130,7 @@ def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, 
 
 
 def _currents(n: int, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
-    rng = np.random.default_rng(entropy)
+    rng = np.random.Generator(np.random.SFC64(entropy))  # twice as quick as the default
     cycle = rng.permutation(n)
     currents = new_block(n, dtype)
     arriving = np.zeros((1, WIDTH), dtype)

@@ -133,7 +133,7 @@ def _proposals(sketches: Sketches, weight: float) -> np.ndarray:
     sources[0] = np.diff(sketches.adjacency.indptr).argmin()  # if any pair is free, one of its is
     pairs, promise = [], []
     for _ in range(_HOPS):
-        gains = gain(*sketches.from_each(sources), weight)
+        gains = sketches.gains_from(sources, weight)
         gains[sketches.adjacency[sources].nonzero()] = gains[np.arange(len(sources)), sources] = -np.inf
         rows = np.arange(len(sources))
         for _ in range(_PARTNERS):  # far quicker than a partition

@@ -1,18 +1,23 @@
 """Sketches of R and B² that follow a component as edges are added, and loose solves on the changed component."""
 
+import math
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
 from fastbiharm._support import memory, workers
+from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods._component import Component, currents
+from fastbiharm.methods.greedy._pool import gain
 
 PROBES = 128  # they only propose, so errors of an eighth do no harm
 _SKETCH_TOLERANCE = 1e-2
 _POOL_TOLERANCE = 1e-4
 _STRIP = 2**14  # pairs or vertices at once
+_CACHED_STRIP = 2**12  # vertices whose distances from all sources stay in the cache
 _FLOAT32_SPREAD = 1e3  # of the weights, up to which the currents of probes add up well enough in float32
 _BLOCKS_PER_EDGE = 5
 
@@ -50,16 +55,22 @@ class Sketches:
         """The diagonals of L⁺ and (L⁺)²."""
         return self._norms
 
-    def from_each(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """R and B² from each source to every vertex."""
+    def gains_from(self, sources: np.ndarray, weight: float) -> np.ndarray:
+        """Of an edge from each source to every vertex."""
 
-        def squares(z: np.ndarray, norms: np.ndarray) -> np.ndarray:
-            found = -2 * z[sources] @ z.T
-            found += norms
+        def squares(z: np.ndarray, norms: np.ndarray, strip: slice) -> np.ndarray:
+            found = -2 * z[sources] @ z[strip].T
+            found += norms[strip]
             found += norms[sources, None]
             return found
 
-        return squares(self._resistance, self._norms[0]), squares(self._biharmonic, self._norms[1])
+        n = len(self._resistance)
+        gains = np.empty((len(sources), n), np.result_type(self._resistance, weight))
+        for start in range(0, n, _CACHED_STRIP):
+            strip = slice(start, start + _CACHED_STRIP)
+            resistance = squares(self._resistance, self._norms[0], strip)
+            gains[:, strip] = gain(resistance, squares(self._biharmonic, self._norms[1], strip), weight)
+        return gains
 
     def between(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R and B² of pairs."""
@@ -107,7 +118,9 @@ class Sketches:
         return block[:, : b.shape[1]]
 
     def _signs(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return (2 * rng.integers(2, size=shape, dtype=np.int8) - 1) * np.float32(self._resistance.shape[1] ** -0.5)
+        count = math.prod(shape)
+        bits = np.unpackbits(rng.integers(256, size=-(-count // 8), dtype=np.uint8), count=count).view(np.int8)
+        return (2 * bits - 1).reshape(shape) * np.float32(self._resistance.shape[1] ** -0.5)
 
     def _measured(self) -> tuple[np.ndarray, np.ndarray]:
         return np.einsum("ij,ij->i", self._resistance, self._resistance), np.einsum(
@@ -116,4 +129,6 @@ class Sketches:
 
 
 def _center(block: np.ndarray) -> None:
-    block -= np.ones(len(block)) @ block / len(block)
+    ones = np.ones(len(block))
+    mean = _kernels.weighted_sums(ones, block, False) / len(block)
+    _kernels.shift_and_scale(block, mean[None], ones, 1.0)
