@@ -84,9 +84,9 @@ class Task(Generic[Result]):
     """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for."""
 
     def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
-        self._call = partial(function, *arguments)
+        self._calls = [partial(function, *arguments)]  # emptied, since a cancelled task stays in the helpers' queue
         is_shared = size >= _LEAST_SIZE and count() > 1
-        self._future: Future[Result] | None = _thread.pool.executor.submit(self._call) if is_shared else None
+        self._future: Future[Result] | None = _thread.pool.executor.submit(_run, self._calls) if is_shared else None
         self._own: list[Result] = []  # the result, if this thread has made it
 
     def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
@@ -103,11 +103,15 @@ class Task(Generic[Result]):
         """Run it in this thread, unless a helper has begun."""
         if not self._own and (self._future is None or self._future.cancel()):
             self._future = None
-            self._own.append(self._call())
+            self._own.append(_run(self._calls))
 
     def cancel(self) -> None:
         if self._future is not None:
             self._future.cancel()
+
+
+def _run(calls: list[partial[Result]]) -> Result:
+    return calls.pop()()
 
 
 def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:
