@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.prefetch import chosen
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import weight_at
+from fastbiharm.linalg._sorting import grouped
 
 
 class Rows(NamedTuple):
@@ -62,29 +64,41 @@ def _pack(begin: int, end: int, a: Rows, out: Csr, middle: Array) -> None:
 def independent_set(a: Rows, max_degree: int) -> Split:
     """Vertices of low degree, no two of them adjacent, the lowest degrees first."""
     n = len(a.start)
-    lengths = a.stop - a.start
-    is_chosen = np.zeros(n, bool)
+    by_degree, starts = grouped(np.minimum(a.stop - a.start, max_degree + 1), max_degree + 2)
+    is_chosen = np.zeros(n, np.uint8)
     growth = np.zeros(n, np.uint32)
-    for degree in range(1, max_degree + 1):
-        _choose(a, np.flatnonzero((lengths == degree) & (growth == 0)), degree, is_chosen, growth)
-    gone = np.flatnonzero(is_chosen)
-    kept = np.flatnonzero(~is_chosen)
+    _choose(a, by_degree[starts[1] : starts[max_degree + 1]], is_chosen, growth)
+    n_gone = np.count_nonzero(is_chosen)
+    n_kept = n - n_gone
+    gone, share_start = np.zeros((2, n_gone + 1), np.uint32)
+    kept, room = np.empty(n_kept + 1, np.uint32), np.zeros(n_kept + 1, np.int64)
     position = np.empty(n, np.int32)
-    position[gone] = ~np.arange(len(gone), dtype=np.int32)
-    position[kept] = np.arange(len(kept), dtype=np.int32)
-    share_start = running_total(lengths.take(gone), np.uint32)
-    room = running_total((lengths + growth).take(kept), np.int64)
-    return Split(gone.astype(np.uint32), kept.astype(np.uint32), position, share_start, room)
+    _divide(a, is_chosen, growth, Split(gone, kept, position, share_start, room))
+    return Split(gone[:n_gone], kept[:n_kept], position, share_start, room)
 
 
-@kernel
-def _choose(a: Rows, candidates: Array, degree: int, is_chosen: Array, growth: Array) -> None:
+@lean_kernel
+def _choose(a: Rows, candidates: Array, is_chosen: Array, growth: Array) -> None:
     for turn in range(len(candidates)):
         i = candidates[turn]
         if growth[i] == 0:
-            is_chosen[i] = True
+            is_chosen[i] = 1
             for p in range(a.start[i], a.stop[i]):
-                growth[a.indices[p]] += degree
+                growth[a.indices[p]] += a.stop[i] - a.start[i]
+
+
+@lean_kernel
+def _divide(a: Rows, is_chosen: Array, growth: Array, out: Split) -> None:
+    """Each vertex is written to both lists, which have a spare place, and stays in one. That takes no branch."""
+    n_gone = n_kept = shares = room = np.uint64(0)
+    one = np.uint64(1)
+    for i in range(len(growth)):
+        goes, length = np.uint64(is_chosen[i]), np.uint64(a.stop[i] - a.start[i])
+        out.gone[n_gone] = out.kept[n_kept] = i
+        out.position[i] = chosen(goes == one, ~n_gone, n_kept)
+        n_gone, shares = n_gone + goes, shares + goes * length
+        n_kept, room = n_kept + (one - goes), room + (one - goes) * (length + growth[i])
+        out.share_start[n_gone], out.room[n_kept] = shares, room
 
 
 def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, Csr, Array]:

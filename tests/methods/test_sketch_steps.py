@@ -33,7 +33,7 @@ def projection(k):
 
 @pytest.mark.parametrize("k", [1, 2])
 def test_closed_forms_of_bridges(k):
-    closed = _closed_forms.of_edges(SYSTEM, k, None)
+    closed = _closed_forms.of_edges(SYSTEM, k, False)
     assert closed.bridges.tolist() == np.flatnonzero(SYSTEM.w * on_edges(INVERSE) > 1 - 1e-9).tolist()
     np.testing.assert_allclose(closed.bridge_values, on_edges(np.linalg.matrix_power(INVERSE, k))[closed.bridges])
 

@@ -106,7 +106,7 @@ class Plan:
 
     @cached_property
     def branches(self) -> list[range]:
-        """Large subtrees that do not overlap, as ranges of panels."""
+        """Large separate subtrees, as ranges of panels. The largest are first, so that threads end together."""
         n = len(self.order)
         is_small = self._sizes <= n // _BRANCHES
         roots = np.flatnonzero(is_small & ~is_small.take(self.parent) & (self._sizes >= _LEAST_BRANCH))
@@ -115,9 +115,7 @@ class Plan:
         stops = np.searchsorted(first, roots + 1, side="right") - 1
         # A panel that reaches across a subtree's edge could hold columns that others need first.
         is_whole = first[starts] == roots - self._sizes[roots] + 1
-        return [
-            range(start, stop) for start, stop in zip(starts[is_whole].tolist(), stops[is_whole].tolist(), strict=True)
-        ]
+        return sorted(map(range, starts[is_whole].tolist(), stops[is_whole].tolist()), key=len, reverse=True)
 
     def entries(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Where pairs of distinct vertices, which must be in the pattern, are stored."""

@@ -43,7 +43,13 @@ def first_dtype(system: System, k: float) -> type[np.floating]:
 
 
 def calibrate(
-    projection: Projection, system: System, k: float, closed: Callable[[], ClosedForms], run: Run, task_bytes: float = 0
+    projection: Projection,
+    system: System,
+    k: float,
+    closed: Callable[[], ClosedForms],
+    run: Run,
+    task_bytes: float = 0,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> tuple[Calibration, np.ndarray]:
     """The settings, and the rows of the tight solve. `closed` is asked for late, and keeps its answer."""
     pilot = _pilot(projection, run)
@@ -60,7 +66,7 @@ def calibrate(
 
     def solve(precision: Precision) -> Solved:
         solved = projection.solve(pilot, 0, precision)
-        closed()  # the tight solve takes longer, so there is time for it
+        meanwhile()  # the tight solve takes longer, so there is time for it
         return solved
 
     while True:

@@ -56,16 +56,14 @@ class ClosedForms:
         return replace(self, bridge_values=self.bridge_values * factor, local=local)
 
 
-def of_edges(system: System, k: float, local: np.ndarray | None) -> ClosedForms:
-    """For k = 1, and from k = 2 on, with the `local_part` if there is one."""
+def of_edges(system: System, k: float, with_local_part: bool) -> ClosedForms:
+    """For k = 1, and from k = 2 on."""
     if k > 2:
         ids, logs = twins(system, k)
         return ClosedForms(twins=ids, twin_logs=logs)
+    local_part = local_resistance if k == 1 else local_biharmonic
+    local = local_part(system) if with_local_part else None
     return ClosedForms(*bridges(system, k), local)
-
-
-def local_part(system: System, k: float) -> np.ndarray:
-    return local_resistance(system) if k == 1 else local_biharmonic(system)
 
 
 def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,6 @@
 """The sketch's steps in order: closed forms, calibration, deflation, and rounds of probes until the promise holds."""
 
 import math
-from functools import cache
 
 import numpy as np
 
@@ -48,16 +47,11 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     # Closed forms. They are no part of any vector, so an embedding does without them.
     has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and (k == 1 or k >= 2)
     has_local_part = has_closed and k <= 2 and _closed_forms.has_local_part(system, k)
-    local = workers.Task(_closed_forms.local_part, system, k) if has_local_part else None
-
-    @cache
-    def closed_forms() -> ClosedForms:
-        if not has_closed:
-            return ClosedForms()
-        return _closed_forms.of_edges(system, k, None if local is None else local.result())
-
-    if has_closed and system.m < system.n and len(closed_forms().bridges) == len(query):  # a tree
-        values = closed_forms().bridge_values
+    closed_forms = workers.Task(ClosedForms, size=0)
+    if has_closed:
+        closed_forms = workers.Task(_closed_forms.of_edges, system, k, has_local_part, size=system.m)
+    if system.m < system.n and has_closed and len(closed_forms.result().bridges) == len(query):  # a tree
+        values = closed_forms.result().bridge_values
         return Forms(values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
 
     # Calibration.
@@ -66,10 +60,9 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     _stopping.require_bounded(budget.n_probes, probes)
     approximation = run.rtol / tuning.APPROXIMATION_MARGIN
     projection = Projection(system, k, query, solver, approximation, has_local_part=has_local_part)
-    calibration, pilot = calibrate(projection, system, k, closed_forms, run, task_bytes)
-    closed = closed_forms().scaled(math.exp(-2 * calibration.log_unit))
-    local = None
-    closed_forms.cache_clear()
+    calibration, pilot = calibrate(projection, system, k, closed_forms.result, run, task_bytes, probes.prepare)
+    closed = closed_forms.result().scaled(math.exp(-2 * calibration.log_unit))
+    del closed_forms
     sweeper = Sweeper(projection, calibration, task_bytes, run.progress)
     common_error = 2 * projection.power.approximation_error
     moments = Moments(len(query), calibration.precision.dtype, closed)

@@ -115,8 +115,8 @@ def fill_outer(column: Array, row: Array, block: Array) -> None:
 
 
 @kernel
-def project(basis: Array, block: Array, weights: Array, out: Array) -> None:
-    """weights += basisᵀ block, then out = basis weights. Four rows at once share each access to the weights."""
+def project(basis: Array, block: Array, weights: Array) -> None:
+    """weights += basisᵀ block. Four rows at once share each access to the weights."""
     n, rank = basis.shape
     whole = n - n % 4
     for i in range(0, whole, 4):
@@ -127,9 +127,15 @@ def project(basis: Array, block: Array, weights: Array, out: Array) -> None:
     for i in range(whole, n):
         for j in range(rank):
             store(weights, j, load(weights, j) + basis[i, j] * load(block, i))
+
+
+@kernel
+def combine(basis: Array, weights: Array, out: Array) -> None:
+    """out = basis weights, also four rows at once."""
+    n, rank = basis.shape
     for i in range(0, n, 4):
         second, third, fourth = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
-        a = b = c = d = zero(block)
+        a = b = c = d = zero(out)
         for j in range(rank):
             row = load(weights, j)
             a += basis[i, j] * row
@@ -372,10 +378,12 @@ def subtract_local(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Ar
 
 
 @lean_kernel
-def subtract_local_everywhere(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
+def subtract_local_everywhere(
+    begin: int, end: int, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array
+) -> None:
     """As `subtract_local`, if every vertex is drawn. The rows of z then come in order."""
     indptr, indices, weights = a
-    for i in range(len(z)):
+    for i in range(begin, end):
         out = (degree[i] * amplitudes[i]) * _probe(drawn, i)
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]

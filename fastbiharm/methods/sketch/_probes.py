@@ -136,6 +136,11 @@ class Probes:
         self._entropy = entropy
         self._on_edges = on_edges
 
+    def prepare(self) -> None:
+        """Find the order that coloring follows, before several threads ask for it."""
+        if self.kind.per_color:
+            self._solver.locality_order()
+
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
         return self.kind.may_be_exact and size >= self.n_items
@@ -150,8 +155,7 @@ class Probes:
             sizes = [min(size - start, largest) for start in range(0, size, largest)]
         parts = len(sizes)
         entropies = [(*self._entropy, 2, 1 + before) for before in accumulate(sizes[:-1], initial=n_before)]
-        if self.kind.per_color:
-            self._solver.locality_order()  # once, before the threads ask for it
+        self.prepare()
         colors = workers.each(lambda part: self._colors(sizes[part], entropies[part]), range(parts))
         return [Round(sizes[i], self.kind, self.n_items, entropies[i], own) for i, own in enumerate(colors)]
 

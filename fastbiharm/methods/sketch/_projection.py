@@ -5,8 +5,9 @@ on probes over edges. For a block of probes P, the rows of Z = FP are coordinate
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -57,6 +58,14 @@ class Basis:
     def lanes(self, block: int) -> np.ndarray:
         return np.arange(min(self.size - block * WIDTH, WIDTH))
 
+    def columns(self, block: int) -> np.ndarray:
+        return as_block(self.vectors[:, block * WIDTH : (block + 1) * WIDTH], self.vectors.dtype)
+
+    def combined(self, weights: np.ndarray) -> np.ndarray:
+        block = new_block(len(self.vectors), weights.dtype)
+        _kernels.combine(self.vectors, weights, block)
+        return block
+
 
 class _Scaled(NamedTuple):
     """Rows of M⁻¹ times a block's currents, up to a constant."""
@@ -65,7 +74,13 @@ class _Scaled(NamedTuple):
     amplitudes: np.ndarray
 
 
+def _whole(make: Callable[[], np.ndarray], sign: float) -> _Scaled:
+    block = make()
+    return _Scaled(Drawn.of(np.arange(len(block)), block), np.full(len(block), sign))
+
+
 Source: TypeAlias = Identity | Basis
+_Parts: TypeAlias = list[Callable[[], _Scaled]]  # made again after the solve, which then needs less memory
 
 
 class Projection:
@@ -106,12 +121,10 @@ class Projection:
         local part.
         """
         probes = new_block(self.n_items, precision.dtype) if self.query.reads_probes else None
-        parts: list[_Scaled] = []
+        parts: _Parts = []
         if isinstance(source, Basis):
-            columns = source.vectors[:, block * WIDTH : (block + 1) * WIDTH]
-            z = as_block(columns, columns.dtype)
-            self._note(parts, z, 1.0)
-            z = self.covariance(z)
+            z = self.covariance(source.columns(block))
+            parts.append(partial(_whole, partial(source.columns, block), 1.0))
         else:
             dtype = precision.dtype if deflated is None else deflated.vectors.dtype
             z = new_block(len(self._mass), dtype)
@@ -155,7 +168,7 @@ class Projection:
             if copy is not None:
                 _kernels.inject(rows, np.full(len(items), float(factor)), items, _NO_ENDS, copy)
 
-    def _drive_vertices(self, drawn: Drawn, factor: float, currents: np.ndarray, parts: list[_Scaled]) -> None:
+    def _drive_vertices(self, drawn: Drawn, factor: float, currents: np.ndarray, parts: _Parts) -> None:
         """What the probes inject leaves at every vertex, in proportion to its mass."""
         roots = np.sqrt(self._mass.take(drawn.items))
         amplitudes = factor * roots
@@ -164,22 +177,15 @@ class Projection:
         leaving = sums.sum(axis=0, dtype=np.float64, keepdims=True) / self._total_mass
         _kernels.fill_outer(self._mass, -leaving.astype(currents.dtype), currents)
         _kernels.inject(drawn, amplitudes, drawn.items, _NO_ENDS, currents)
-        if self._coefficients is not None:
-            parts.append(_Scaled(drawn, factor / roots))
+        parts.append(partial(_Scaled, drawn, factor / roots))
 
-    def _deflate(self, currents: np.ndarray, basis: Basis, parts: list[_Scaled]) -> None:
-        along = new_block(len(currents), currents.dtype)
-        _kernels.project(basis.vectors, currents, np.zeros((basis.size, WIDTH), currents.dtype), along)
-        self._note(parts, along, -1.0)
-        add_scaled(-1.0, self.covariance(along), currents)
+    def _deflate(self, currents: np.ndarray, basis: Basis, parts: _Parts) -> None:
+        weights = np.zeros((basis.size, WIDTH), currents.dtype)
+        _kernels.project(basis.vectors, currents, weights)
+        add_scaled(-1.0, self.covariance(basis.combined(weights)), currents)
+        parts.append(partial(_whole, partial(basis.combined, weights), -1.0))
 
-    def _note(self, parts: list[_Scaled], block: np.ndarray, sign: float) -> None:
-        if self._coefficients is not None:
-            parts.append(_Scaled(Drawn.of(np.arange(len(block)), block.copy()), np.full(len(block), sign)))
-
-    def _without_local_part(
-        self, z: np.ndarray, parts: list[_Scaled], log_scale: float, *, in_place: bool
-    ) -> np.ndarray:
+    def _without_local_part(self, z: np.ndarray, parts: _Parts, log_scale: float, *, in_place: bool) -> np.ndarray:
         if self._degree is None:
             return z
         if self._coefficients is None:
@@ -187,10 +193,15 @@ class Projection:
             _kernels.relax(self.power.matrix, self._degree, DAMPING, z, relaxed)
             return relaxed
         rows = z if in_place else as_block(z, z.dtype)
-        for drawn, amplitudes in parts:
+        matrix = self.power.matrix
+        for part in parts:
+            drawn, amplitudes = part()
             scaled = (amplitudes * math.exp(-log_scale)).astype(rows.dtype)
-            subtract = _kernels.subtract_local_everywhere if len(scaled) == len(z) else _kernels.subtract_local
-            subtract(self.power.matrix, self._degree, self._coefficients, drawn, scaled, rows)
+            arguments = matrix, self._degree, self._coefficients, drawn, scaled, rows
+            if len(scaled) == len(z):
+                workers.by_rows(_kernels.subtract_local_everywhere, len(z), len(matrix.indices), *arguments)
+            else:
+                _kernels.subtract_local(*arguments)
         return rows
 
 
