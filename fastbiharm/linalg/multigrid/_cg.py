@@ -52,7 +52,8 @@ class MultigridSolver(BlockSolver):
         dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
         if dtype not in self._hierarchies:
             core = self._core.take()
-            self._hierarchies[dtype] = core.reduction.astype(dtype), _hierarchy.build(core, dtype, self._spread)
+            levels = _hierarchy.build(core, dtype, self._spread, len(self._matrix.indices))
+            self._hierarchies[dtype] = core.reduction.astype(dtype), levels
         return self._hierarchies[dtype]
 
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:

@@ -4,7 +4,8 @@ Two steps alternate, as in lean algebraic multigrid (Livne and Brandt 2012): exa
 degree, and aggregation along the edges across which smooth vectors change least. It departs from that method in
 1. pyamg's plain aggregation, on the graph that joins each vertex to its closest neighbour;
 2. a cap on the entries of all levels, kept by aggregating twice;
-3. a fixed enlargement of the coarse correction on meshes, in place of recombining iterates.
+3. a fixed enlargement of the coarse correction on meshes, and a second visit to some levels, in place of recombining
+   iterates.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +25,8 @@ from fastbiharm.linalg.multigrid._sweeps import Layout, lay_out
 
 _MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
 _MAX_UNEVEN_COMPLEXITY = 12.0
+_FILLED = 1.25  # elimination multiplies the edges of a 3-D lattice by more than this,
+_MAX_FILLED_COMPLEXITY = 1.5  # and a lower cap then makes up for their memory
 _EVEN_SPREAD = 100
 _EXPANDER = 0.75  # share of the edges that outlive the first aggregation in an expander
 _HUB = 3  # times the mean degree
@@ -32,6 +35,7 @@ _MESH_DENSITY = 0.15  # of all pairs; the last levels of any network have even d
 _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
 _MESH_STIFFNESS = 1.4  # piecewise constant potentials overstate a mesh's energy by about this; its square is under 2
 _FIRST_STIFFNESS = 1.26  # an overshoot on the first level goes straight into the differences along edges
+_FILLED_STIFFNESS = 1.6  # under the lower cap, aggregates are larger
 _VISIT_COST = 8000  # matrix entries that take as long as Python does on a level
 _MOST_REPEATED_WORK = 1.08  # over that of a V-cycle
 _MOST_REPEATED_MESH_WORK = 1.3  # their errors lie in lower modes
@@ -71,11 +75,18 @@ class _Coarsening(NamedTuple):
     middle: np.ndarray
 
 
-def build(core: Core, dtype: DTypeLike, spread: float) -> list[Level]:
-    """Each level resolves only a narrow range of weights, so a wide `spread` of them gets more levels."""
+def build(core: Core, dtype: DTypeLike, spread: float, n_entries: int) -> list[Level]:
+    """The levels for the core of a network that had `n_entries`.
+
+    Each level resolves only a narrow range of weights, so a wide `spread` of them gets more levels.
+    """
     is_even = spread <= _EVEN_SPREAD
     levels: list[Level] = []
     budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * len(core.matrix.indices)
+    first_stiffness = _FIRST_STIFFNESS
+    if is_even and len(core.matrix.indices) > _FILLED * n_entries:
+        budget = _MAX_FILLED_COMPLEXITY * len(core.matrix.indices)
+        first_stiffness = _FILLED_STIFFNESS
     while len(core.ground):
         checkpoint()
         _, matrix, middle, ground = core
@@ -84,7 +95,7 @@ def build(core: Core, dtype: DTypeLike, spread: float) -> list[Level]:
         coarse = _coarsening(matrix, degree, budget / 2, may_skip=is_even and not levels)
         is_stiffened = _is_mesh_like(matrix, coarse.matrix)
         if is_stiffened:
-            coarse.matrix.weights[:] /= _MESH_STIFFNESS if levels else _FIRST_STIFFNESS
+            coarse.matrix.weights[:] /= _MESH_STIFFNESS if levels else first_stiffness
         core = reduce(coarse.matrix, np.bincount(coarse.group, ground), coarse.middle)
         diagonal = degree + ground
         level = Level(

@@ -20,7 +20,7 @@ class Moments:
         self.weight = 0.0
         self._lead = 0.0  # the weight of one half of the rounds, less that of the other
         self._inverse_size = 0.0  # Σ weight² / size
-        self._totals = np.zeros((N_SUMS + 1, count), dtype)
+        self._totals = np.full((N_SUMS + 1, count), 0, dtype)  # pages from np.zeros would each fault twice
         self._closed = closed
         self._known = np.zeros(1) if closed.local is None else closed.local  # what is not random; one stands for all
 
