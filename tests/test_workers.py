@@ -1,6 +1,7 @@
 """A job's threads: results come in order, errors reach the caller, and no answer depends on their number."""
 
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -52,3 +53,16 @@ def test_one_job_or_room_for_one_task_keeps_work_on_the_caller(monkeypatch, n_jo
     monkeypatch.setattr(memory, "available", lambda: free)
     with workers.using(n_jobs):
         assert set(workers.each(lambda _: threading.get_ident(), range(50), 1e9)) == {threading.get_ident()}
+
+
+def test_a_task_that_the_caller_took_over_lets_go_of_its_arguments():
+    may_end = threading.Event()
+    with workers.using(2):
+        workers.Task(may_end.wait, 30)  # the only helper is busy, so the next task stays in its queue
+        block = np.ones(3)
+        watched = weakref.ref(block)
+        total = workers.Task(np.sum, block).result()
+        del block
+        is_freed = watched() is None
+        may_end.set()
+    assert (total, is_freed) == (3, True)

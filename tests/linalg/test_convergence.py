@@ -5,7 +5,10 @@ import pytest
 from reference import hypercube, path, random_graph, weighted
 
 import fastbiharm as fb
+from fastbiharm.linalg import _reduction
 from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg.multigrid import _hierarchy
+from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.problem._decomposition import Decomposition
 
 # Each bound is about a quarter above the count that was measured.
@@ -33,3 +36,22 @@ def test_iterations_to_six_digits(family):
     assert network.multigrid.solve(x, 1e-6) <= most
     residual = network.degree[:, None] * x - network.matrix.to_scipy() @ x - currents
     assert np.linalg.norm(residual) < 1e-2 * np.linalg.norm(currents)
+
+
+@pytest.mark.parametrize("shape", [(60, 60), (15, 15, 15)])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_cycle_is_symmetric_and_definite(shape, repeats, monkeypatch):
+    monkeypatch.setattr(_hierarchy, "_MOST_REPEATED_MESH_WORK", np.inf if repeats else 0)
+    monkeypatch.setattr(_reduction, "COARSEST", 10)  # many levels, on a graph that a dense matrix holds
+    _, levels = Decomposition(fb.datasets.grid(*shape)).parts[0].system.network.multigrid.hierarchy()
+    assert any(level.is_repeated for level in levels) == repeats
+    n = levels[0].n
+    currents = np.diff(np.eye(n), axis=1)
+    potentials = []
+    for start in range(0, n - 1, WIDTH):
+        cycle = Cycle(levels, as_block(currents[:, start : start + WIDTH], np.float64))
+        cycle(np.zeros(1), np.zeros((n, WIDTH)), np.zeros(1))
+        potentials.append(cycle.x)
+    form = currents.T @ np.hstack(potentials)[:, : n - 1]
+    np.testing.assert_allclose(form, form.T, atol=1e-10)
+    assert np.linalg.eigvalsh(form)[0] > 0

@@ -76,3 +76,11 @@ def test_paths_through_fronts_wider_than_a_panel(k):
     with Job.start(graph, k, 0.1, "auto", None, 0, 1, False) as job:
         forms = job.using(Policy(PathsMethod(Options()))).between(*pairs.T, k)
     np.testing.assert_allclose(np.exp(forms.logs()), squared_distances(graph, k, pairs), rtol=1e-7)
+
+
+def test_branches_on_threads_give_the_bits_of_one_thread():
+    graph = weighted(fb.datasets.grid(120, 150), 1)
+    assert len(Decomposition(graph).parts[0].system.network.plan.branches) > 2
+    alone, shared = (fb.edge_centrality(graph, method="elimination", n_jobs=n_jobs).values for n_jobs in (1, 3))
+    assert alone.tobytes() == shared.tobytes()
+    np.testing.assert_allclose(shared[::1000], by_superlu(graph, graph.edges[::1000], 2), 1e-7)

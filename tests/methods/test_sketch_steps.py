@@ -6,7 +6,7 @@ from reference import random_graph, squared_distances
 from scipy.stats import norm
 
 import fastbiharm as fb
-from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _probes, _stopping
 from fastbiharm.methods.sketch._calibration import calibrate
@@ -93,3 +93,38 @@ def test_stopping_asks_for_the_variance_at_which_few_values_miss():
     shrink = _stopping.shrink_needed(np.full(10, 0.01), np.zeros(10), 10**6, 0, rtol=0.1)
     assert 0.02 < 2 * norm.sf(1 / np.sqrt(shrink)) < 0.035
     assert _stopping.shrink_needed(np.full(10, 0.001), np.zeros(10), 10**6, 0, rtol=0.1) == 1
+
+
+@pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
+@pytest.mark.parametrize("size", [64, 4096, 20_000])
+def test_a_size_for_some_weight_is_split_into_rounds_of_that_weight(kind, size):
+    rounds = _probes.Probes(SYSTEM, SYSTEM.network.multigrid, kind, (0,), on_edges=False).rounds(size, 64, WIDTH)
+    assert sum(each.size for each in rounds) == size
+    assert kind.size_for(sum(each.size**kind.gain for each in rounds)) == pytest.approx(size)
+
+
+@pytest.mark.parametrize("decades", [0, 1])
+@pytest.mark.parametrize("has_mass", [False, True])
+@pytest.mark.parametrize("rank", [0, 20])
+def test_the_local_part_and_a_probe_on_every_vertex_add_up_to_each_value(decades, has_mass, rank):
+    graph = random_graph(120, 400, decades=decades)
+    mass = np.random.default_rng(0).uniform(0.2, 1, 120) if has_mass else None
+    system = Decomposition(graph).parts[0].with_mass(mass)
+    own = Projection(system, 2, AllEdges.of(system), system.network.multigrid, 1e-6, has_local_part=True)
+    basis = _deflation.find_basis(own, system, rank, TIGHT, (0,), 0)[0] if rank else None
+    probes = _probes.Identity(120)
+    solved = [own.solve(probes, block, TIGHT, deflated=basis) for block in range(probes.n_blocks)]
+    solved += [own.solve(basis, block, TIGHT) for block in range(basis.n_blocks)] if basis else []
+    rest = sum(own.sums(each.rows, np.exp(each.log_scale), 1)[0] for each in solved)
+    local = _closed_forms.local_biharmonic(system)
+    assert local.min() > 0
+    np.testing.assert_allclose(
+        (local + rest) * np.exp(system.log_unit(2)), squared_distances(graph, 2, mass=mass), 1e-6
+    )
+
+
+def test_the_three_sums_of_a_block():
+    rows = as_block(np.random.default_rng(0).standard_normal((SYSTEM.n, WIDTH)), np.float64)
+    one, other = np.split(np.abs(3 * (rows[SYSTEM.u] - rows[SYSTEM.v])), 2, axis=1)
+    expected = np.sum([one**2 + other**2, (one**2 - other**2) ** 2, (one - other) ** 2], axis=2)
+    np.testing.assert_allclose(projection(2).sums(rows, 3.0, N_SUMS), expected)
