@@ -44,9 +44,9 @@ def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
         here, least, best, strong = load(x, i), np.inf, start, 0.0
         for p in range(start, stop):
-            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
             strong = max(strong, weights[p])
         for p in range(start, stop):
+            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
             difference = here - load(x, indices[p])
             distance = total(difference * difference) / (weights[p] * (weights[p] >= _STRONG * strong))
             best = chosen(distance < least, p, best)
