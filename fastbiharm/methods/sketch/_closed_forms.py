@@ -8,7 +8,7 @@ import numpy as np
 from fastbiharm._support import workers
 from fastbiharm.graph._traversal import hanging_parts
 from fastbiharm.linalg._sorting import grouped
-from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch import _closed_kernels
 from fastbiharm.methods.sketch._tuning import (
     CORRELATION_SAMPLE,
     DAMPING,
@@ -156,7 +156,7 @@ def local_biharmonic(system: System) -> np.ndarray:
     arguments = matrix, system.network.degree, 1 / system.mass, *local_coefficients(system), starts, order, others
 
     def fill(begin: int, end: int) -> None:
-        _kernels.local_biharmonic(begin, end, *arguments, np.zeros(system.n), local)
+        _closed_kernels.local_biharmonic(begin, end, *arguments, np.zeros(system.n), local)
 
     workers.by_rows(fill, system.n, 4 * system.m)
     return local
@@ -169,7 +169,7 @@ def confine(system: System, k: float, query: Query, values: np.ndarray, log_unit
     if k in (1, 2) and (conductances := query.conductances(system)) is not None:
         network = system.network.degree, system.mass[: 0 if system.spread == 1 else None], system.mass.sum()
         arguments = query.first, query.second, conductances, *network, k == 2, math.exp(-log_unit), values
-        workers.by_rows(_kernels.confine, len(values), len(values), *arguments)
+        workers.by_rows(_closed_kernels.confine, len(values), len(values), *arguments)
 
 
 def _pair_weights(system: System) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The sketch's kernels: coloring probes, injecting them, and reducing a solved block to per-value sums."""
+"""The kernels of a block: injecting its probes, and reducing the solution to per-value sums."""
 
 from typing import Any, NamedTuple
 
@@ -26,70 +26,6 @@ class Drawn(NamedTuple):
     def of(cls, items: Array, rows: Array) -> "Drawn":
         count = len(rows)
         return cls(items.astype(np.uint32), np.zeros(count, np.uint16), np.arange(count, dtype=np.uint32), rows)
-
-
-def color_apart(
-    indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool, seed: int
-) -> Array:
-    """Give each item in turn the least recently used color that no near item has.
-
-    Item i touches the vertices in row i, and each vertex keeps a bit for every color that has touched it.
-    In an order that keeps clusters together, recently used colors are those of the same cluster. Each search skips
-    a few colors at random, so that items which share a color under one seed seldom do under another.
-    """
-    words = (n_colors + 63) // 64
-    colors = np.empty(len(order), np.uint16)
-    ring = np.tile(np.arange(n_colors, dtype=np.int32), 2)  # written twice over, so that no index wraps
-    marks = np.zeros((n, words + 1), np.uint64)  # the last word counts the touches
-    _color(indptr, touched, order, are_vertices, seed, ring, marks, np.empty(words, np.uint64), colors)
-    return colors
-
-
-@lean_kernel
-def _color(
-    indptr: Array,
-    touched: Array,
-    order: Array,
-    are_vertices: bool,
-    seed: int,
-    ring: Array,
-    marks: Array,
-    near: Array,
-    colors: Array,
-) -> None:
-    words, n_colors, one = len(near), len(ring) // 2, np.uint64(1)
-    most_touches = np.uint64((3 * n_colors + 1) // 4)
-    head = 0
-    state = np.uint64(seed)
-    for turn in range(len(order)):
-        item, last = order[turn], len(order) - 1
-        prefetch(indptr, order[min(turn + _AHEAD, last)])
-        prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
-        prefetch(colors, order[min(turn + _AHEAD // 2, last)])
-        for word in range(words):
-            seen = np.uint64(0)
-            for p in range(indptr[item], indptr[item + 1]):
-                is_ordinary = marks[touched[p], words] < most_touches  # a hub would soon rule out every color
-                seen |= marks[touched[p], word] * np.uint64(is_ordinary)
-            near[word] = seen
-        state = state * np.uint64(6364136223846793005) + one  # Knuth's linear congruential generator
-        best, least = head + min(int(np.uint8(state >> np.uint64(62))), n_colors // 4), 4
-        for place in range(best, best + max(3 * n_colors // 4, 1)):
-            word, bit = ring[place] >> 6, one << np.uint64(ring[place] & 63)
-            clash = ((near[word] & bit) != 0) + 2 * (are_vertices and (marks[item, word] & bit) != 0)
-            if clash < least:
-                best, least = place, clash
-                if clash == 0:
-                    break
-        color = ring[best]
-        for place in range(best, head - 1, -1):
-            twin = place + n_colors if place < n_colors else place - n_colors
-            ring[place] = ring[twin] = ring[place - 1] if place > head else color
-        head = head + 1 if head + 1 < n_colors else 0
-        colors[item] = color
-        for p in range(indptr[item], indptr[item + 1]):
-            marks[touched[p], color >> 6] |= one << np.uint64(color & 63)
-            marks[touched[p], words] += one
 
 
 @inlined_kernel
@@ -262,101 +198,6 @@ def conclude(
         variance = max(variance, disagreement - USUAL_DISAGREEMENT * variance)
         values[i] = max(random + known[min(i, len(known) - 1)], 1e-150)
         errors[i] = widening * np.sqrt(variance + ((solver_errors[i] + common_error) * values[i]) ** 2)
-
-
-@kernel
-def confine(
-    begin: int,
-    end: int,
-    first: Array,
-    second: Array,
-    conductances: Array,
-    degree: Array,
-    mass: Array,
-    total_mass: float,
-    is_biharmonic: bool,
-    scale: float,
-    values: Array,
-) -> None:
-    """Clip each R or B², times `scale`. Empty masses stand for ones.
-
-    R is at most that of the edge alone, and at least what it would be with all other vertices shorted (Rayleigh).
-    B² is the mass times the variance of a potential whose range is R, between its two ends.
-    """
-    for i in range(begin, end):
-        ahead = np.uint64(min(i + _AHEAD, len(first) - 1))
-        prefetch(degree, second[ahead])
-        s, t, w = first[i], second[i], conductances[i]
-        rest_s, rest_t = max(degree[s] - w, 1e-150), max(degree[t] - w, 1e-150)
-        low, high = (rest_s + rest_t) / (w * (rest_s + rest_t) + rest_s * rest_t), 1 / w
-        if is_biharmonic:
-            ends = mass[s] * mass[t] / (mass[s] + mass[t]) if len(mass) else 0.5
-            low, high = low * low * ends, high * high * total_mass / 4
-        values[i] = min(max(values[i], scale * low), scale * high)
-
-
-@lean_kernel
-def local_biharmonic(
-    begin: int,
-    end: int,
-    a: Csr,
-    degree: Array,
-    inverse_mass: Array,
-    c: Array,
-    own: Array,
-    starts: Array,
-    edges: Array,
-    others: Array,
-    column: Array,
-    out: Array,
-) -> None:
-    """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours.
-
-    `column` is zero, and room for a column of M⁻¹L.
-    """
-    indptr, indices, weights = a
-    for u in range(begin, end):
-        if starts[u] == starts[u + 1]:
-            continue
-        for p in range(indptr[u], indptr[u + 1]):
-            column[indices[p]] = -inverse_mass[indices[p]] * weight_at(weights, p)
-        column[u] = degree[u] * inverse_mass[u]
-        for place in range(starts[u], starts[u + 1]):
-            v = others[place]
-            far, near = min(place + _AHEAD // 2, len(others) - 1), min(place + _AHEAD // 4, len(others) - 1)
-            prefetch(indptr, others[far])
-            prefetch(out, edges[far])
-            prefetch(degree, others[far])
-            prefetch(c, others[far])
-            prefetch(own, others[far])
-            prefetch(indices, indptr[others[near]])
-            prefetch(indices, indptr[others[near]] + WIDTH)
-            if len(weights):
-                prefetch(weights, indptr[others[near]])
-            product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
-            out[edges[place]] = own[u] + own[v] + 2 * product * c[u] * c[v]
-        for p in range(indptr[u], indptr[u + 1]):
-            column[indices[p]] = 0
-        column[u] = 0
-
-
-@inlined_kernel
-def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array) -> float:
-    """In two chains, so that one's latency hides behind the other's."""
-    one, other, p, end, step = 0.0, 0.0, np.uint64(start), np.uint64(stop), np.uint64(1)
-    if len(weights) == 0:
-        while p + np.uint64(3) < end:
-            one += x[indices[p]] + x[indices[p + step]]
-            other += x[indices[p + np.uint64(2)]] + x[indices[p + np.uint64(3)]]
-            p += np.uint64(4)
-        for rest in range(p, end):
-            one += x[indices[rest]]
-        return one + other
-    while p + step < end:
-        one += weights[p] * x[indices[p]]
-        other += weights[p + step] * x[indices[p + step]]
-        p += step + step
-    return one + other + (weights[p] * x[indices[p]] if p < end else 0.0)
 
 
 @lean_kernel

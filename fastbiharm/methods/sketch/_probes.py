@@ -15,8 +15,7 @@ from numpy.typing import DTypeLike
 from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.linalg._sorting import grouped
-from fastbiharm.methods.sketch import _kernels
+from fastbiharm.methods.sketch import _coloring
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._kernels import Drawn
 from fastbiharm.problem._system import System
@@ -163,23 +162,6 @@ class Probes:
         """For a round of that size, a color for each item that differs from those of the items near it."""
         if self.kind.per_color is None:
             return None
-        color = _color_edges if self._on_edges else _color_vertices
+        color = _coloring.of_edges if self._on_edges else _coloring.of_vertices
         seed = int(np.random.default_rng(entropy).integers(2**62))
         return color(self._system, self._solver.locality_order(), -(-size // self.kind.per_color), seed)
-
-
-def _color_vertices(system: System, vertex_order: np.ndarray, n_colors: int, seed: int) -> np.ndarray:
-    matrix = system.network.matrix
-    return _kernels.color_apart(matrix.indptr, matrix.indices, vertex_order, system.n, n_colors, True, seed)
-
-
-def _color_edges(system: System, vertex_order: np.ndarray, n_colors: int, seed: int) -> np.ndarray:
-    """Each edge takes its turn with its weaker end."""
-    degree = system.network.degree
-    place = np.empty(system.n, np.uint32)
-    place[vertex_order] = np.arange(system.n)
-    weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
-    order = grouped(place[weaker_end], system.n)[0]
-    indptr = np.arange(0, 2 * system.m + 1, 2, dtype=np.uint32)
-    ends = np.stack([system.u, system.v], axis=1).ravel()
-    return _kernels.color_apart(indptr, ends, order, system.n, n_colors, False, seed)
