@@ -25,6 +25,7 @@ class Precision(NamedTuple):
     least_iterations: tuple[int, ...] = ()  # for each solve
     extra_iterations: int = 0
     is_graded: bool = False  # early solves are looser still, since the range of the potentials grows with each
+    reach: float = 1  # of a solve's last step
 
 
 class Effort(NamedTuple):
@@ -80,7 +81,7 @@ class Power:
             if not is_last and precision.is_graded and not self.poles:
                 progress = (len(iterations) + 1) / self.whole
                 tolerance = max(tolerance, _EVEN_TOLERANCE ** (1 - progress) * precision.tolerance**progress)
-            iterations.append(solver.solve(currents, tolerance, least, precision.extra_iterations))
+            iterations.append(solver.solve(currents, tolerance, least, precision.extra_iterations, precision.reach))
 
         for _ in range(-self.whole):
             checkpoint()

@@ -20,12 +20,12 @@ class BlockSolver(ABC):
         """Do the set-up for blocks of this precision now, so that threads and remote workers share it."""
 
     @abstractmethod
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
+    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
         """Overwrite b with x, to a relative error of about `tolerance` in energy norm; return the iterations.
 
         An iterative solver takes at least `least` iterations, and `extra` more than the tolerance asks for. One
         dominant mode can meet a tolerance alone, so a solve that checks another must go on for longer. It then
-        also beats the tolerance by `CHECK_MARGIN`.
+        also beats the tolerance by `CHECK_MARGIN`. `reach` scales its last step, whose best length it has to guess.
 
         Without a ground, each column of b must sum to zero, and x is known up to a constant.
         """

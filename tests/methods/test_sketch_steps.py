@@ -1,8 +1,9 @@
 """Each step of the sketch alone, against a closed form or a dense computation."""
 
+import networkx as nx
 import numpy as np
 import pytest
-from reference import random_graph, squared_distances
+from reference import random_graph, share_within, squared_distances
 from scipy.stats import norm
 
 import fastbiharm as fb
@@ -128,3 +129,10 @@ def test_the_three_sums_of_a_block():
     one, other = np.split(np.abs(3 * (rows[SYSTEM.u] - rows[SYSTEM.v])), 2, axis=1)
     expected = np.sum([one**2 + other**2, (one**2 - other**2) ** 2, (one - other) ** 2], axis=2)
     np.testing.assert_allclose(projection(2).sums(rows, 3.0, N_SUMS), expected)
+
+
+def test_a_last_step_that_overshoots_is_shortened_in_place_of_a_second_iteration():
+    graph = fb.as_graph(nx.watts_strogatz_graph(2500, 10, 0.05, seed=0))
+    scores = fb.edge_centrality(graph, method="sketch", rng=0)
+    assert scores.report.iterations < 2 * scores.report.n_probes / WIDTH
+    assert share_within(scores.values, fb.edge_centrality(graph, method="elimination").values) > 0.95

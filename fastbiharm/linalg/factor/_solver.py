@@ -35,7 +35,7 @@ class FactorSolver(BlockSolver):
     def locality_order(self) -> np.ndarray:
         return self._whole.gone
 
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
+    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
         self.prepare(b.dtype)
         nothing = new_block(0, b.dtype)
         self._reductions[b.dtype].push(b, nothing)

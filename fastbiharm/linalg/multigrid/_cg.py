@@ -56,11 +56,13 @@ class MultigridSolver(BlockSolver):
             self._hierarchies[dtype] = core.reduction.astype(dtype), levels
         return self._hierarchies[dtype]
 
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0) -> int:
+    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
         top, levels = self.hierarchy(b.dtype)
         residual = new_block(len(top.kept), b.dtype)
         drift = top.push(b, residual)
-        iterations = self._iterate(levels, residual, drift, b, top.kept, tolerance, least, extra) if levels else 0
+        iterations = 0
+        if levels:
+            iterations = self._iterate(levels, residual, drift, b, top.kept, tolerance, least, extra, reach)
         top.pull(b, residual[:0])
         return iterations
 
@@ -74,6 +76,7 @@ class MultigridSolver(BlockSolver):
         tolerance: float,
         least: int,
         extra: int,
+        reach: float,
     ) -> int:
         """The solution builds up in x[rows], which starts at zero. `drift` is the sum that rounding left in r."""
         fine = levels[0]
@@ -97,7 +100,7 @@ class MultigridSolver(BlockSolver):
                 extra -= 1
             is_last = iteration >= least and extra < 0 and (energy <= np.maximum(final_target, floor)).all()
             # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
-            step = np.where(is_last & (energy > floor), np.minimum(_LAST_STEP * alpha, _LAST_STEP), 0)
+            step = np.where(is_last & (energy > floor), reach * _LAST_STEP * np.minimum(alpha, 1), 0)
             _sweeps.advance(np.concatenate([alpha + step * beta, step, beta]), z, p, x, rows)
             if is_last:
                 return iteration

@@ -81,9 +81,11 @@ def calibrate(
         trial = judged(precision, trying.result())
         del trying
         iterations += sum(reference.iterations) + sum(trial.iterations)
-        if trial.excess > 1 and (longer := _one_longer(trial, reference)):
-            trial = judged(longer, solve(longer))
-            iterations += sum(trial.iterations)
+        if trial.excess > 1:
+            remedies = _remedies(trial, reference)
+            retrials = list(map(judged, remedies, workers.each(solve, remedies, task_bytes)))
+            iterations += sum(sum(each.iterations) for each in retrials)
+            trial = next((each for each in retrials if each.excess <= 1), [trial, *retrials][-1])
         if trial.excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference
@@ -124,13 +126,17 @@ def after_deflation(calibration: Calibration, projection: Projection, basis: Bas
     return replace(calibration, correlation=_correlation(projection, solved.rows, calibration.sample))
 
 
-def _one_longer(trial: _Trial, reference: Solved) -> Precision | None:
-    """A single solve with one more iteration, if the reference is far enough ahead to judge that too."""
-    if len(trial.iterations) != 1 or reference.iterations[0] <= trial.iterations[0] + tuning.CHECK_ITERATIONS:
-        return None
-    if trial.iterations[0] > tuning.QUICK_ITERATIONS:
-        return None
-    return trial.precision._replace(least_iterations=(trial.iterations[0] + 1,))
+def _remedies(trial: _Trial, reference: Solved) -> list[Precision]:
+    """Small changes to a single quick solve that has failed, the cheapest first."""
+    if len(trial.iterations) != 1 or not 0 < trial.iterations[0] <= tuning.QUICK_ITERATIONS:
+        return []
+    count = trial.iterations[0]
+    remedies = []
+    if trial.excess < tuning.NEAR_MISS:
+        remedies.append(trial.precision._replace(reach=1 - tuning.SHORTENING * float(trial.excess)))
+    if reference.iterations[0] > count + tuning.CHECK_ITERATIONS:  # or it could not judge a longer one
+        remedies.append(trial.precision._replace(least_iterations=(count + 1,)))
+    return remedies
 
 
 def _first_tolerance(k: float) -> float:
