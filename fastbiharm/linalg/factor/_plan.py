@@ -46,10 +46,9 @@ class Plan:
         self.place = number.take(place)
         self.parent = np.append(number, np.int32(-1)).take(parent.take(old))
         self._sizes = size.take(old)  # of each column's subtree
-        counts = _symbolic.column_counts(matrix, self.order, self.place, self.parent, self._sizes)
-        self._counts = counts.astype(np.int32)
+        self._counts = _symbolic.column_counts(matrix, self.order, self.place, self.parent, self._sizes)
         self.longest = int(self._counts.max())  # of the columns
-        self.fill = int(counts.sum())
+        self.fill = int(self._counts.sum(dtype=np.int64))
         self.work = float(np.square(self._counts, dtype=float).sum())
 
     def n_bytes(self, terms: int) -> float:

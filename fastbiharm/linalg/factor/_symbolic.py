@@ -58,7 +58,7 @@ def column_counts(a: Csr, order: Array, place: Array, parent: Array, size: Array
     sum over any column's descendants 1 if the row has an entry there.
     """
     n = len(order)
-    count, last_leaf, ancestor = np.zeros(n, np.int64), np.full(n, -1, np.int32), np.empty(n, np.int32)
+    count, last_leaf, ancestor = np.zeros(n, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32)
     for j in range(n):
         ancestor[j] = j
     for j in range(n):

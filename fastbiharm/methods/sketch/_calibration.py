@@ -69,6 +69,15 @@ def calibrate(
         meanwhile()  # the tight solve takes longer, so there is time for it
         return solved
 
+    def retried(trial: _Trial, remedies: list[Precision]) -> tuple[_Trial, int]:
+        """The first remedy that passes, or else the last; and the iterations of all, which are solved at once."""
+        spent = 0
+        for remedy, solved in zip(remedies, workers.each(solve, remedies, task_bytes), strict=True):
+            spent += sum(solved.iterations)
+            if trial.excess > 1:
+                trial = judged(remedy, solved)
+        return trial, spent
+
     while True:
         if tolerance < (tuning.TIGHTEST_FLOAT32 if dtype == np.float32 else tuning.TIGHTEST_FLOAT64):
             dtype = np.float64
@@ -82,10 +91,8 @@ def calibrate(
         del trying
         iterations += sum(reference.iterations) + sum(trial.iterations)
         if trial.excess > 1:
-            remedies = _remedies(trial, reference)
-            retrials = list(map(judged, remedies, workers.each(solve, remedies, task_bytes)))
-            iterations += sum(sum(each.iterations) for each in retrials)
-            trial = next((each for each in retrials if each.excess <= 1), [trial, *retrials][-1])
+            trial, spent = retried(trial, _remedies(trial, reference))
+            iterations += spent
         if trial.excess <= 1 or tolerance <= tuning.TIGHTEST_FLOAT64:
             break
         del reference

@@ -177,7 +177,8 @@ class Projection:
         leaving = sums.sum(axis=0, dtype=np.float64, keepdims=True) / self._total_mass
         _kernels.fill_outer(self._mass, -leaving.astype(currents.dtype), currents)
         _kernels.inject(drawn, amplitudes, drawn.items, _NO_ENDS, currents)
-        parts.append(partial(_Scaled, drawn, factor / roots))
+        if self._coefficients is not None:  # or the probes would be held through the solve for nothing
+            parts.append(partial(_Scaled, drawn, factor / roots))
 
     def _deflate(self, currents: np.ndarray, basis: Basis, parts: _Parts) -> None:
         weights = np.zeros((basis.size, WIDTH), currents.dtype)
