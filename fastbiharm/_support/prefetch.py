@@ -1,4 +1,4 @@
-"""Hints to the processor: the addresses that a kernel will need, and the choices that it cannot guess."""
+"""Instructions that numba has no words for: fetching ahead, choosing without a branch, and counting bits."""
 
 from typing import Any
 
@@ -38,3 +38,11 @@ def chosen(_: object, condition: types.Boolean, one: types.Number, other: types.
         return choice
 
     return one(types.boolean, one, one), emit
+
+
+@intrinsic
+def count_bits(_: object, word: types.Integer) -> tuple:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), emit

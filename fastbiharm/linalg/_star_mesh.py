@@ -112,7 +112,7 @@ def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, C
     shares = Csr(split.share_start.copy(), np.empty(n_shares, np.uint32), np.empty(n_shares))
     scale = np.empty(n_gone)
     by_rows(_stars, n_gone, 2 * n_shares, a, ground, split, shares, scale)
-    leaks = scale * ground.take(split.gone)
+    leaks = scale * ground.take(split.gone) if ground.any() else scale[:0]
     out = Rows.empty(n_kept, split.room[-1])
     new_ground = ground.take(split.kept)
 
@@ -160,16 +160,20 @@ def _mesh(
             out.indices[q], out.weights[q], stars[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one
             q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
+        slot[row] = split.room[row + 1]  # what returns to the row goes to the end of its room, which is spare
         for star in range(n_stars):
             j, weight = np.uint32(~split.position[a.indices[stars[star]]]), weight_at(a.weights, stars[star])
-            ground[row] += weight * leaks[j]
+            if len(leaks):
+                ground[row] += weight * leaks[j]
             for r in range(shares.indptr[j], shares.indptr[j + 1]):
                 column = shares.indices[r]
-                if slot[column] > first:
-                    out.weights[slot[column] - one] += weight * shares.weights[r]
-                elif column != row:
-                    out.indices[q], out.weights[q], slot[column] = column, weight * shares.weights[r], q + one
-                    q += one
+                is_new = slot[column] <= first  # as likely as not, so it takes no branch
+                place = chosen(is_new, q, slot[column] - one)
+                out.indices[q], out.weights[q] = column, 0
+                out.weights[place] += weight * shares.weights[r]
+                slot[column] = place + one
+                q += np.uint64(is_new)
+        slot[row] = 0
         out.start[row], out.stop[row] = first, q
     return np.int64(q) - split.room[begin]
 

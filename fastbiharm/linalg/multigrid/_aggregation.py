@@ -11,7 +11,7 @@ from fastbiharm.linalg._lanes import load, store, total, zero
 from fastbiharm.linalg._star_mesh import Rows
 
 _STRONG = 0.25  # of a vertex's strongest edge
-_AHEAD = 32  # entries
+_AHEAD = 96  # entries
 _MEMBERS_AHEAD = 6
 
 

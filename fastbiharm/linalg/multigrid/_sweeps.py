@@ -18,8 +18,8 @@ from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import load, store, zero
 
 _CACHED = 32_000  # rows of a block; prefetching pays only beyond that
-_AHEAD = 32  # entries
-_ROWS_AHEAD = 16
+_AHEAD = 112  # entries
+_ROWS_AHEAD = 32
 
 
 class Layout(NamedTuple):

@@ -4,11 +4,16 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.prefetch import chosen, count_bits, prefetch
+from fastbiharm.linalg._blocks import WIDTH, new_block
+from fastbiharm.linalg._lanes import greater, greatest, load, signs, store, zero
 from fastbiharm.linalg._sorting import grouped
+from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.problem._system import System
 
 _AHEAD = 24  # items
+_WORD = 64  # colors
+_TURN = tuning.MOST_COLORS  # a claim counts turns in this unit, and the remainder names its color
 
 
 def of_vertices(system: System, vertex_order: Array, n_colors: int, seed: int) -> Array:
@@ -31,17 +36,23 @@ def of_edges(system: System, vertex_order: Array, n_colors: int, seed: int) -> A
 def _color_apart(
     indptr: Array, touched: Array, order: Array, n: int, n_colors: int, are_vertices: bool, seed: int
 ) -> Array:
-    """Give each item in turn the least recently used color that no near item has.
+    """Give each item in turn the color that has waited longest, but put off those that near items have.
 
     Item i touches the vertices in row i, and each vertex keeps a bit for every color that has touched it.
-    In an order that keeps clusters together, recently used colors are those of the same cluster. Each search skips
-    a few colors at random, so that items which share a color under one seed seldom do under another.
+    In an order that keeps clusters together, recently used colors are those of the same cluster. Each wait starts
+    a few turns early at random, so that items which share a color under one seed seldom do under another.
     """
-    words = (n_colors + 63) // 64
+    words = -(-n_colors // _WORD)
     colors = np.empty(len(order), np.uint16)
-    ring = np.tile(np.arange(n_colors, dtype=np.int32), 2)  # written twice over, so that no index wraps
-    marks = np.zeros((n, words + 1), np.uint64)  # the last word counts the touches
-    _color(indptr, touched, order, are_vertices, seed, ring, marks, np.empty(words, np.uint64), colors)
+    claims = new_block(-(-n_colors // WIDTH), np.float32)
+    claims[:] = -np.inf
+    claims.ravel()[:n_colors] = np.arange(n_colors)
+    marks = np.zeros((n, words), np.uint64)
+    # A hub would soon rule out every color, so it counts only while it has few.
+    in_word = np.minimum(n_colors - _WORD * np.arange(words), _WORD)
+    most = np.ceil(tuning.SATURATION * in_word).astype(np.int64)
+    delays = n_colors * _TURN * np.array([tuning.NEAR_DELAY, tuning.ADJACENT_DELAY * are_vertices], np.float32)
+    _color(indptr, touched, order, seed, delays, most, claims, marks, colors)
     return colors
 
 
@@ -50,43 +61,41 @@ def _color(
     indptr: Array,
     touched: Array,
     order: Array,
-    are_vertices: bool,
     seed: int,
-    ring: Array,
+    delays: Array,
+    most: Array,
+    claims: Array,
     marks: Array,
-    near: Array,
     colors: Array,
 ) -> None:
-    words, n_colors, one = len(near), len(ring) // 2, np.uint64(1)
-    most_touches = np.uint64((3 * n_colors + 1) // 4)
-    head = 0
-    state = np.uint64(seed)
+    """No color waits much longer than the delays, so claims stay whole numbers that float32 holds."""
+    state, last, none = np.uint64(seed), len(order) - 1, np.uint64(0)
+    near_swing, adjacent_swing = delays[0] / np.float32(2), delays[1] / np.float32(2)
+    lead = near_swing + adjacent_swing  # with a sign times its swing, a color gains a whole delay or nothing
     for turn in range(len(order)):
-        item, last = order[turn], len(order) - 1
+        item = order[turn]
         prefetch(indptr, order[min(turn + _AHEAD, last)])
         prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
         prefetch(colors, order[min(turn + _AHEAD // 2, last)])
-        for word in range(words):
-            seen = np.uint64(0)
-            for p in range(indptr[item], indptr[item + 1]):
-                is_ordinary = marks[touched[p], words] < most_touches  # a hub would soon rule out every color
-                seen |= marks[touched[p], word] * np.uint64(is_ordinary)
-            near[word] = seen
-        state = state * np.uint64(6364136223846793005) + one  # Knuth's linear congruential generator
-        best, least = head + min(int(np.uint8(state >> np.uint64(62))), n_colors // 4), 4
-        for place in range(best, best + max(3 * n_colors // 4, 1)):
-            word, bit = ring[place] >> 6, one << np.uint64(ring[place] & 63)
-            clash = ((near[word] & bit) != 0) + 2 * (are_vertices and (marks[item, word] & bit) != 0)
-            if clash < least:
-                best, least = place, clash
-                if clash == 0:
-                    break
-        color = ring[best]
-        for place in range(best, head - 1, -1):
-            twin = place + n_colors if place < n_colors else place - n_colors
-            ring[place] = ring[twin] = ring[place - 1] if place > head else color
-        head = head + 1 if head + 1 < n_colors else 0
+        start, stop = np.uint64(indptr[item]), np.uint64(indptr[item + 1])
+        best = zero(claims)
+        for word in range(len(most)):
+            near = none
+            for p in range(start, stop):
+                seen = marks[touched[p], word]
+                near |= chosen(count_bits(seen) < most[word], seen, none)
+            adjacent = marks[item, word] if adjacent_swing else none
+            for row in range(word * _WORD // WIDTH, min((word + 1) * _WORD // WIDTH, len(claims))):
+                waited = load(claims, row) + _TURN
+                store(claims, row, waited)
+                claim = waited + lead + near_swing * signs(claims, np.uint16(near))
+                best = greater(best, claim + adjacent_swing * signs(claims, np.uint16(adjacent)))
+                near, adjacent = near >> np.uint64(WIDTH), adjacent >> np.uint64(WIDTH)
+        color = np.uint64(np.int64(greatest(best)) % _TURN)
         colors[item] = color
-        for p in range(indptr[item], indptr[item + 1]):
-            marks[touched[p], color >> 6] |= one << np.uint64(color & 63)
-            marks[touched[p], words] += one
+        state = state * np.uint64(6364136223846793005) + np.uint64(1)  # Knuth's linear congruential generator
+        head_start = np.int64(state >> np.uint64(61))
+        claims[color // np.uint64(WIDTH), color % np.uint64(WIDTH)] = np.int64(color) + _TURN * head_start
+        bit = np.uint64(1) << color % np.uint64(_WORD)
+        for p in range(start, stop):
+            marks[touched[p], color // np.uint64(_WORD)] |= bit

@@ -55,6 +55,9 @@ WELL_CONDITIONED = 1e-8  # the same ratio, from which one pass leaves vectors or
 
 # Probes
 MOST_COLORS = 512  # in one round; coloring takes a bit per vertex and color
+NEAR_DELAY = 1  # turns, over the colors, that a color waits longer if an item two steps away has it; fitted
+ADJACENT_DELAY = 2  # the same if a neighbour has it
+SATURATION = 0.75  # of the colors; a vertex that so many have touched is a hub
 COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power; fitted
 FEW_VALUES = 200  # among fewer, a handful of collisions of colors can spoil one in twenty
 
