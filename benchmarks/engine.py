@@ -74,7 +74,7 @@ def bandwidth(setup: Setup) -> Iterator[Row]:
     for name, matrix in setup.graphs(*LARGE):
         level = Decomposition(matrix).parts[0].system.network.multigrid.hierarchy(np.float32)[1][0]
         x, y = (as_block(np.ones((level.n, WIDTH)), np.float32) for _ in range(2))
-        arguments = level.layout.lower, level.ground, x, y, np.empty((1, WIDTH), np.float32)
+        arguments = level.layout.lower, level.scale, level.ground, x, y, np.empty((1, WIDTH), np.float32)
         seconds = timed(_sweeps.multiply, *arguments, repeat=20)[1]
         rate = sum(array.nbytes for array in (*level.layout.lower, level.ground, x, y)) / seconds
         yield {

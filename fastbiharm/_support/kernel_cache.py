@@ -19,7 +19,14 @@ from numba.core.runtime import rtsys
 from fastbiharm._support.files import whole_file
 
 # A cache sees edits only in a kernel's own file, and kernels elsewhere build on these.
-_INLINED = ("_support/jit.py", "_support/prefetch.py", "io/table/_spans.py", "linalg/_blocks.py", "linalg/_lanes.py")
+_INLINED = (
+    "_support/jit.py",
+    "_support/prefetch.py",
+    "io/table/_spans.py",
+    "linalg/_blocks.py",
+    "linalg/_lanes.py",
+    "linalg/_quads.py",
+)
 _DIGEST_BYTES = 32
 
 

@@ -13,13 +13,16 @@ intrinsic: Any = extending.intrinsic  # callers see other signatures than the de
 
 @intrinsic
 def prefetch(_: object, array: types.Array, row: types.Integer) -> tuple:
-    """Start loading a row of an array."""
+    """Start loading a row of a contiguous array."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         parts = context.make_array(array)(context, builder, args[0])
         flag = ir.IntType(32)
-        offset = builder.mul(builder.extract_value(parts.strides, 0), args[1])
-        pointer = builder.gep(builder.bitcast(parts.data, cgutils.voidptr_t), [offset])
+        if array.ndim == 1:  # its stride is known, which saves a multiplication
+            pointer = builder.bitcast(builder.gep(parts.data, [args[1]]), cgutils.voidptr_t)
+        else:
+            offset = builder.mul(builder.extract_value(parts.strides, 0), args[1])
+            pointer = builder.gep(builder.bitcast(parts.data, cgutils.voidptr_t), [offset])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [pointer, flag(0), flag(3), flag(1)])  # to read, into every cache, as data

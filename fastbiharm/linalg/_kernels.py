@@ -31,40 +31,6 @@ def multiply(a: Csr, x: Array, y: Array) -> None:
         store(y, i, out)
 
 
-@kernel
-def push_currents(gone: Array, shares: Csr, kept: Array, b: Array, core: Array, sums: Array) -> None:
-    """Forward substitution: eliminated vertices hand on their currents, and those of the kept move to `core`."""
-    indptr, indices, weights = shares
-    for j in range(len(gone)):
-        _fetch_listed(b, gone, j + _SCATTERED // 2)
-        current = load(b, gone[j])
-        for p in range(indptr[j], indptr[j + 1]):
-            _fetch_listed(b, indices, p + _SCATTERED)
-            store(b, indices[p], load(b, indices[p]) + weights[p] * current)
-    moved = zero(b)
-    for i in range(len(kept)):
-        _fetch_listed(b, kept, i + _SCATTERED)
-        moved += load(b, kept[i])
-        store(core, i, load(b, kept[i]))
-        store(b, kept[i], zero(b))
-    store(sums, 0, moved)
-
-
-@kernel
-def pull_potentials(gone: Array, shares: Csr, scale: Array, kept: Array, b: Array, core: Array) -> None:
-    """Back substitution, which turns the currents in b into potentials. With an empty core, b has those of the kept."""
-    indptr, indices, weights = shares
-    for i in range(len(core)):
-        store(b, kept[i], load(core, i))
-    for j in range(len(gone) - 1, -1, -1):
-        _fetch_listed(b, gone, j - _SCATTERED // 2)
-        out = scale[j] * load(b, gone[j])
-        for p in range(indptr[j], indptr[j + 1]):
-            _fetch_listed(b, indices, p - _SCATTERED)
-            out += weights[p] * load(b, indices[p])
-        store(b, gone[j], out)
-
-
 def weighted_sums(weights: Array, x: Array, squared: bool) -> Array:
     """The sum over i of weights[i] x[i], or of weights[i] x[i]², in float64."""
     parts = np.empty((-(-len(x) // _RUN), WIDTH), x.dtype)

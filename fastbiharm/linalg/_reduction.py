@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import DTypeLike
 
-from fastbiharm.linalg import _kernels, _star_mesh
-from fastbiharm.linalg._blocks import WIDTH, Csr
+from fastbiharm.linalg import _star_mesh
+from fastbiharm.linalg._blocks import Csr
 
 COARSEST = 100  # vertices; a network this small is eliminated whole
 _USUAL_DEGREE = 6  # eliminating a vertex of higher degree adds more edges than it is worth,
@@ -28,18 +27,6 @@ class Reduction:
     shares: Csr
     scale: np.ndarray
     kept: np.ndarray
-
-    def astype(self, dtype: DTypeLike) -> "Reduction":
-        return Reduction(self.gone, self.shares.astype(dtype), self.scale.astype(dtype, copy=False), self.kept)
-
-    def push(self, b: np.ndarray, core: np.ndarray) -> np.ndarray:
-        """Returns the column sums of `core`."""
-        sums = np.empty((1, WIDTH), b.dtype)
-        _kernels.push_currents(self.gone, self.shares, self.kept, b, core, sums)
-        return sums
-
-    def pull(self, b: np.ndarray, core: np.ndarray) -> None:
-        _kernels.pull_potentials(self.gone, self.shares, self.scale, self.kept, b, core)
 
 
 class Core(NamedTuple):

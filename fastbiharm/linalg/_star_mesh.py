@@ -160,7 +160,7 @@ def _mesh(
             out.indices[q], out.weights[q], stars[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one
             q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
-        slot[row] = split.room[row + 1]  # what returns to the row goes to the end of its room, which is spare
+        slot[row] = split.room[end]  # what returns to the row goes to the end of the room, which is then spare
         for star in range(n_stars):
             j, weight = np.uint32(~split.position[a.indices[stars[star]]]), weight_at(a.weights, stars[star])
             if len(leaks):

@@ -27,14 +27,14 @@ def test_predicted_fill_is_that_of_a_dense_cholesky_factor():
 
 def test_the_hierarchy_stays_under_its_cap_around_hubs():
     _, levels = Network(Csr.of(fb.datasets.power_law(100_000, mean_degree=20, rng=0).adjacency)).multigrid.hierarchy()
-    entries = [len(level.layout.backward.weights) for level in levels]
+    entries = [level.n_entries for level in levels]
     assert sum(entries) <= 3 * entries[0]
 
 
 def test_the_hierarchy_of_a_cube_has_under_twice_its_edges():
     graph = fb.datasets.grid(30, 30, 30)
     _, levels = Network(Csr.of(graph.adjacency)).multigrid.hierarchy()
-    assert sum(len(level.layout.lower.weights) for level in levels) < 2 * graph.n_edges
+    assert sum(level.n_entries for level in levels) < 4 * graph.n_edges
 
 
 @pytest.mark.parametrize("decades", [0, 3])

@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 from fastbiharm.linalg._blocks import Csr, new_block
 from fastbiharm.linalg._reduction import Reduction
 from fastbiharm.linalg._solver import BlockSolver
+from fastbiharm.linalg._substitution import Substitution
 from fastbiharm.linalg.factor._numeric import factorize
 from fastbiharm.linalg.factor._plan import Plan
 
@@ -25,19 +26,20 @@ class FactorSolver(BlockSolver):
         listed = np.arange(plan.fill) + np.repeat(f.row - f.entry[:-1], np.diff(f.entry))
         order = plan.order.astype(np.uint32)
         shares = Csr(f.entry.astype(np.uint32), order.take(f.rows).take(listed), factor.shares[0])
-        self._whole = Reduction(order, shares, factor.inverse[0].copy(), order[:0])
-        self._reductions: dict[np.dtype, Reduction] = {}
+        self._order = order
+        self._whole = Substitution.of(Reduction(order, shares, factor.inverse[0], order[:0]), np.float64)
+        self._substitutions: dict[np.dtype, Substitution] = {}
 
     def prepare(self, dtype: DTypeLike) -> None:
-        if np.dtype(dtype) not in self._reductions:
-            self._reductions[np.dtype(dtype)] = self._whole.astype(dtype)
+        if np.dtype(dtype) not in self._substitutions:
+            self._substitutions[np.dtype(dtype)] = self._whole.astype(dtype)
 
     def locality_order(self) -> np.ndarray:
-        return self._whole.gone
+        return self._order
 
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
         self.prepare(b.dtype)
         nothing = new_block(0, b.dtype)
-        self._reductions[b.dtype].push(b, nothing)
-        self._reductions[b.dtype].pull(b, nothing)
+        self._substitutions[b.dtype].push(b, nothing)
+        self._substitutions[b.dtype].pull(b, nothing)
         return 0

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.prefetch import chosen, prefetch
 from fastbiharm._support.workers import by_rows
-from fastbiharm.linalg._blocks import Csr, running_total
+from fastbiharm.linalg._blocks import WIDTH, Csr, running_total
 from fastbiharm.linalg._lanes import load, store, total, zero
+from fastbiharm.linalg._quads import QUAD
 from fastbiharm.linalg._star_mesh import Rows
+from fastbiharm.linalg._substitution import Substitution
 
 _STRONG = 0.25  # of a vertex's strongest edge
 _AHEAD = 96  # entries
@@ -90,21 +92,23 @@ def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Ar
         out.start[row], out.stop[row] = first, q
 
 
-def follow_strongest(gone: Array, shares: Csr, kept: Array, rank: Array, n_seeds: int) -> Array:
+def follow_strongest(reduction: Substitution, rank: Array, n_seeds: int) -> Array:
     """Give each eliminated vertex the rank of its strongest neighbour; the last `n_seeds` get new ones."""
-    key = np.empty(len(gone) + len(kept), np.uint32)
-    key[kept] = rank
-    _follow(gone, shares, n_seeds, key)
+    key = np.empty(reduction.n_gone + len(reduction.kept), np.uint32)
+    key[reduction.kept] = rank
+    _follow(*reduction.shares, reduction.n_gone, n_seeds, key)
     return key
 
 
-@kernel
-def _follow(gone: Array, shares: Csr, n_seeds: int, key: Array) -> None:
-    for j in range(len(gone) - 1, -1, -1):
-        best, strongest = j, -1.0
-        if j < len(gone) - n_seeds:
-            for p in range(shares.indptr[j], shares.indptr[j + 1]):
-                share = float(np.float32(shares.weights[p]))  # so that hierarchies of both precisions agree
-                if share > strongest:
-                    best, strongest = int(key[shares.indices[p]]), share
-        key[gone[j]] = best
+@lean_kernel
+def _follow(rows: Array, columns: Array, weights: Array, n_gone: int, n_seeds: int, key: Array) -> None:
+    n_seen, strongest, best = 0, np.float32(-1), columns.dtype.type(0)
+    for quad in range(len(rows)):
+        is_first = (quad == 0) | (rows[quad] != rows[max(quad - 1, 0)])
+        n_seen += is_first
+        strongest = chosen(is_first, np.float32(-1), strongest)
+        for p in range(QUAD * quad, QUAD * (quad + 1)):
+            share = np.float32(weights[p])  # so that hierarchies of both precisions agree
+            best = chosen(share > strongest, columns[p], best)
+            strongest = max(share, strongest)
+        key[rows[quad] // np.uint32(WIDTH)] = key[best // np.uint32(WIDTH)] if n_seen > n_seeds else n_gone - n_seen

@@ -11,8 +11,9 @@ from numpy.typing import DTypeLike
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
-from fastbiharm.linalg._reduction import Reduction, SharedCore
+from fastbiharm.linalg._reduction import SharedCore
 from fastbiharm.linalg._solver import CHECK_MARGIN, BlockSolver
+from fastbiharm.linalg._substitution import Substitution
 from fastbiharm.linalg.multigrid import _hierarchy, _sweeps
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._hierarchy import Level
@@ -20,7 +21,7 @@ from fastbiharm.linalg.multigrid._hierarchy import Level
 MAX_ITERATIONS = 1000
 _LAST_STEP = 1.3  # a cycle undershoots; the exact step was 1.2 to 2 on real graphs, and any below twice that helps
 
-Hierarchy = tuple[Reduction, list[Level]]
+Hierarchy = tuple[Substitution, list[Level]]
 
 
 class MultigridSolver(BlockSolver):
@@ -53,7 +54,7 @@ class MultigridSolver(BlockSolver):
         if dtype not in self._hierarchies:
             core = self._core.take()
             levels = _hierarchy.build(core, dtype, self._spread, len(self._matrix.indices))
-            self._hierarchies[dtype] = core.reduction.astype(dtype), levels
+            self._hierarchies[dtype] = Substitution.of(core.reduction, dtype), levels
         return self._hierarchies[dtype]
 
     def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
@@ -91,7 +92,7 @@ class MultigridSolver(BlockSolver):
         floor = np.finfo(r.dtype).eps ** 2 * energy
         for iteration in range(1, MAX_ITERATIONS + 1):
             checkpoint()
-            _sweeps.multiply(fine.layout.lower, fine.ground, p, z, curvature)
+            _sweeps.multiply(fine.layout.lower, fine.scale, fine.ground, p, z, curvature)
             alpha = _ratio(energy, curvature, energy > floor)
             previous = energy
             energy, drift = cycle(alpha, z, drain * drift)

@@ -21,7 +21,7 @@ class Cycle:
         self._dot = np.empty((1, WIDTH), b.dtype)
         self._update = np.empty((3, WIDTH), b.dtype)
         # Where no aggregate is eliminated, their block is the next level's.
-        heights = [level.n + (level.n_aggregates if len(level.coarse.gone) else 0) for level in levels]
+        heights = [level.n + (level.n_aggregates if level.coarse.n_gone else 0) for level in levels]
         whole = new_block(sum(heights), b.dtype)
         self._tall = [whole[sum(heights[:i]) :][: level.n + level.n_aggregates] for i, level in enumerate(levels)]
         self._own = [*(tall[: level.n] for tall, level in zip(self._tall, levels, strict=True)), self._nothing]
@@ -32,6 +32,7 @@ class Cycle:
         self._update[:1] = step
         self._update[1:2] = drain
         self._visit(0, self._b, q)
+        _sweeps.dot(self._b, self.x, self._dot)
         return self._dot.copy(), self._update[2:].copy()
 
     def _visit(self, depth: int, b: np.ndarray, q: np.ndarray) -> None:
@@ -39,14 +40,16 @@ class Cycle:
         lower, restriction, backward = level.layout
         tall, below = self._tall[depth], self._own[depth + 1]
         coarse = tall[level.n :]
-        _sweeps.smooth_and_restrict(lower, restriction, level.scale, b, self._own[depth], coarse, q, self._update)
-        if len(level.coarse.gone):
+        _sweeps.start(level.scale, b, tall, q, self._update)
+        lower.gather(tall)
+        restriction.gather(tall)
+        if level.coarse.n_gone:
             level.coarse.push(coarse, below)
         if len(below):
             self._solve_coarse(depth + 1)
-        if len(level.coarse.gone):
+        if level.coarse.n_gone:
             level.coarse.pull(coarse, below)
-        _sweeps.prolong_and_smooth(backward, level.scale, tall, self._nothing if depth else b, self._dot)
+        backward.gather(tall)
 
     def _solve_coarse(self, depth: int) -> None:
         level, x = self._levels[depth], self._own[depth]
@@ -55,7 +58,7 @@ class Cycle:
             return
         residual, spare = as_block(x, x.dtype), new_block(len(x), x.dtype)
         self._visit(depth, x, self._nothing)
-        _sweeps.multiply(level.layout.lower, level.ground, x, spare, self._dot)
+        _sweeps.multiply(level.layout.lower, level.scale, level.ground, x, spare, self._dot)
         residual -= spare
         spare[:] = x
         self._visit(depth, residual, self._nothing)

@@ -17,9 +17,10 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.linalg._blocks import Csr, new_block
-from fastbiharm.linalg._reduction import COARSEST, VERTEX_COST, Core, Reduction, reduce
+from fastbiharm.linalg._reduction import COARSEST, VERTEX_COST, Core, reduce
 from fastbiharm.linalg._sorting import grouped, rank_by
 from fastbiharm.linalg._star_mesh import pack
+from fastbiharm.linalg._substitution import Substitution
 from fastbiharm.linalg.multigrid import _aggregation
 from fastbiharm.linalg.multigrid._sweeps import Layout, lay_out
 
@@ -46,11 +47,12 @@ class Level:
     """A network that is smoothed, the aggregate of each vertex, and the reduction of the network of aggregates."""
 
     layout: Layout
+    n_entries: int
     ground: np.ndarray
     scale: np.ndarray  # 1 over the diagonal
     volume: float  # the sum of the diagonal
     group: np.ndarray
-    coarse: Reduction
+    coarse: Substitution
     is_stiffened: bool  # its coarse correction is enlarged
     is_repeated: bool = False  # the level above visits it twice
 
@@ -60,12 +62,12 @@ class Level:
 
     @property
     def n_aggregates(self) -> int:
-        return self.layout.restriction.n_rows
+        return self.coarse.n_gone + len(self.coarse.kept)
 
     @property
     def work(self) -> int:
         """Of a visit, in matrix entries."""
-        return len(self.layout.backward.weights) + VERTEX_COST * self.n + _VISIT_COST
+        return self.n_entries + VERTEX_COST * self.n + _VISIT_COST
 
 
 class _Coarsening(NamedTuple):
@@ -98,13 +100,15 @@ def build(core: Core, dtype: DTypeLike, spread: float, n_entries: int) -> list[L
             coarse.matrix.weights[:] /= _MESH_STIFFNESS if levels else first_stiffness
         core = reduce(coarse.matrix, np.bincount(coarse.group, ground), coarse.middle)
         diagonal = degree + ground
+        scale = 1 / diagonal
         level = Level(
-            layout=lay_out(matrix, middle, coarse.group, coarse.members, dtype),
+            layout=lay_out(matrix, middle, scale, coarse.group, coarse.members, dtype),
+            n_entries=len(matrix.indices),
             ground=ground.astype(dtype),
-            scale=(1 / diagonal).astype(dtype),
+            scale=scale.astype(dtype),
             volume=float(diagonal.sum()),
             group=coarse.group,
-            coarse=core.reduction.astype(dtype),
+            coarse=Substitution.of(core.reduction, dtype),
             is_stiffened=is_stiffened,
         )
         levels.append(level)
@@ -126,7 +130,7 @@ def _with_repeats(levels: list[Level]) -> list[Level]:
     return [replace(level, is_repeated=depth in repeated) for depth, level in enumerate(levels)]
 
 
-def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
+def locality_order(top: Substitution, levels: list[Level]) -> np.ndarray:
     """The vertices in an order that keeps every aggregate, at every level, together."""
     rank = np.zeros(0, np.uint32)
     for level in reversed(levels):
@@ -135,10 +139,10 @@ def locality_order(top: Reduction, levels: list[Level]) -> np.ndarray:
     return grouped(keys, len(keys))[0]
 
 
-def _lift(reduction: Reduction, rank: np.ndarray) -> np.ndarray:
+def _lift(reduction: Substitution, rank: np.ndarray) -> np.ndarray:
     """Extend a ranking of the kept vertices to all, each next to its strongest neighbour."""
     n_seeds = 0 if len(rank) else COARSEST
-    return _aggregation.follow_strongest(reduction.gone, reduction.shares, reduction.kept, rank, n_seeds)
+    return _aggregation.follow_strongest(reduction, rank, n_seeds)
 
 
 def _coarsening(matrix: Csr, degree: np.ndarray, most_entries: float, may_skip: bool) -> _Coarsening:

@@ -1,100 +1,89 @@
 """The passes over a block that a cycle and conjugate gradients are made of.
 
-A matrix is diag(ground + row sums of A) - A. A sweep waits for memory more than it computes, so each has its own copy
-of the entries that it needs, in the order in which it reads them. A scalar for each column travels as a block of one
-row.
+A matrix is diag(ground + row sums of A) - A. Each sweep has its own copy of the entries that it needs, in the order in
+which it reads them. A scalar for each column travels as a block of one row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import load, store, zero
+from fastbiharm.linalg._quads import QUAD, Quads, pad, put, starts_for
 
-_CACHED = 32_000  # rows of a block; prefetching pays only beyond that
-_AHEAD = 112  # entries
-_ROWS_AHEAD = 32
+_AHEAD = 32  # rows
 
 
 class Layout(NamedTuple):
-    """The entries of A, for each sweep. All indices are padded, so that a sweep may look ahead."""
+    """The entries of A, for a block whose row n + g stands for the aggregate g.
 
-    lower: Csr  # below the diagonal
-    restriction: Csr  # above it, in a row for each aggregate
-    backward: Csr  # last row first; below the diagonal, column n + g stands for a vertex of the aggregate g
+    Forward Gauss-Seidel from zero reads the lower triangle, and its residual the upper. That sweep leaves in x what b
+    and the lower triangle add, so the backward one lacks only the coarse correction's part of it.
+    """
+
+    lower: Quads  # below the diagonal, and over it
+    restriction: Quads  # above it, in a row for each aggregate
+    backward: Quads  # over the diagonal and last row first; below it, a vertex's aggregate takes its place
 
 
-def lay_out(a: Csr, middle: Array, group: Array, members: Csr, dtype: DTypeLike) -> Layout:
+def lay_out(a: Csr, middle: Array, scale: Array, group: Array, members: Csr, dtype: DTypeLike) -> Layout:
     """Row i of `a` lists its neighbours below i first, up to middle[i]. Row g of `members` lists the aggregate g."""
-    upper_starts = running_total((a.indptr[1:] - middle).take(members.indices), np.uint32)
-    upper_places = np.empty_like(middle)
-    upper_places[members.indices] = upper_starts[:-1]
-    layout = Layout(
-        lower=_unfilled(running_total(middle - a.indptr[:-1], np.uint32), dtype),
-        restriction=_unfilled(upper_starts.take(members.indptr), dtype),
-        backward=_unfilled(a.indptr[-1] - a.indptr[::-1], dtype),
-    )
-    by_rows(_fill, a.n_rows, len(a.indices), a, middle, group + np.uint32(a.n_rows), upper_places, *layout)
+    before = running_total((a.indptr[1:] - middle).take(members.indices), np.int64)
+    bounds = before.take(members.indptr)
+    upper_starts = starts_for(np.diff(bounds))
+    upper_places = np.empty(a.n_rows, np.int64)
+    upper_places[members.indices] = before[:-1]
+    upper_places += (QUAD * upper_starts - bounds).take(group)
+    lower_starts = starts_for(middle - a.indptr[:-1])
+    back_starts = starts_for(np.diff(a.indptr)[::-1])
+    height = a.n_rows + members.n_rows
+    layout = Layout(*(Quads.zeros(starts[-1], height, dtype) for starts in (lower_starts, upper_starts, back_starts)))
+    arguments = a, middle, scale, group + np.uint32(a.n_rows), lower_starts, upper_places, back_starts, *layout
+    by_rows(_fill, a.n_rows, len(a.indices), *arguments)
     return layout
-
-
-def _unfilled(indptr: Array, dtype: DTypeLike) -> Csr:
-    count = int(indptr[-1])
-    indices = np.empty(count + _AHEAD + 1, np.uint32)
-    indices[count:] = 0
-    return Csr(indptr, indices, np.empty(count, dtype))
 
 
 @lean_kernel
 def _fill(
-    begin: int, end: int, a: Csr, middle: Array, columns: Array, places: Array, lower: Csr, upper: Csr, backward: Csr
+    begin: int,
+    end: int,
+    a: Csr,
+    middle: Array,
+    scale: Array,
+    aggregate: Array,
+    lower_starts: Array,
+    upper_places: Array,
+    back_starts: Array,
+    lower: Quads,
+    upper: Quads,
+    backward: Quads,
 ) -> None:
-    one = np.uint64(1)
     for i in range(begin, end):
-        back, half = np.uint64(backward.indptr[len(middle) - 1 - i]), np.uint64(lower.indptr[i])
+        turn, factor, own = len(middle) - 1 - i, scale[i], aggregate[i]
+        pad(lower, lower_starts[i + 1] - 1, i)
+        to_lower, to_back = QUAD * lower_starts[i] - a.indptr[i], QUAD * back_starts[turn] - a.indptr[i]
+        to_upper = upper_places[i] - middle[i]
         for p in range(a.indptr[i], middle[i]):
-            lower.indices[half], backward.indices[back] = a.indices[p], columns[a.indices[p]]
-            lower.weights[half] = backward.weights[back] = a.weights[p]
-            back, half = back + one, half + one
-        half = np.uint64(places[i])
+            column, weight = a.indices[p], a.weights[p]
+            put(lower, p + to_lower, i, column, factor * weight)
+            put(backward, p + to_back, i, aggregate[column], factor * weight)
         for p in range(middle[i], a.indptr[i + 1]):
-            upper.indices[half] = backward.indices[back] = a.indices[p]
-            upper.weights[half] = backward.weights[back] = a.weights[p]
-            back, half = back + one, half + one
-
-
-@inlined_kernel
-def _gather(out: Any, a: Csr, row: int, x: Array) -> Any:
-    """out + a[row] x, in two chains, so that one's latency hides behind the other's."""
-    indptr, indices, weights = a
-    other, p, end, one = zero(x), np.uint64(indptr[row]), np.uint64(indptr[row + 1]), np.uint64(1)
-    while p + one < end:
-        if len(x) > _CACHED:
-            prefetch(x, indices[p + np.uint64(_AHEAD)])
-            prefetch(x, indices[p + np.uint64(_AHEAD + 1)])
-        out += weights[p] * load(x, indices[p])
-        other += weights[p + one] * load(x, indices[p + one])
-        p += one + one
-    if p < end:
-        prefetch(x, indices[p + np.uint64(_AHEAD)])
-        out += weights[p] * load(x, indices[p])
-    return out + other
+            column, weight = a.indices[p], a.weights[p]
+            put(upper, p + to_upper, own, column, weight)
+            put(backward, p + to_back, i, column, factor * weight)
 
 
 @lean_kernel
-def smooth_and_restrict(
-    lower: Csr, restriction: Csr, scale: Array, b: Array, x: Array, coarse: Array, q: Array, update: Array
-) -> None:
-    """Forward Gauss-Seidel from x = 0 reads the lower triangle; its residual reads the upper.
+def start(scale: Array, b: Array, x: Array, q: Array, update: Array) -> None:
+    """x = b over the diagonal, and zero at the aggregates. x may start with q, or else with b.
 
     Unless q is empty, b first loses update[0] q, and update[1] times the diagonal. Its sum is then left in update[2].
-    x may be q, or else b.
     """
     step, drain, left = load(update, 0), load(update, 1), zero(b)
     for i in range(len(b)):
@@ -103,52 +92,35 @@ def smooth_and_restrict(
             current -= step * load(q, i) + (1 / scale[i]) * drain
             store(b, i, current)
             left += current
-        store(x, i, scale[i] * _gather(current, lower, i, x))
+        store(x, i, scale[i] * current)
     if len(q):
         store(update, 2, left)
-    for i in range(len(coarse)):
-        store(coarse, i, _gather(zero(x), restriction, i, x))
+    for i in range(len(b), len(x)):
+        store(x, i, zero(x))
 
 
 @lean_kernel
-def prolong_and_smooth(backward: Csr, scale: Array, x: Array, b: Array, b_dot_x: Array) -> None:
-    """Backward Gauss-Seidel from x plus the coarse correction, which follows it in the same block. b may be empty.
-
-    The forward sweep has left in x what b and the lower triangle add, so only the correction's part is missing.
-    """
-    dot = zero(x)
-    for turn in range(len(scale)):
-        i = len(scale) - 1 - turn
-        prefetch(x, i - _ROWS_AHEAD)
-        out = load(x, i) + scale[i] * _gather(zero(x), backward, turn, x)
-        store(x, i, out)
-        if len(b):
-            prefetch(b, i - _ROWS_AHEAD)
-            dot += out * load(b, i)
-    store(b_dot_x, 0, dot)
-
-
-@lean_kernel
-def multiply(lower: Csr, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
-    """y = Lx, as a sum of flows, which stays accurate where potentials are large."""
-    indptr, indices, weights = lower
-    dot = zero(x)
+def dot(x: Array, y: Array, out: Array) -> None:
+    total = zero(x)
     for i in range(len(x)):
-        here = load(x, i)
-        out = ground[i] * here
-        energy = out * here
-        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            if len(x) > _CACHED:
-                prefetch(x, indices[p + np.uint64(_AHEAD)])
-                prefetch(y, indices[p + np.uint64(_AHEAD)])
-            drop = here - load(x, indices[p])
-            flow = weights[p] * drop
-            store(y, indices[p], load(y, indices[p]) - flow)
-            out += flow
-            energy += flow * drop
+        total += load(x, i) * load(y, i)
+    store(out, 0, total)
+
+
+def multiply(lower: Quads, scale: Array, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
+    """y = Lx."""
+    _leak(ground, x, y, x_dot_y)
+    lower.add_flows(scale, x, y, x_dot_y)
+
+
+@lean_kernel
+def _leak(ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:
+    total = zero(x)
+    for i in range(len(x)):
+        out = ground[i] * load(x, i)
         store(y, i, out)
-        dot += energy
-    store(x_dot_y, 0, dot)
+        total += out * load(x, i)
+    store(x_dot_y, 0, total)
 
 
 @lean_kernel
@@ -156,7 +128,7 @@ def advance(steps: Array, z: Array, p: Array, x: Array, rows: Array) -> None:
     """x[rows] += steps[0] p + steps[1] z, then p = z + steps[2] p."""
     along_p, along_z, carry = load(steps, 0), load(steps, 1), load(steps, 2)
     for i in range(len(p)):
-        prefetch(x, rows[min(i + _ROWS_AHEAD, len(p) - 1)])
+        prefetch(x, rows[min(i + _AHEAD, len(p) - 1)])
         old, new = load(p, i), load(z, i)
         store(x, rows[i], load(x, rows[i]) + along_p * old + along_z * new)
         store(p, i, new + carry * old)
