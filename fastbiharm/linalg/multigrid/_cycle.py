@@ -32,12 +32,11 @@ class Cycle:
         self._update[:1] = step
         self._update[1:2] = drain
         self._visit(0, self._b, q)
-        _sweeps.dot(self._b, self.x, self._dot)
         return self._dot.copy(), self._update[2:].copy()
 
     def _visit(self, depth: int, b: np.ndarray, q: np.ndarray) -> None:
         level = self._levels[depth]
-        lower, restriction, backward = level.layout
+        lower, restriction = level.layout
         tall, below = self._tall[depth], self._own[depth + 1]
         coarse = tall[level.n :]
         _sweeps.start(level.scale, b, tall, q, self._update)
@@ -49,7 +48,10 @@ class Cycle:
             self._solve_coarse(depth + 1)
         if level.coarse.n_gone:
             level.coarse.pull(coarse, below)
-        backward.gather(tall)
+        _sweeps.turn(level.scale, tall)
+        restriction.scatter(tall)
+        lower.scatter(tall)
+        _sweeps.finish(level.scale, tall, self._nothing if depth else b, self._dot)
 
     def _solve_coarse(self, depth: int) -> None:
         level, x = self._levels[depth], self._own[depth]

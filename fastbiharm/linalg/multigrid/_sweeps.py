@@ -1,7 +1,6 @@
 """The passes over a block that a cycle and conjugate gradients are made of.
 
-A matrix is diag(ground + row sums of A) - A. Each sweep has its own copy of the entries that it needs, in the order in
-which it reads them. A scalar for each column travels as a block of one row.
+A matrix is diag(ground + row sums of A) - A. A scalar for each column travels as a block of one row.
 """
 
 from typing import NamedTuple
@@ -21,15 +20,14 @@ _AHEAD = 32  # rows
 
 
 class Layout(NamedTuple):
-    """The entries of A, for a block whose row n + g stands for the aggregate g.
+    """Each edge of A twice, for a block whose row n + g stands for the aggregate g.
 
-    Forward Gauss-Seidel from zero reads the lower triangle, and its residual the upper. That sweep leaves in x what b
-    and the lower triangle add, so the backward one lacks only the coarse correction's part of it.
+    Forward Gauss-Seidel from zero gathers by the lower triangle, and its residual by the upper. The way back is the
+    transpose of that, so it scatters by the same entries.
     """
 
-    lower: Quads  # below the diagonal, and over it
+    lower: Quads  # below the diagonal, and divided by it
     restriction: Quads  # above it, in a row for each aggregate
-    backward: Quads  # over the diagonal and last row first; below it, a vertex's aggregate takes its place
 
 
 def lay_out(a: Csr, middle: Array, scale: Array, group: Array, members: Csr, dtype: DTypeLike) -> Layout:
@@ -41,42 +39,24 @@ def lay_out(a: Csr, middle: Array, scale: Array, group: Array, members: Csr, dty
     upper_places[members.indices] = before[:-1]
     upper_places += (QUAD * upper_starts - bounds).take(group)
     lower_starts = starts_for(middle - a.indptr[:-1])
-    back_starts = starts_for(np.diff(a.indptr)[::-1])
     height = a.n_rows + members.n_rows
-    layout = Layout(*(Quads.zeros(starts[-1], height, dtype) for starts in (lower_starts, upper_starts, back_starts)))
-    arguments = a, middle, scale, group + np.uint32(a.n_rows), lower_starts, upper_places, back_starts, *layout
-    by_rows(_fill, a.n_rows, len(a.indices), *arguments)
+    layout = Layout(Quads.zeros(lower_starts[-1], height, dtype), Quads.zeros(upper_starts[-1], height, dtype))
+    by_rows(_fill, a.n_rows, len(a.indices), a, middle, scale, group, lower_starts, upper_places, layout)
     return layout
 
 
 @lean_kernel
 def _fill(
-    begin: int,
-    end: int,
-    a: Csr,
-    middle: Array,
-    scale: Array,
-    aggregate: Array,
-    lower_starts: Array,
-    upper_places: Array,
-    back_starts: Array,
-    lower: Quads,
-    upper: Quads,
-    backward: Quads,
+    begin: int, end: int, a: Csr, middle: Array, scale: Array, group: Array, starts: Array, places: Array, out: Layout
 ) -> None:
     for i in range(begin, end):
-        turn, factor, own = len(middle) - 1 - i, scale[i], aggregate[i]
-        pad(lower, lower_starts[i + 1] - 1, i)
-        to_lower, to_back = QUAD * lower_starts[i] - a.indptr[i], QUAD * back_starts[turn] - a.indptr[i]
-        to_upper = upper_places[i] - middle[i]
+        pad(out.lower, starts[i + 1] - 1, i)
+        shift, factor = QUAD * starts[i] - a.indptr[i], scale[i]
         for p in range(a.indptr[i], middle[i]):
-            column, weight = a.indices[p], a.weights[p]
-            put(lower, p + to_lower, i, column, factor * weight)
-            put(backward, p + to_back, i, aggregate[column], factor * weight)
+            put(out.lower, p + shift, i, a.indices[p], factor * a.weights[p])
+        shift, aggregate = places[i] - middle[i], len(middle) + group[i]
         for p in range(middle[i], a.indptr[i + 1]):
-            column, weight = a.indices[p], a.weights[p]
-            put(upper, p + to_upper, own, column, weight)
-            put(backward, p + to_back, i, column, factor * weight)
+            put(out.restriction, p + shift, aggregate, a.indices[p], a.weights[p])
 
 
 @lean_kernel
@@ -89,7 +69,7 @@ def start(scale: Array, b: Array, x: Array, q: Array, update: Array) -> None:
     for i in range(len(b)):
         current = load(b, i)
         if len(q):
-            current -= step * load(q, i) + (1 / scale[i]) * drain
+            current -= step * load(q, i) + (np.float32(1) / scale[i]) * drain
             store(b, i, current)
             left += current
         store(x, i, scale[i] * current)
@@ -100,11 +80,22 @@ def start(scale: Array, b: Array, x: Array, q: Array, update: Array) -> None:
 
 
 @lean_kernel
-def dot(x: Array, y: Array, out: Array) -> None:
-    total = zero(x)
-    for i in range(len(x)):
-        total += load(x, i) * load(y, i)
-    store(out, 0, total)
+def turn(scale: Array, x: Array) -> None:
+    """Multiply by the diagonal, since the way back works on currents."""
+    for i in range(len(scale)):
+        store(x, i, (np.float32(1) / scale[i]) * load(x, i))
+
+
+@lean_kernel
+def finish(scale: Array, x: Array, b: Array, b_dot_x: Array) -> None:
+    """Divide by the diagonal. b may be empty."""
+    dot = zero(x)
+    for i in range(len(scale)):
+        out = scale[i] * load(x, i)
+        store(x, i, out)
+        if len(b):
+            dot += out * load(b, i)
+    store(b_dot_x, 0, dot)
 
 
 def multiply(lower: Quads, scale: Array, ground: Array, x: Array, y: Array, x_dot_y: Array) -> None:

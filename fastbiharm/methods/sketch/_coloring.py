@@ -94,7 +94,7 @@ def _color(
         color = np.uint64(np.int64(greatest(best)) % _TURN)
         colors[item] = color
         state = state * np.uint64(6364136223846793005) + np.uint64(1)  # Knuth's linear congruential generator
-        head_start = np.int64(state >> np.uint64(61))
+        head_start = np.int64(state >> np.uint64(62))
         claims[color // np.uint64(WIDTH), color % np.uint64(WIDTH)] = np.int64(color) + _TURN * head_start
         bit = np.uint64(1) << color % np.uint64(_WORD)
         for p in range(start, stop):
