@@ -110,7 +110,7 @@ def _copy_rows(
     columns: Array,
     values: Array,
 ) -> None:
-    for i in range(begin, end):
+    for i in range(max(begin, 0), end):
         p = indptr[members[i]]
         for q in range(starts[i], starts[i + 1]):
             columns[q] = position[indices[p]]
@@ -121,7 +121,7 @@ def _copy_rows(
 
 @portable
 def rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v: Array) -> None:
-    for e in range(begin, end):
+    for e in range(max(begin, 0), end):
         u[e], v[e] = position[ends[e, 0]], position[ends[e, 1]]
 
 

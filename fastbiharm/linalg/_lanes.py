@@ -28,15 +28,16 @@ _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
+    def __init__(self, dtype: types.Type, width: int = WIDTH) -> None:
         self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+        self.width = width
+        super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.width))
 
 
 def _row_pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
@@ -45,9 +46,9 @@ def _row_pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signatu
     return builder.gep(builder.bitcast(data, context.get_value_type(Lanes(block.dtype)).as_pointer()), [args[1]])
 
 
-def _pick(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int], after: ir.Value | None = None) -> ir.Value:
+def _pick(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int]) -> ir.Value:
     lanes = list(lanes)
-    return builder.shuffle_vector(vector, after or vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
 def _as_lanes(
@@ -57,7 +58,7 @@ def _as_lanes(
         return value
     scalar = context.cast(builder, value, found, wanted.dtype)
     first = builder.insert_element(ir.Constant(context.get_value_type(wanted), None), scalar, _INDEX(0))
-    return _pick(builder, first, [0] * WIDTH)
+    return _pick(builder, first, [0] * wanted.width)
 
 
 def _is_block(block: types.Type) -> bool:
@@ -130,25 +131,16 @@ def zero(_: object, block: types.Array) -> Definition:
 
 
 @intrinsic
-def halves(_: object, first: Lanes, second: Lanes) -> Definition:
-    """The lower halves of both, end to end, and the upper halves."""
+def half(_: object, value: Lanes, which: types.Integer) -> Definition:
+    """The first (0) or second (1) half of the lanes."""
+    if not isinstance(which, types.IntegerLiteral):
+        return None
+    width = value.width // 2
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        lower = [lane for lane in range(2 * WIDTH) if lane % WIDTH < WIDTH // 2]
-        both = [_pick(builder, args[0], [lane + shift for lane in lower], args[1]) for shift in (0, WIDTH // 2)]
-        return context.make_tuple(builder, signature.return_type, both)
+        return _pick(builder, args[0], range(which.literal_value * width, (which.literal_value + 1) * width))
 
-    return types.UniTuple(first, 2)(first, first), emit
-
-
-@intrinsic
-def pair_sums(_: object, first: Lanes, second: Lanes) -> Definition:
-    """The sums of lanes 0 and 1, 2 and 3 and so on, through both."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return builder.fadd(*(_pick(builder, args[0], range(start, 2 * WIDTH, 2), args[1]) for start in (0, 1)))
-
-    return first(first, first), emit
+    return Lanes(value.dtype, width)(value, which), emit
 
 
 def _folded(builder: ir.IRBuilder, combine: Callable, vector: ir.Value) -> ir.Value:
@@ -194,6 +186,25 @@ def greatest(_: object, value: Lanes) -> Definition:
 
 
 @intrinsic
+def totals(_: object, first: Lanes, second: Lanes, third: Lanes) -> Definition:
+    """The sums of three halves, which share their shuffles."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        def added(a: ir.Value, b: ir.Value, lanes: list[int], apart: int) -> ir.Value:
+            masks = (ir.Constant(ir.VectorType(_INDEX, 8), [lane ^ x for lane in lanes]) for x in (0, apart))
+            return builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
+
+        both = added(args[0], args[1], [0, 1, 2, 3, 8, 9, 10, 11], 4)
+        last = added(args[2], args[2], list(range(8)), 4)
+        pairs = added(both, last, [0, 1, 8, 9, 4, 5, 12, 13], 2)
+        sums = added(pairs, pairs, list(range(8)), 1)
+        found = [builder.extract_element(sums, _INDEX(lane)) for lane in (0, 4, 2)]
+        return context.make_tuple(builder, signature.return_type, found)
+
+    return (types.UniTuple(first.dtype, 3)(first, second, third), emit) if first.width == 8 else None
+
+
+@intrinsic
 def signs(_: object, block: types.Array, bits: types.Integer) -> Definition:
     """In the precision of a block, -1 in each lane whose bit is set, and 1 in the others."""
 
@@ -210,7 +221,7 @@ def product(_: object, value: Lanes) -> Definition:
     """The product of the lanes, in float64."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        wide = ir.VectorType(ir.DoubleType(), WIDTH)
+        wide = ir.VectorType(ir.DoubleType(), value.width)
         return _folded(builder, builder.fmul, args[0] if args[0].type == wide else builder.fpext(args[0], wide))
 
     return types.float64(value), emit
@@ -219,7 +230,7 @@ def product(_: object, value: Lanes) -> Definition:
 @intrinsic
 def magnitude(_: object, value: Lanes) -> Definition:
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        name = f"llvm.fabs.v{WIDTH}{args[0].type.element.intrinsic_name}"
+        name = f"llvm.fabs.v{value.width}{args[0].type.element.intrinsic_name}"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(args[0].type, [args[0].type]), name)
         return builder.call(function, args)
 

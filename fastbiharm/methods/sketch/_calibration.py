@@ -11,7 +11,7 @@ from fastbiharm._support import memory, workers
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
-from fastbiharm.methods.sketch import _sums
+from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._probes import RADEMACHER, Round
@@ -198,7 +198,9 @@ def _relative_errors(projection: Projection, trial: Solved, reference: Solved, c
     limits = np.finfo(trial.rows.dtype)
     rounding = float(limits.eps) / 4
     least = float(limits.tiny) ** 0.5  # variances are fourth powers, so a value must stay well clear of underflow
-    errors = _sums.errors_of(trial.rows, *projection.ends, ratio, reference.rows, known, rounding, least)
+    errors = np.empty(len(projection.query), np.float32)
+    arguments = trial.rows, ratio, reference.rows, *projection.ends, known, rounding, least, errors
+    workers.by_rows(_kernels.compare, len(errors), 2 * len(errors), *arguments)
     errors[closed.exact] = 0
     return errors
 

@@ -30,7 +30,7 @@ def confine(
     R is at most that of the edge alone, and at least what it would be with all other vertices shorted (Rayleigh).
     B² is the mass times the variance of a potential whose range is R, between its two ends.
     """
-    for i in range(begin, end):
+    for i in range(max(begin, 0), end):
         ahead = np.uint64(min(i + _AHEAD, len(first) - 1))
         prefetch(degree, second[ahead])
         s, t, w = first[i], second[i], conductances[i]

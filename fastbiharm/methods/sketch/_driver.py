@@ -12,10 +12,9 @@ from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._budget import Budget
 from fastbiharm.methods.sketch._calibration import after_deflation, calibrate
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
-from fastbiharm.methods.sketch._moments import Moments
+from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Identity, Probes
 from fastbiharm.methods.sketch._projection import Basis, Projection
-from fastbiharm.methods.sketch._sums import N_SUMS
 from fastbiharm.methods.sketch._sweep import Batch, Sweeper, Vectors, require_memory
 from fastbiharm.problem._exponent import is_odd
 from fastbiharm.problem._forms import Coordinates, Forms

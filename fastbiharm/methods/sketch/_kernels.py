@@ -1,4 +1,4 @@
-"""The kernels of a block: injecting its probes, taking out its local part, and adding up its sums."""
+"""The kernels of a block: injecting its probes, and reducing the solution to per-value sums."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
 from fastbiharm._support.prefetch import prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import load, signs, store, weight_at, zero
+from fastbiharm.linalg._lanes import half, load, magnitude, signs, store, totals, weight_at, zero
 
 _AHEAD = 24  # values
 USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
@@ -94,6 +94,69 @@ def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
         store(out, i, here - (damping / degree[i]) * pull)
 
 
+@inlined_kernel
+def _difference(z: Array, first: Array, second: Array, i: int) -> Any:
+    """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
+    ahead = np.uint64(min(i + 2 * _AHEAD, len(first) - 1))
+    prefetch(z, first[ahead])
+    if len(second) == 0:
+        return load(z, first[i])
+    prefetch(z, second[ahead])
+    return load(z, first[i]) - load(z, second[i])
+
+
+@lean_kernel
+def reduce(begin: int, end: int, z: Array, first: Array, second: Array, scale: float, sums: Array) -> None:
+    """For y = scale (z[first] - z[second]), split into halves y₁ and y₂: Σ y², Σ (y₁² - y₂²)² and Σ (|y₁| - |y₂|)².
+
+    Without `second`, y = scale z[first]. With one row of `sums`, only the first sum is taken.
+    """
+    for i in range(max(begin, 0), end):
+        y = magnitude(scale * _difference(z, first, second, i))
+        one, other = half(y, 0), half(y, 1)
+        gap = one - other
+        change = gap * (one + other)
+        value, variance, background = totals(one * one + other * other, change * change, gap * gap)
+        sums[0, i] = value
+        if len(sums) > 1:
+            sums[1, i], sums[2, i] = variance, background
+
+
+@inlined_kernel
+def _folded(row: Any) -> Any:
+    return half(row, 0) + half(row, 1)
+
+
+@lean_kernel
+def compare(
+    begin: int,
+    end: int,
+    z: Array,
+    scale: float,
+    reference: Array,
+    first: Array,
+    second: Array,
+    known: Array,
+    rounding: float,
+    least: float,
+    errors: Array,
+) -> None:
+    """The relative error, up to 10, of each Σ y² from `reduce`: its change, plus the energy of the change in y.
+
+    The second term shows up mere noise, and a third, from `rounding`, differences that both solves round to zero.
+    `known`, if not empty, adds to the values; any below `least` are lost.
+    """
+    for i in range(max(begin, 0), end):
+        exact = _difference(reference, first, second, i)
+        change = scale * _difference(z, first, second, i) - exact
+        unseen = rounding * load(reference, first[i])
+        shift, noise = change * (change + exact + exact), change * change + unseen * unseen
+        moved, energy, value = totals(_folded(shift), _folded(noise), _folded(exact * exact))
+        error = abs(moved) + energy
+        value += known[i] if len(known) else 0.0
+        errors[i] = error / value if value > least and error < 10 * value else 10
+
+
 @kernel
 def accumulate(sums: Array, factors: Array, totals: Array) -> None:
     """Add each row of sums times its factor. Factors beyond the rows start at the first row again."""
@@ -118,13 +181,13 @@ def conclude(
     values: Array,
     errors: Array,
 ) -> None:
-    """Values and standard errors from the weighted totals of the sums. `known` adds to each value, or to all alike.
+    """Values and standard errors from the weighted totals of `reduce`. `known` adds to each value, or to all alike.
 
     The rounds form two halves. Row 3 is one half's total less the other's, and `imbalance` the same of their weights.
     """
     share, each = 1 / weight, 1 / n_probes
     contrast = 1 / (1 - imbalance**2) if abs(imbalance) < 1 else 0.0
-    for i in range(begin, end):
+    for i in range(max(begin, 0), end):
         random, variance = share * totals[0, i], share**2 * totals[1, i]
         # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an even
         # background steadies it.
@@ -161,7 +224,7 @@ def subtract_local_everywhere(
 ) -> None:
     """As `subtract_local`, if every vertex is drawn. The rows of z then come in order."""
     indptr, indices, weights = a
-    for i in range(begin, end):
+    for i in range(max(begin, 0), end):
         out = (degree[i] * amplitudes[i]) * _probe(drawn, i)
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]

@@ -8,7 +8,8 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
-from fastbiharm.methods.sketch._sums import N_SUMS
+
+N_SUMS = 3  # of `_kernels.reduce`: a value, its variance, and the energy of a probe's background
 
 
 class Moments:

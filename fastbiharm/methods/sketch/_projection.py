@@ -18,7 +18,7 @@ from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
 from fastbiharm.linalg._kernels import add_scaled
 from fastbiharm.linalg._powers import Power, Precision
 from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.methods.sketch import _kernels, _sums
+from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._closed_forms import local_coefficients
 from fastbiharm.methods.sketch._kernels import Drawn
 from fastbiharm.methods.sketch._probes import Identity
@@ -143,7 +143,9 @@ class Projection:
     def sums(self, rows: np.ndarray, scale: float, n_sums: int, sample: np.ndarray | None = None) -> np.ndarray:
         """Of every value, or of a sample of the differences."""
         first, second = self.ends if sample is None else (ends.take(sample) for ends in self.ends)
-        return _sums.of_block(rows, first, second, scale, n_sums)
+        sums = np.empty((n_sums, len(first)), rows.dtype)
+        workers.by_rows(_kernels.reduce, len(first), len(first), rows, first, second, scale, sums)
+        return sums
 
     def covariance(self, block: np.ndarray) -> np.ndarray:
         """C times a block, which may be overwritten."""

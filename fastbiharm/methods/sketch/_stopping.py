@@ -11,10 +11,9 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._calibration import Calibration
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
-from fastbiharm.methods.sketch._moments import Moments
+from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Probes
 from fastbiharm.methods.sketch._projection import Projection
-from fastbiharm.methods.sketch._sums import N_SUMS
 from fastbiharm.problem._system import System
 
 

@@ -12,8 +12,8 @@ from fastbiharm._support.remote import Dispatcher
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch._calibration import Calibration
+from fastbiharm.methods.sketch._moments import N_SUMS
 from fastbiharm.methods.sketch._projection import Basis, Outcome, Projection, Settings, Source, run_block
-from fastbiharm.methods.sketch._sums import N_SUMS
 from fastbiharm.problem._forms import Columns
 from fastbiharm.problem._queries import Query
 from fastbiharm.problem._system import System
