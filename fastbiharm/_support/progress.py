@@ -21,14 +21,18 @@ def quietly() -> Iterator[None]:
         _is_quiet.reset(token)
 
 
+def _is_interactive() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 class Progress:
     """Counts steps towards a total that may grow. `show` is True, False, or None for long interactive jobs."""
 
     def __init__(self, show: bool | None) -> None:
-        interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if show is None and _is_quiet.get():
             show = False
-        wait = 0.0 if show else _LONG_SECONDS if show is None and interactive else float("inf")
+        wait = 0.0 if show else _LONG_SECONDS if show is None else float("inf")
+        self._show = show
         self._due = time.monotonic() + wait
         self._done = self._total = 0.0
         self._bar: Any = None
@@ -38,7 +42,7 @@ class Progress:
 
     def advance(self, steps: float = 1) -> None:
         self._done = min(self._done + steps, self._total)
-        if self._bar is None and time.monotonic() >= self._due:
+        if self._bar is None and time.monotonic() >= self._due and (self._show or _is_interactive()):
             from tqdm.auto import tqdm
 
             self._bar = tqdm(desc="fastbiharm", total=self._total, leave=False, bar_format="{l_bar}{bar}| {elapsed}")

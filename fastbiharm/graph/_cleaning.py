@@ -44,6 +44,12 @@ def unit_weights(count: int) -> np.ndarray:
     return _ONES[:count]
 
 
+def are_ones(weights: np.ndarray) -> bool:
+    if weights.strides == (0,) and len(weights):  # one number stands for all
+        return bool(weights[0] == 1)
+    return bool((weights == 1).all())
+
+
 def rounding_of(weights: object) -> float:
     """The relative difference up to which two of these weights are equal."""
     dtype = getattr(weights, "dtype", None)

@@ -95,7 +95,7 @@ def _from_matrix(obj: sp.sparray | np.ndarray | list, wanted: Wanted, symmetrize
         _matrix.refuse_stored_zeros(obj, wanted.weight_is)
     matrix = _matrix.canonical_matrix(obj)
     if symmetrize is None:
-        return _matrix.from_symmetric(matrix, _cleaning.rounding_of(obj), weighted, wanted.weight_is)[0]
+        return _matrix.from_symmetric(matrix, obj, weighted, wanted.weight_is)[0]
     return _matrix.from_arcs(matrix, weighted, wanted.weight_is, _arc_rule(symmetrize))
 
 

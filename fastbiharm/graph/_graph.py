@@ -32,8 +32,10 @@ def require_size(n_vertices: int, n_edges: int, what: str) -> None:
             f"{what} claims {n_vertices:,} vertices and {n_edges:,} edges; "
             f"the limits are {_labels.MAX_VERTICES:,} and {_cleaning.MAX_EDGES:,}"
         )
-    what = f"{what}, with {n_vertices:,} vertices and {n_edges:,} edges,"
-    memory.require(64 * n_vertices + 48 * n_edges, what, "check those counts, or use a larger machine")
+    n_bytes = 64 * n_vertices + 48 * n_edges
+    if not memory.fits(n_bytes):
+        what = f"{what}, with {n_vertices:,} vertices and {n_edges:,} edges,"
+        memory.require(n_bytes, what, "check those counts, or use a larger machine")
 
 
 class Graph:

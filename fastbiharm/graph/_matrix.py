@@ -60,12 +60,12 @@ def from_arcs(matrix: sp.csr_array, weighted: bool, weight_is: str, rule: str) -
 
 
 def from_symmetric(
-    matrix: sp.csr_array, rounding: float, weighted: bool = True, weight_is: str = "auto"
+    matrix: sp.csr_array, source: object, weighted: bool = True, weight_is: str = "auto"
 ) -> tuple[Graph, bool]:
-    """The graph of a canonical matrix, and whether that is free of loops and symmetric to the last bit."""
+    """The graph of the canonical matrix of `source`, and whether that is exactly symmetric and has no loops."""
     n = matrix.shape[0]
     values = matrix.data
-    n_entries = matrix.nnz
+    n_entries = len(values)
     low, high = (values.min(initial=1), values.max(initial=1)) if weighted else (1, 1)
     if low == high == 1:
         values = values[:0]
@@ -76,7 +76,8 @@ def from_symmetric(
     count, mirrored = _traversal.upper_triangle(*_traversal.pattern(matrix), values, ends, weights)
     if not mirrored:
         values = values if len(values) else np.ones(n_entries)
-        _require_symmetric(sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n)), rounding)
+        checked = sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n))
+        _require_symmetric(checked, _cleaning.rounding_of(source))
     is_weighted = len(weights) > 0 and (weights[:count] != 1).any()
     weights = weights[:count] if is_weighted else _cleaning.unit_weights(count)
     edges = _cleaning.Edges(ends[:count], weights, self_loops=n_entries - 2 * count)

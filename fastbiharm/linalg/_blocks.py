@@ -41,9 +41,8 @@ class Csr(NamedTuple):
     @classmethod
     def of(cls, matrix: sp.sparray) -> "Csr":
         matrix = matrix.tocsr()
-        indptr, indices = (
-            part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices)
-        )
+        indptr = matrix.indptr.astype(np.int32, copy=False).view(np.uint32)
+        indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
         return cls(indptr, indices, matrix.data.astype(np.float64, copy=False))
 
     @property

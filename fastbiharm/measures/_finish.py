@@ -42,7 +42,7 @@ def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np
 
 def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
     """The report with the estimated error and the time. Warns of values that have lost their digits."""
-    if not relative.any():
+    if not np.count_nonzero(relative):
         return changed(forms.report, seconds=time.perf_counter() - job.run.started)
     is_sampled = bool(np.any(forms.sampled))
     limit = np.where(forms.sampled, _NOISE, job.run.rtol / _ROUNDING_MARGIN)
@@ -61,8 +61,10 @@ def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
 
 def _in_user_units(forms: Forms, values: np.ndarray, errors: np.ndarray, relative: np.ndarray, *, log: bool) -> bool:
     """Fill in the three arrays, and say whether float64 holds every value."""
-    relative[:] = forms.relative_errors()
-    is_exact = relative < EXACT
+    is_exact: np.ndarray | slice = slice(None)
+    if forms.sampled is True or not forms.are_exact():
+        relative[:] = forms.relative_errors()
+        is_exact = relative < EXACT
     relative[is_exact] = 0
     with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
         if log:

@@ -80,7 +80,7 @@ def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> 
         except ConvergenceError as error:
             failure = failure or error
         else:
-            if not method.is_exact:
+            if not method.is_exact or (k <= 2 and forms.are_exact()):
                 return forms
             errors = forms.relative_errors()
             if errors.max() <= (EXACT if k <= 2 else run.rtol / _HIGH_POWER_MARGIN):

@@ -13,7 +13,7 @@ from fastbiharm._support.checks import one_of, real_array
 from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _matrix, _traversal
-from fastbiharm.graph._cleaning import rounding_of, unit_weights
+from fastbiharm.graph._cleaning import are_ones, unit_weights
 from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, edges_of
 from fastbiharm.graph._mesh import vertex_areas
@@ -61,11 +61,19 @@ class Decomposition:
         self.latest: tuple[object, Forms] | None = None  # the arguments and forms of the last call on all edges
         graph, matrix, order, component = _searched(obj)
         edges = edges_of(graph)
-        if (graph.weights == 1).all() and not edges.parallel:
-            matrix = matrix._replace(weights=matrix.weights[:0])
+        if are_ones(edges.weights) and not edges.parallel:
+            matrix = Csr(matrix.indptr, matrix.indices, matrix.weights[:0])
         self.graph = graph
         self.component = component  # of each vertex
         self.sizes = np.bincount(component)
+        if len(self.sizes) == 1 and 1 < len(order) <= _TINY:  # no order would repay the renumbering
+            self.part_of = component
+            self.place = np.arange(len(order), dtype=np.uint32)
+            own = Csr(matrix.indptr.copy(), matrix.indices.copy(), matrix.weights.copy())
+            ends = edges.ends.T.astype(np.uint32, order="C")
+            system = self._system(own, ends, _Group(self.place, copies=1, minor=False), slice(None))
+            self.parts = [Part(0, system, self.place, slice(None))]
+            return
         self.part_of = np.full(graph.n_vertices, -1, np.int32)  # -1 for an isolated vertex
         self.place = np.zeros(graph.n_vertices, np.uint32)  # within its part
         groups = list(_groups(order, self.sizes))
@@ -75,7 +83,7 @@ class Decomposition:
             self.place[members] = np.arange(len(group.members), dtype=np.uint32)
         owned = [slice(None)] if len(groups) == 1 else _split(self.part_of[edges.ends[:, 0]], len(groups))
         self.parts = [
-            Part(number, self._system(matrix, group, owned[number]), group.members, owned[number])
+            Part(number, self._renumbered(matrix, group, owned[number]), group.members, owned[number])
             for number, group in enumerate(groups)
         ]
 
@@ -113,15 +121,21 @@ class Decomposition:
             if len(chosen):
                 yield part, chosen
 
-    def _system(self, whole: Csr, group: _Group, edges: np.ndarray | slice) -> System:
+    def _renumbered(self, whole: Csr, group: _Group, edges: np.ndarray | slice) -> System:
+        matrix = Csr(*_traversal.renumber(*whole, group.members, self.place))
+        ends = edges_of(self.graph).ends[edges]
+        renamed = np.empty((2, len(ends)), np.uint32)
+        workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self.place, *renamed)
+        return self._system(matrix, renamed, group, edges)
+
+    def _system(self, matrix: Csr, ends: np.ndarray, group: _Group, edges: np.ndarray | slice) -> System:
+        """The matrix is scaled in place."""
         members, copies, minor = group
         size = len(members) // copies
-        matrix = Csr(*_traversal.renumber(*whole, members, self.place))
-        ends = edges_of(self.graph).ends[edges]
-        u, v = np.empty((2, len(ends)), np.uint32)
-        workers.by_rows(_traversal.rename_ends, len(ends), ends.size, ends, self.place, u, v)
-        if not len(whole.weights):
-            unit = np.ones(copies)
+        u, v = ends[0], ends[1]
+        ones = np.ones(len(members))
+        if not len(matrix.weights):
+            unit = ones[:copies]
             weights = unit_weights(len(u))
         else:
             starts = matrix.indptr[::size].astype(np.intp)
@@ -137,9 +151,9 @@ class Decomposition:
             u,
             v,
             weights,
-            mass=np.ones(len(members)),
+            mass=ones,
             weight_unit=unit,
-            mass_unit=np.ones(copies),
+            mass_unit=ones[:copies],
             parallel=edges_of(self.graph).parallel,
             minor=minor,
         )
@@ -157,7 +171,7 @@ def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
     n_entries = len(given.indices)
     _require_room(given.shape[0], n_entries // 2)
     search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=n_entries)
-    graph, is_exact = _matrix.from_symmetric(given, rounding_of(obj))
+    graph, is_exact = _matrix.from_symmetric(given, obj)
     order, component = search.result()
     return graph, Csr.of(given if is_exact else graph.adjacency), order, component
 
@@ -171,11 +185,9 @@ def _areas(graph: Graph) -> np.ndarray:
 
 
 def _require_room(n: int, m: int) -> None:
-    memory.require(
-        _BYTES_PER_EDGE * m + _BYTES_PER_VERTEX * n,
-        f"ordering {n:,} vertices and {m:,} edges",
-        "use a machine with more",
-    )
+    n_bytes = _BYTES_PER_EDGE * m + _BYTES_PER_VERTEX * n
+    if not memory.fits(n_bytes):
+        memory.require(n_bytes, f"ordering {n:,} vertices and {m:,} edges", "use a machine with more")
 
 
 def _harmless_weight(matrix: Csr) -> float:

@@ -89,6 +89,10 @@ class Forms:
         with np.errstate(divide="ignore"):
             return np.log(self.values) + self.log_scale
 
+    def are_exact(self) -> bool:
+        """Whether all are positive, and have errors that count as none."""
+        return np.count_nonzero(self.errors < EXACT * self.values) == len(self.values)
+
     def relative_errors(self) -> np.ndarray:
         """Zero where the error is, and infinite where nothing is known."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -1,6 +1,7 @@
 """The settings that hold throughout one job."""
 
-import secrets
+import os
+import random
 import time
 from dataclasses import dataclass, field
 from typing import Self
@@ -11,6 +12,10 @@ from fastbiharm._support.checks import real_number
 from fastbiharm._support.progress import Progress
 from fastbiharm._support.types import Seed
 from fastbiharm.errors import InputError
+
+_seeds = random.Random()  # asking the system each time would slow a loop over tiny graphs
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_seeds.seed)
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Run:
     @classmethod
     def start(cls, rtol: float, rng: Seed, progress: bool | None) -> Self:
         try:
-            entropy = secrets.randbits(63) if rng is None else int(np.random.default_rng(rng).integers(2**63))
+            entropy = _seeds.getrandbits(63) if rng is None else int(np.random.default_rng(rng).integers(2**63))
         except (TypeError, ValueError):
             raise InputError(f"rng must be a seed of 0 or more, a NumPy Generator or None, not {rng!r}") from None
         return cls(real_number("rtol", rtol, 0, 1), (entropy,), Progress(progress))
