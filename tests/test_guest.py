@@ -41,6 +41,19 @@ def test_after_a_fork():
     assert child.exitcode == 0
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_without_a_seed_draws_its_own_probes():
+    def unseeded():
+        return fb.edge_centrality(GRAPH, method=fb.Sketch(16)).values[:50]
+
+    context = multiprocessing.get_context("fork")
+    unseeded()
+    queue = context.Queue()
+    context.Process(target=lambda: queue.put(unseeded()), daemon=True).start()
+    assert not np.array_equal(queue.get(timeout=120), unseeded())
+
+
 def test_inside_joblib_workers():
     solver = fb.LaplacianSolver(GRAPH)
     expected = score(solver)

@@ -50,8 +50,8 @@ def test_a_cycle_is_symmetric_and_definite(shape, repeats, monkeypatch):
     potentials = []
     for start in range(0, n - 1, WIDTH):
         cycle = Cycle(levels, as_block(currents[:, start : start + WIDTH], np.float64))
-        cycle(np.zeros(1), np.zeros((n, WIDTH)), np.zeros(1))
-        potentials.append(cycle.x)
+        cycle(np.zeros(1), np.zeros((n, WIDTH)), np.zeros(1), cycle.room)
+        potentials.append(cycle.room)
     form = currents.T @ np.hstack(potentials)[:, : n - 1]
     np.testing.assert_allclose(form, form.T, atol=1e-10)
     assert np.linalg.eigvalsh(form)[0] > 0

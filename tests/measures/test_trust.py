@@ -80,6 +80,15 @@ def test_results_share_no_writable_state():
     assert model.embedding_.any()
 
 
+@pytest.mark.parametrize("n", [5, 500])
+def test_a_solver_and_the_matrix_that_it_was_given_leave_each_other_alone(n):
+    matrix = 4 * path(n).adjacency
+    solver = fb.LaplacianSolver(matrix)
+    assert (matrix.data == 4).all()
+    matrix.data[:] = matrix.indices[:] = matrix.indptr[:] = 0
+    assert fb.distances(solver, [(0, n - 1)], 1, squared=True) == pytest.approx((n - 1) / 4)
+
+
 def test_less_memory_changes_no_bit_of_a_sketch(monkeypatch):
     graph = fb.datasets.grid(200, 200)
     plenty = fb.edge_centrality(graph, 4, method="sketch", rng=0)

@@ -16,8 +16,6 @@ from reference import (
 )
 
 import fastbiharm as fb
-from fastbiharm.methods.sketch import _coloring
-from fastbiharm.problem._decomposition import Decomposition
 
 FAMILIES = {
     "grid": lambda: fb.datasets.grid(40, 36),
@@ -197,15 +195,3 @@ def test_an_embedding_of_a_mesh_is_sized_by_what_deflation_leaves():
         vectors = fb.embed(grid, rng=seed).vectors
         assert vectors.shape[1] < 500
         assert share_within(np.square(np.subtract(*vectors[grid.edges.T])).sum(axis=1), exact) >= 0.95
-
-
-@pytest.mark.parametrize("n_colors", [1, 3, 48, 70, 512])
-def test_colors_are_used_evenly_and_keep_neighbours_apart(n_colors):
-    system = Decomposition(fb.datasets.grid(150, 150)).parts[0].system
-    order = np.random.default_rng(0).permutation(system.n).astype(np.uint32)
-    colors = _coloring.of_vertices(system, order, n_colors, seed=0)
-    counts = np.bincount(colors)
-    assert len(counts) == n_colors
-    assert counts.min() > system.n / n_colors / 2
-    if n_colors > 4:
-        assert (colors[system.u] != colors[system.v]).all()

@@ -9,7 +9,7 @@ from scipy.stats import norm
 import fastbiharm as fb
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
-from fastbiharm.methods.sketch import _closed_forms, _deflation, _probes, _stopping
+from fastbiharm.methods.sketch import _closed_forms, _coloring, _deflation, _probes, _stopping
 from fastbiharm.methods.sketch._calibration import calibrate
 from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._moments import N_SUMS, Moments
@@ -136,3 +136,15 @@ def test_a_last_step_that_overshoots_is_shortened_in_place_of_a_second_iteration
     scores = fb.edge_centrality(graph, method="sketch", rng=0)
     assert scores.report.iterations < 2 * scores.report.n_probes / WIDTH
     assert share_within(scores.values, fb.edge_centrality(graph, method="elimination").values) > 0.95
+
+
+@pytest.mark.parametrize("n_colors", [1, 3, 48, 70, 512])
+def test_colors_are_used_evenly_and_keep_neighbours_apart(n_colors):
+    system = Decomposition(fb.datasets.grid(150, 150)).parts[0].system
+    order = np.random.default_rng(0).permutation(system.n).astype(np.uint32)
+    colors = _coloring.of_vertices(system, order, n_colors, seed=0)
+    counts = np.bincount(colors)
+    assert len(counts) == n_colors
+    assert counts.min() > system.n / n_colors / 2
+    if n_colors > 4:
+        assert (colors[system.u] != colors[system.v]).all()

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.workers import checkpoint
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, new_block
+from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
 from fastbiharm.linalg._reduction import SharedCore
 from fastbiharm.linalg._solver import CHECK_MARGIN, BlockSolver
 from fastbiharm.linalg._substitution import Substitution
@@ -82,11 +82,10 @@ class MultigridSolver(BlockSolver):
         """The solution builds up in x[rows], which starts at zero. `drift` is the sum that rounding left in r."""
         fine = levels[0]
         cycle = Cycle(levels, r)
-        z = cycle.x
+        z, p = cycle.room, new_block(len(r), r.dtype)
         curvature = np.zeros((1, WIDTH), r.dtype)
         drain = 0.0 if self._core.is_grounded else 1 / fine.volume
-        energy, drift = cycle(np.zeros(1), r, drain * drift)
-        p = as_block(z, z.dtype)
+        energy, drift = cycle(np.zeros(1), r, drain * drift, p)
         target = tolerance**2 * energy
         final_target = target / CHECK_MARGIN**2 if extra else np.inf
         floor = np.finfo(r.dtype).eps ** 2 * energy
@@ -95,7 +94,7 @@ class MultigridSolver(BlockSolver):
             _sweeps.multiply(fine.layout.lower, fine.scale, fine.ground, p, z, curvature)
             alpha = _ratio(energy, curvature, energy > floor)
             previous = energy
-            energy, drift = cycle(alpha, z, drain * drift)
+            energy, drift = cycle(alpha, z, drain * drift, z)
             beta = _ratio(energy, previous, previous > floor)
             if (energy <= np.maximum(target, floor)).all():
                 extra -= 1

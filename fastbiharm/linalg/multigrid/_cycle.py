@@ -8,7 +8,7 @@ from fastbiharm.linalg.multigrid._hierarchy import Level
 
 
 class Cycle:
-    """One thread's workspace. A call sets `x` to about L⁺b.
+    """One thread's workspace. A call finds about L⁺b.
 
     The levels' blocks lie end to end, each followed by that of its aggregates. Below the first, currents turn into
     potentials in place.
@@ -25,16 +25,21 @@ class Cycle:
         whole = new_block(sum(heights), b.dtype)
         self._tall = [whole[sum(heights[:i]) :][: level.n + level.n_aggregates] for i, level in enumerate(levels)]
         self._own = [*(tall[: level.n] for tall, level in zip(self._tall, levels, strict=True)), self._nothing]
-        self.x = self._own[0]
+        self.room = self._own[0]
 
-    def __call__(self, step: np.ndarray, q: np.ndarray, drain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """On the way, b loses `step` q, and `drain` times the diagonal. Returns the column sums of b·x, and of b."""
+    def __call__(
+        self, step: np.ndarray, q: np.ndarray, drain: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """On the way, b loses `step` q, and `drain` times the diagonal. Returns the column sums of b·x, and of b.
+
+        Both q and the result x may be `room`.
+        """
         self._update[:1] = step
         self._update[1:2] = drain
-        self._visit(0, self._b, q)
+        self._visit(0, self._b, q, x)
         return self._dot.copy(), self._update[2:].copy()
 
-    def _visit(self, depth: int, b: np.ndarray, q: np.ndarray) -> None:
+    def _visit(self, depth: int, b: np.ndarray, q: np.ndarray, x: np.ndarray) -> None:
         level = self._levels[depth]
         lower, restriction = level.layout
         tall, below = self._tall[depth], self._own[depth + 1]
@@ -51,17 +56,16 @@ class Cycle:
         _sweeps.turn(level.scale, tall)
         restriction.scatter(tall)
         lower.scatter(tall)
-        _sweeps.finish(level.scale, tall, self._nothing if depth else b, self._dot)
+        _sweeps.finish(level.scale, tall, x, self._nothing if depth else b, self._dot)
 
     def _solve_coarse(self, depth: int) -> None:
         level, x = self._levels[depth], self._own[depth]
         if not level.is_repeated:
-            self._visit(depth, x, self._nothing)
+            self._visit(depth, x, self._nothing, x)
             return
-        residual, spare = as_block(x, x.dtype), new_block(len(x), x.dtype)
-        self._visit(depth, x, self._nothing)
-        _sweeps.multiply(level.layout.lower, level.scale, level.ground, x, spare, self._dot)
-        residual -= spare
-        spare[:] = x
-        self._visit(depth, residual, self._nothing)
-        x += spare
+        residual, first = as_block(x, x.dtype), new_block(len(x), x.dtype)
+        self._visit(depth, x, self._nothing, first)
+        _sweeps.multiply(level.layout.lower, level.scale, level.ground, first, x, self._dot)
+        residual -= x
+        self._visit(depth, residual, self._nothing, x)
+        x += first

@@ -22,7 +22,7 @@ from fastbiharm.linalg._sorting import grouped, rank_by
 from fastbiharm.linalg._star_mesh import pack
 from fastbiharm.linalg._substitution import Substitution
 from fastbiharm.linalg.multigrid import _aggregation
-from fastbiharm.linalg.multigrid._sweeps import Layout, lay_out
+from fastbiharm.linalg.multigrid._layout import Layout, lay_out
 
 _MAX_COMPLEXITY = 3.0  # edges of all levels over those of the first
 _MAX_UNEVEN_COMPLEXITY = 12.0
@@ -102,7 +102,7 @@ def build(core: Core, dtype: DTypeLike, spread: float, n_entries: int) -> list[L
         diagonal = degree + ground
         scale = 1 / diagonal
         level = Level(
-            layout=lay_out(matrix, middle, scale, coarse.group, coarse.members, dtype),
+            layout=lay_out(matrix, middle, scale, coarse.members, dtype),
             n_entries=len(matrix.indices),
             ground=ground.astype(dtype),
             scale=scale.astype(dtype),

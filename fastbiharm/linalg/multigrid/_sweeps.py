@@ -3,60 +3,15 @@
 A matrix is diag(ground + row sums of A) - A. A scalar for each column travels as a block of one row.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import ndarray as Array
-from numpy.typing import DTypeLike
 
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.prefetch import prefetch
-from fastbiharm._support.workers import by_rows
-from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import load, store, zero
-from fastbiharm.linalg._quads import QUAD, Quads, pad, put, starts_for
+from fastbiharm.linalg._quads import Quads
 
 _AHEAD = 32  # rows
-
-
-class Layout(NamedTuple):
-    """Each edge of A twice, for a block whose row n + g stands for the aggregate g.
-
-    Forward Gauss-Seidel from zero gathers by the lower triangle, and its residual by the upper. The way back is the
-    transpose of that, so it scatters by the same entries.
-    """
-
-    lower: Quads  # below the diagonal, and divided by it
-    restriction: Quads  # above it, in a row for each aggregate
-
-
-def lay_out(a: Csr, middle: Array, scale: Array, group: Array, members: Csr, dtype: DTypeLike) -> Layout:
-    """Row i of `a` lists its neighbours below i first, up to middle[i]. Row g of `members` lists the aggregate g."""
-    before = running_total((a.indptr[1:] - middle).take(members.indices), np.int64)
-    bounds = before.take(members.indptr)
-    upper_starts = starts_for(np.diff(bounds))
-    upper_places = np.empty(a.n_rows, np.int64)
-    upper_places[members.indices] = before[:-1]
-    upper_places += (QUAD * upper_starts - bounds).take(group)
-    lower_starts = starts_for(middle - a.indptr[:-1])
-    height = a.n_rows + members.n_rows
-    layout = Layout(Quads.zeros(lower_starts[-1], height, dtype), Quads.zeros(upper_starts[-1], height, dtype))
-    by_rows(_fill, a.n_rows, len(a.indices), a, middle, scale, group, lower_starts, upper_places, layout)
-    return layout
-
-
-@lean_kernel
-def _fill(
-    begin: int, end: int, a: Csr, middle: Array, scale: Array, group: Array, starts: Array, places: Array, out: Layout
-) -> None:
-    for i in range(begin, end):
-        pad(out.lower, starts[i + 1] - 1, i)
-        shift, factor = QUAD * starts[i] - a.indptr[i], scale[i]
-        for p in range(a.indptr[i], middle[i]):
-            put(out.lower, p + shift, i, a.indices[p], factor * a.weights[p])
-        shift, aggregate = places[i] - middle[i], len(middle) + group[i]
-        for p in range(middle[i], a.indptr[i + 1]):
-            put(out.restriction, p + shift, aggregate, a.indices[p], a.weights[p])
 
 
 @lean_kernel
@@ -87,11 +42,11 @@ def turn(scale: Array, x: Array) -> None:
 
 
 @lean_kernel
-def finish(scale: Array, x: Array, b: Array, b_dot_x: Array) -> None:
-    """Divide by the diagonal. b may be empty."""
+def finish(scale: Array, currents: Array, x: Array, b: Array, b_dot_x: Array) -> None:
+    """x = the currents over the diagonal, perhaps in their place. b may be empty."""
     dot = zero(x)
     for i in range(len(scale)):
-        out = scale[i] * load(x, i)
+        out = scale[i] * load(currents, i)
         store(x, i, out)
         if len(b):
             dot += out * load(b, i)
