@@ -24,6 +24,7 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
     """A serial function that releases the GIL, cached on disk where a folder is writable."""
     import numba
 
+    import fastbiharm._support.instructions  # noqa: F401 (it teaches numba `prefetch`)
     from fastbiharm._support.kernel_cache import KernelCache
 
     _announce_compiling()
@@ -106,6 +107,10 @@ def portable(function: Kernel) -> Kernel:
 
     _makers[function.__module__, function.__name__] = compiled
     return call
+
+
+def prefetch(array: np.ndarray, row: int | np.integer) -> None:
+    """In a kernel, start loading a row of a contiguous array. As plain Python it does nothing."""
 
 
 def dispatchers() -> dict[tuple[str, str], Any]:

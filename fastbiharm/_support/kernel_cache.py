@@ -21,7 +21,7 @@ from fastbiharm._support.files import whole_file
 # A cache sees edits only in a kernel's own file, and kernels elsewhere build on these.
 _INLINED = (
     "_support/jit.py",
-    "_support/prefetch.py",
+    "_support/instructions.py",
     "io/table/_spans.py",
     "linalg/_blocks.py",
     "linalg/_lanes.py",

@@ -105,6 +105,11 @@ class Task(Generic[Result]):
             self._future = None
             self._own.append(_run(self._calls))
 
+    def postpone(self) -> None:
+        """Put it behind the tasks that were made since, unless a helper has begun."""
+        if self._future is not None and self._future.cancel():
+            self._future = _thread.pool.executor.submit(_run, self._calls)
+
     def cancel(self) -> None:
         if self._future is not None:
             self._future.cancel()

@@ -5,7 +5,9 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.jit import portable
+from fastbiharm._support.jit import portable, prefetch
+
+_AHEAD = 12  # rows
 
 
 def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
@@ -37,6 +39,8 @@ def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array
         tail += 1
         while head < tail:
             v = order[head]
+            prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
+            prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
             for p in range(indptr[v], indptr[v + 1]):
                 w = indices[p]
                 if component[w] < 0:
@@ -111,6 +115,8 @@ def _copy_rows(
     values: Array,
 ) -> None:
     for i in range(max(begin, 0), end):
+        prefetch(indptr, members[min(i + 2 * _AHEAD, end - 1)])
+        prefetch(indices, indptr[members[min(i + _AHEAD, end - 1)]])
         p = indptr[members[i]]
         for q in range(starts[i], starts[i + 1]):
             columns[q] = position[indices[p]]

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, magnitude, narrowed, store, total, weight_at, zero
 

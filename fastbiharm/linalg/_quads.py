@@ -10,8 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel, prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import WIDTH, Csr, running_total
 from fastbiharm.linalg._lanes import load_at, store, store_at, zero

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel, lean_kernel
-from fastbiharm._support.prefetch import chosen
+from fastbiharm._support.instructions import chosen
+from fastbiharm._support.jit import kernel, lean_kernel, prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import weight_at
 from fastbiharm.linalg._sorting import grouped
+
+_AHEAD = 12  # rows
 
 
 class Rows(NamedTuple):
@@ -79,8 +81,13 @@ def independent_set(a: Rows, max_degree: int) -> Split:
 
 @lean_kernel
 def _choose(a: Rows, candidates: Array, is_chosen: Array, growth: Array) -> None:
+    last = len(candidates) - 1
     for turn in range(len(candidates)):
         i = candidates[turn]
+        far, near = candidates[min(turn + 2 * _AHEAD, last)], candidates[min(turn + _AHEAD, last)]
+        prefetch(a.start, far)
+        prefetch(growth, far)
+        prefetch(a.indices, a.start[near])
         if growth[i] == 0:
             is_chosen[i] = 1
             for p in range(a.start[i], a.stop[i]):
@@ -161,6 +168,10 @@ def _mesh(
             slot[min(np.uint32(column), np.uint32(n))] = q + one
             q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
         slot[row] = split.room[end]  # what returns to the row goes to the end of the room, which is then spare
+        for star in range(n_stars):
+            start = shares.indptr[np.uint32(~split.position[a.indices[stars[star]]])]
+            prefetch(shares.indices, start)
+            prefetch(shares.weights, start)
         for star in range(n_stars):
             j, weight = np.uint32(~split.position[a.indices[stars[star]]]), weight_at(a.weights, stars[star])
             if len(leaks):

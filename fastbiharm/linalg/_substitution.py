@@ -6,8 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._lanes import load, store, zero
 from fastbiharm.linalg._quads import Quads, reversed_rows

@@ -34,7 +34,7 @@ def projection(k):
 
 @pytest.mark.parametrize("k", [1, 2])
 def test_closed_forms_of_bridges(k):
-    closed = _closed_forms.of_edges(SYSTEM, k, False)
+    closed = _closed_forms.of_edges(SYSTEM, k)
     assert closed.bridges.tolist() == np.flatnonzero(SYSTEM.w * on_edges(INVERSE) > 1 - 1e-9).tolist()
     np.testing.assert_allclose(closed.bridge_values, on_edges(np.linalg.matrix_power(INVERSE, k))[closed.bridges])
 
@@ -54,7 +54,8 @@ def test_closed_forms_of_twins_heed_weights_and_masses(k):
 
 
 def test_calibration_holds_the_solver_to_its_share():
-    calibration, _ = calibrate(projection(2), SYSTEM, 2, ClosedForms, Run.start(0.02, 0, False))
+    closed = _closed_forms.Pending(SYSTEM, 2, with_whole=False, with_local_part=False)
+    calibration, _ = calibrate(projection(2), SYSTEM, 2, closed, Run.start(0.02, 0, False))
     probes = _probes.Round(WIDTH, _probes.RADEMACHER, SYSTEM.n, (1,))
     loose, tight = (projection(2).solve(probes, 0, each) for each in (calibration.precision, TIGHT))
     found, exact = (projection(2).sums(each.rows, np.exp(each.log_scale), 1) for each in (loose, tight))

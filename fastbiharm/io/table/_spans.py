@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, prefetch
 from fastbiharm._support.workers import by_rows
 
 LENGTH_BITS = 16  # a span is its start, shifted by this, plus its length

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
+from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel, summing_kernel
-from fastbiharm._support.prefetch import chosen
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._lanes import find_at, store_at, zero
 

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
-from fastbiharm._support.jit import kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import kernel, prefetch
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._reduction import Core
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import inlined_kernel, kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 
 _AHEAD = 16  # columns
@@ -21,6 +20,7 @@ def elimination_tree(a: Csr, order: Array, place: Array) -> Array:
     """The parent of each column, or -1, where column j is vertex order[j] (Liu's algorithm)."""
     parent, shortcut = np.full(len(order), -1, np.int32), np.full(len(order), -1, np.int32)
     for i in range(len(order)):
+        _fetch_row(a, order, i)
         for p in range(a.indptr[order[i]], a.indptr[order[i] + 1]):
             j = np.int64(place[a.indices[p]])
             while 0 <= j < i:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.prefetch import chosen, prefetch
+from fastbiharm._support.instructions import chosen
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._quads import QUAD, Quads, pad, put, starts_for

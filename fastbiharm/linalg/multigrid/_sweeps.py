@@ -6,8 +6,7 @@ A matrix is diag(ground + row sums of A) - A. A scalar for each column travels a
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm.linalg._lanes import load, store, zero
 from fastbiharm.linalg._quads import Quads
 

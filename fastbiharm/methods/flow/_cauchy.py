@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.jit import kernel, lean_kernel
-from fastbiharm._support.prefetch import prefetch
+from fastbiharm._support.jit import kernel, lean_kernel, prefetch
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block

@@ -13,7 +13,7 @@ from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._powers import Precision
 from fastbiharm.methods.sketch import _kernels
 from fastbiharm.methods.sketch import _tuning as tuning
-from fastbiharm.methods.sketch._closed_forms import ClosedForms
+from fastbiharm.methods.sketch._closed_forms import ClosedForms, Pending
 from fastbiharm.methods.sketch._probes import RADEMACHER, Round
 from fastbiharm.methods.sketch._projection import Basis, Projection, Solved
 from fastbiharm.problem._run import Run
@@ -46,12 +46,12 @@ def calibrate(
     projection: Projection,
     system: System,
     k: float,
-    closed: Callable[[], ClosedForms],
+    closed: Pending,
     run: Run,
     task_bytes: float = 0,
     meanwhile: Callable[[], None] = lambda: None,
 ) -> tuple[Calibration, np.ndarray]:
-    """The settings, and the rows of the tight solve. `closed` is asked for late, and keeps its answer."""
+    """The settings, and the rows of the tight solve. `meanwhile` runs once the solver is set up."""
     pilot = _pilot(projection, run)
     sample = _sample(len(projection.query))
     dtype = first_dtype(system, k)
@@ -61,13 +61,11 @@ def calibrate(
     iterations = 0
 
     def judged(precision: Precision, solved: Solved) -> _Trial:
-        errors = _relative_errors(projection, solved, reference, closed())
+        errors = _relative_errors(projection, solved, reference, closed.result())
         return _Trial(precision, solved.iterations, errors, _excess(errors[sample], run.rtol))
 
     def solve(precision: Precision) -> Solved:
-        solved = projection.solve(pilot, 0, precision)
-        meanwhile()  # the tight solve takes longer, so there is time for it
-        return solved
+        return projection.solve(pilot, 0, precision)
 
     def retried(trial: _Trial, remedies: list[Precision]) -> tuple[_Trial, int]:
         """The first remedy that passes, or else the last; and the iterations of all, which are solved at once."""
@@ -86,9 +84,14 @@ def calibrate(
         precision = Precision(dtype, tolerance, is_graded=True)
         tight = Precision(dtype, tolerance * tuning.CHECK_TOLERANCE, extra_iterations=tuning.CHECK_ITERATIONS)
         trying = workers.Task(solve, precision, size=system.m if memory.fits(2 * task_bytes) else 0)
+        # Short tasks come last, for whichever thread ends its solve first.
+        closed.whole.postpone()
+        chore = workers.Task(meanwhile, size=system.m)
         reference = projection.solve(pilot, 0, tight, factor=tuning.CHECK_FACTOR)
-        trial = judged(precision, trying.result())
-        del trying
+        solved = trying.result(meanwhile=[closed.whole, chore])
+        chore.result()
+        trial = judged(precision, solved)
+        del trying, solved
         iterations += sum(reference.iterations) + sum(trial.iterations)
         if trial.excess > 1:
             trial, spent = retried(trial, _remedies(trial, reference))
@@ -117,7 +120,7 @@ def calibrate(
     if lost > tuning.LOST_SHARE:  # no probe can help those, so they must not decide when to stop
         sample = sample[~is_lost]
     np.maximum(errors, np.quantile(errors[sample], tuning.ERROR_FLOOR_QUANTILE, method="lower"), out=errors)
-    errors[closed().exact] = 0
+    errors[closed.result().exact] = 0
     correlation = _correlation(projection, reference.rows, sample)
     # Blocks take as many iterations as the pilot did, and more only if they are clearly behind it.
     # Where weights span a range that needs float64, other probes are less like the pilot's, so they take one more.

@@ -56,14 +56,26 @@ class ClosedForms:
         return replace(self, bridge_values=self.bridge_values * factor, local=local)
 
 
-def of_edges(system: System, k: float, with_local_part: bool) -> ClosedForms:
-    """For k = 1, and from k = 2 on."""
+class Pending:
+    """Closed forms that helpers find while the solver is set up. They are two tasks, so that threads can share them."""
+
+    def __init__(self, system: System, k: float, *, with_whole: bool, with_local_part: bool) -> None:
+        local_part = local_resistance if k == 1 else local_biharmonic
+        self._local = workers.Task(local_part, system, size=system.m) if with_local_part else None
+        self.whole = (
+            workers.Task(of_edges, system, k, size=system.m) if with_whole else workers.Task(ClosedForms, size=0)
+        )
+
+    def result(self) -> ClosedForms:
+        return replace(self.whole.result(), local=None if self._local is None else self._local.result())
+
+
+def of_edges(system: System, k: float) -> ClosedForms:
+    """The whole values, for k = 1 and from k = 2 on."""
     if k > 2:
         ids, logs = twins(system, k)
         return ClosedForms(twins=ids, twin_logs=logs)
-    local_part = local_resistance if k == 1 else local_biharmonic
-    local = local_part(system) if with_local_part else None
-    return ClosedForms(*bridges(system, k), local)
+    return ClosedForms(*bridges(system, k))
 
 
 def bridges(system: System, k: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.prefetch import chosen, count_bits, prefetch
+from fastbiharm._support.instructions import chosen, count_bits
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH, new_block
 from fastbiharm.linalg._lanes import greater, greatest, load, signs, store, zero
 from fastbiharm.linalg._sorting import grouped

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from fastbiharm._support import workers
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods import _costs, _solvers
 from fastbiharm.methods.sketch import _closed_forms, _deflation, _kernels, _probes, _stopping
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.methods.sketch._budget import Budget
 from fastbiharm.methods.sketch._calibration import after_deflation, calibrate
-from fastbiharm.methods.sketch._closed_forms import ClosedForms
 from fastbiharm.methods.sketch._moments import N_SUMS, Moments
 from fastbiharm.methods.sketch._probes import Identity, Probes
 from fastbiharm.methods.sketch._projection import Basis, Projection
@@ -47,11 +45,9 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     # Closed forms. They are no part of any vector, so an embedding does without them.
     has_closed = kind == _probes.COLORED and vectors is None and query.is_every_edge and (k == 1 or k >= 2)
     has_local_part = has_closed and k <= 2 and _closed_forms.has_local_part(system, k)
-    closed_forms = workers.Task(ClosedForms, size=0)
-    if has_closed:
-        closed_forms = workers.Task(_closed_forms.of_edges, system, k, has_local_part, size=system.m)
-    if system.m < system.n and has_closed and len(closed_forms.result().bridges) == len(query):  # a tree
-        values = closed_forms.result().bridge_values
+    closed_forms = _closed_forms.Pending(system, k, with_whole=has_closed, with_local_part=has_local_part)
+    if system.m < system.n and has_closed and len(closed_forms.whole.result().bridges) == len(query):  # a tree
+        values = closed_forms.whole.result().bridge_values
         return Forms(values, np.zeros(len(query)), log_unit, Report(method="sketch"), sampled=True)
 
     # Calibration.
@@ -60,7 +56,7 @@ def _sketch(system: System, k: float, query: Query, budget: Budget, run: Run, ve
     _stopping.require_bounded(budget.n_probes, probes)
     approximation = run.rtol / tuning.APPROXIMATION_MARGIN
     projection = Projection(system, k, query, solver, approximation, has_local_part=has_local_part)
-    calibration, pilot = calibrate(projection, system, k, closed_forms.result, run, task_bytes, probes.prepare)
+    calibration, pilot = calibrate(projection, system, k, closed_forms, run, task_bytes, probes.prepare)
     closed = closed_forms.result().scaled(math.exp(-2 * calibration.log_unit))
     del closed_forms
     sweeper = Sweeper(projection, calibration, task_bytes, run.progress)
