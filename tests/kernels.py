@@ -17,7 +17,8 @@ from fastbiharm.io._write import _write_plain
 
 def usual_jobs():
     graph = fb.datasets.planted_bottlenecks(100_000, 2, rng=0)[0]
-    fb.check_accuracy(graph, fb.edge_centrality(graph, method="sketch", rng=0), n_samples=16, rng=0)
+    scores = fb.edge_centrality(graph, method="sketch", rng=0, n_jobs=1)  # on one thread, the order is always the same
+    fb.check_accuracy(graph, scores, n_samples=16, rng=0)
 
 
 def other_jobs():

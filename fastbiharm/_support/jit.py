@@ -91,8 +91,8 @@ def summing_kernel(function: Kernel) -> Kernel:
 
 
 def portable(function: Kernel) -> Kernel:
-    """A kernel that runs as plain Python on small arrays, so that a few small graphs need no compiling."""
-    compiled = functools.cache(lambda: kernel(function))
+    """A lean kernel that runs as plain Python on small arrays, so that a few small graphs need no compiling."""
+    compiled = functools.cache(lambda: lean_kernel(function))
     n_calls = 0
 
     @functools.wraps(function)

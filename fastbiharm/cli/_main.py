@@ -11,16 +11,16 @@ from typing import NoReturn
 import click
 
 from fastbiharm.cli._commands import commands
+from fastbiharm.cli._process import COLLECT_AFTER
 from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError
 
 _INTERRUPTED = 130
-_COLLECT_AFTER = 100_000  # new objects
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with 0, 1 for bad input or a failure, 2 for bad usage, or 130 after Ctrl-C."""
     if arguments is None:  # the process is ours, and searching what imports leave for garbage takes a tenth of a job
-        gc.set_threshold(_COLLECT_AFTER)
+        gc.set_threshold(COLLECT_AFTER)
         atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)

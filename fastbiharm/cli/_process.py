@@ -8,7 +8,8 @@ from functools import partial
 
 import click
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+COLLECT_AFTER = 100_000  # new objects between two searches for garbage
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def limit_threads(context: click.Context, _: click.Parameter, n_jobs: int) -> int:
@@ -16,7 +17,7 @@ def limit_threads(context: click.Context, _: click.Parameter, n_jobs: int) -> in
 
     context.with_resource(workers.using(n_jobs))
     if n_jobs > 0:  # NumPy and scikit-learn load later, and read these then
-        context.with_resource(_environment(dict.fromkeys(_THREAD_VARIABLES, str(workers.count()))))
+        context.with_resource(_environment(dict.fromkeys(THREAD_VARIABLES, str(workers.count()))))
     return n_jobs
 
 

@@ -4,15 +4,18 @@
 """
 
 import atexit
+import gc
 import importlib
 import json
 import logging
+import os
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
 from fastbiharm._support import workers
+from fastbiharm.cli._process import COLLECT_AFTER, THREAD_VARIABLES
 
 LISTING = Path(__file__).with_name("kernels.json")
 _MOST_HELPERS = 4
@@ -43,7 +46,9 @@ def help_with_first_job(n_jobs: int) -> None:
 def _start(group: str, share: int, count: int) -> subprocess.Popen:
     call = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _help; _help({group!r}, {share}, {count})"
     silent = subprocess.DEVNULL
-    return subprocess.Popen([sys.executable, "-P", "-c", call], stdin=silent, stdout=silent, stderr=silent)
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")  # idle BLAS threads spin as they start
+    command = [sys.executable, "-P", "-c", call]
+    return subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
 
 
 def _stop(helpers: list[subprocess.Popen]) -> None:
@@ -54,6 +59,7 @@ def _stop(helpers: list[subprocess.Popen]) -> None:
 
 def _help(group: str, share: int, count: int) -> None:
     logging.disable()
+    gc.set_threshold(COLLECT_AFTER)
     _compile(_listed(group)[share::count] if group == "all" else _listed(group)[::-1][share::count])
 
 

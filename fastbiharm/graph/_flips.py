@@ -14,10 +14,13 @@ TIE = 1e-10  # a sum of cotangents this near zero comes from four points on a ci
 _MOST_FLIPS = 200  # for each side; rounding could otherwise flip an edge back and forth for ever
 
 
-@portable
 def flip_to_delaunay(tail: Array, twin: Array, length: Array, cotangent: Array) -> None:
     """`cotangent` is that of the angle opposite each side. All four arrays are changed."""
-    stack, is_listed = np.empty(len(twin), np.int64), np.zeros(len(twin), np.bool_)
+    _flip(tail, twin, length, cotangent, np.empty(len(twin), np.int64), np.zeros(len(twin), np.bool_))
+
+
+@portable
+def _flip(tail: Array, twin: Array, length: Array, cotangent: Array, stack: Array, is_listed: Array) -> None:
     top, budget = 0, _MOST_FLIPS * len(twin)
     for h in range(len(twin)):
         if h < twin[h] and cotangent[h] + cotangent[twin[h]] < -TIE:

@@ -73,7 +73,8 @@ def from_symmetric(
         values = _cleaning.conductances(values, weight_is, _rows(matrix) == matrix.indices, partial(_where, matrix))
     ends = np.empty((n_entries // 2, 2), np.int32)
     weights = np.empty(len(values) // 2)
-    count, mirrored = _traversal.upper_triangle(*_traversal.pattern(matrix), values, ends, weights)
+    indptr, indices = _traversal.pattern(matrix)
+    count, mirrored = _traversal.upper_triangle(indptr, indices, values, indptr[:-1].copy(), ends, weights)
     if not mirrored:
         values = values if len(values) else np.ones(n_entries)
         checked = sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n))

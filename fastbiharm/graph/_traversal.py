@@ -132,12 +132,14 @@ def rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v:
 
 
 @portable
-def upper_triangle(indptr: Array, indices: Array, data: Array, ends: Array, values: Array) -> tuple[int, bool]:
+def upper_triangle(
+    indptr: Array, indices: Array, data: Array, cursor: Array, ends: Array, values: Array
+) -> tuple[int, bool]:
     """Fill in the ends and values above the diagonal of sorted rows. Empty data and values stand for ones.
 
-    Returns their number, and whether the lower triangle mirrors them exactly.
+    Returns their number, and whether the lower triangle mirrors them exactly. `cursor` is a copy of the row starts.
     """
-    cursor, count, mirrored = indptr[:-1].copy(), 0, True
+    count, mirrored = 0, True
     for i in range(len(cursor)):
         # The rows above have passed every entry below the diagonal that mirrors one of theirs.
         for p in range(cursor[i], indptr[i + 1]):

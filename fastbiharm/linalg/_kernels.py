@@ -37,7 +37,7 @@ def weighted_sums(weights: Array, x: Array, squared: bool) -> Array:
     return parts.sum(axis=0, dtype=np.float64)
 
 
-@kernel
+@lean_kernel
 def _sum_runs(weights: Array, x: Array, squared: bool, parts: Array) -> None:
     for run in range(len(parts)):
         out = zero(x)
@@ -59,7 +59,7 @@ def energies(a: Csr, x: Array) -> Array:
     return sums[0]
 
 
-@kernel
+@lean_kernel
 def largest_entry(x: Array) -> float:
     """The largest sum of magnitudes in a row, which is within a factor of 16 of the largest entry."""
     largest = 0.0
@@ -68,7 +68,7 @@ def largest_entry(x: Array) -> float:
     return largest
 
 
-@kernel
+@lean_kernel
 def shift_and_scale(x: Array, shift: Array, rows: Array, factor: float) -> None:
     """x[i] = (x[i] - shift) rows[i] factor."""
     offset = load(shift, 0)
@@ -76,14 +76,14 @@ def shift_and_scale(x: Array, shift: Array, rows: Array, factor: float) -> None:
         store(x, i, (load(x, i) - offset) * (rows[i] * factor))
 
 
-@kernel
+@lean_kernel
 def add_scaled(factor: float, x: Array, y: Array) -> None:
     """y += factor x."""
     for i in range(len(x)):
         store(y, i, load(y, i) + factor * load(x, i))
 
 
-@kernel
+@lean_kernel
 def add_widened(factor: float, x: Array, shift: Array, y: Array) -> None:
     """y += factor (x - shift), where x is of lower precision."""
     for i in range(len(x)):
@@ -91,7 +91,7 @@ def add_widened(factor: float, x: Array, shift: Array, y: Array) -> None:
             y[i, lane] += factor * (x[i, lane] - shift[lane])
 
 
-@kernel
+@lean_kernel
 def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> None:
     """out = factor (b - Lx), where out is of lower precision."""
     for i in range(len(x)):
@@ -101,7 +101,7 @@ def narrow_residual(a: Csr, b: Array, x: Array, factor: float, out: Array) -> No
         store(out, i, narrowed(factor * rest))
 
 
-@kernel
+@lean_kernel
 def block_to_rows(x: Array, shift: Array, scale: Array, rows: Array) -> None:
     """rows[:, i] = (x[i] - shift) scale[i]."""
     for start in range(0, len(x), _TILE):
@@ -110,7 +110,7 @@ def block_to_rows(x: Array, shift: Array, scale: Array, rows: Array) -> None:
                 rows[lane, i] = (x[i, lane] - shift[lane]) * scale[i]
 
 
-@kernel
+@lean_kernel
 def rows_to_block(rows: Array, scale: Array, x: Array) -> None:
     """x[i] = rows[:, i] scale[i]."""
     for start in range(0, len(x), _TILE):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.jit import lean_kernel
 
 
 def grouped(keys: Array, n: int) -> tuple[Array, Array]:
@@ -21,7 +21,7 @@ def rank_by(keys: Array) -> Array:
     return rank
 
 
-@kernel
+@lean_kernel
 def _count_and_place(keys: Array, order: Array, starts: Array) -> None:
     for i in range(len(keys)):
         starts[keys[i] + 2] += 1

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.instructions import chosen
-from fastbiharm._support.jit import kernel, lean_kernel, prefetch
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm._support.workers import by_rows
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._lanes import weight_at
@@ -51,7 +51,7 @@ def pack(a: Rows) -> tuple[Csr, Array]:
     return out, middle
 
 
-@kernel
+@lean_kernel
 def _pack(begin: int, end: int, a: Rows, out: Csr, middle: Array) -> None:
     for i in range(begin, end):
         front, back = np.int64(out.indptr[i]), np.int64(out.indptr[i + 1]) - 1
@@ -132,7 +132,7 @@ def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, C
     return out, sum(counts), new_ground, shares, scale
 
 
-@kernel
+@lean_kernel
 def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, shares: Csr, scale: Array) -> None:
     for j in range(begin, end):
         i, q = split.gone[j], shares.indptr[j]
@@ -145,7 +145,7 @@ def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, shares: C
             q += np.uint32(1)
 
 
-@kernel
+@lean_kernel
 def _mesh(
     begin: int,
     end: int,
@@ -189,7 +189,7 @@ def _mesh(
     return np.int64(q) - split.room[begin]
 
 
-@kernel
+@lean_kernel
 def eliminate_all(weights: Array, ground: Array, scale: Array) -> None:
     """Turn the upper triangle of dense weights into shares, and set `scale` to 1/pivot, or 0 if the last one floats."""
     n = len(ground)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
-from fastbiharm._support.jit import kernel, prefetch
+from fastbiharm._support.jit import lean_kernel, prefetch
 from fastbiharm.linalg._blocks import Csr, running_total
 from fastbiharm.linalg._reduction import Core
 
@@ -64,7 +64,7 @@ def _search(a: Csr, seen: np.ndarray, root: int) -> tuple[int, int]:
     return _spread(a, seen, root, np.empty(len(seen) + 1, np.uint32))
 
 
-@kernel
+@lean_kernel
 def _spread(a: Csr, seen: np.ndarray, root: int, queue: np.ndarray) -> tuple[int, int]:
     head, tail, longest = 0, 1, 0
     queue[0], seen[root] = root, True

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import weight_at
 
 _AHEAD = 24  # edges
 
 
-@kernel
+@lean_kernel
 def confine(
     begin: int,
     end: int,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, lean_kernel, prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel, prefetch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import half, load, magnitude, signs, store, totals, weight_at, zero
 
@@ -49,7 +49,7 @@ def fill_outer(column: Array, row: Array, block: Array) -> None:
         store(block, i, column[i] * load(row, 0))
 
 
-@kernel
+@lean_kernel
 def project(basis: Array, block: Array, weights: Array) -> None:
     """weights += basisᵀ block. Four rows at once share each access to the weights."""
     n, rank = basis.shape
@@ -64,7 +64,7 @@ def project(basis: Array, block: Array, weights: Array) -> None:
             store(weights, j, load(weights, j) + basis[i, j] * load(block, i))
 
 
-@kernel
+@lean_kernel
 def combine(basis: Array, weights: Array, out: Array) -> None:
     """out = basis weights, also four rows at once."""
     n, rank = basis.shape
@@ -83,7 +83,7 @@ def combine(basis: Array, weights: Array, out: Array) -> None:
         store(out, fourth, d)
 
 
-@kernel
+@lean_kernel
 def relax(a: Csr, degree: Array, damping: float, x: Array, out: Array) -> None:
     """out = x - damping D⁻¹Lx."""
     for i in range(len(x)):
@@ -156,7 +156,7 @@ def compare(
         errors[i] = error / value if value > least and error < 10 * value else 10
 
 
-@kernel
+@lean_kernel
 def accumulate(sums: Array, factors: Array, totals: Array) -> None:
     """Add each row of sums times its factor. Factors beyond the rows start at the first row again."""
     for row in range(len(factors)):
@@ -165,7 +165,7 @@ def accumulate(sums: Array, factors: Array, totals: Array) -> None:
             out[i] += factor * source[i]
 
 
-@kernel
+@lean_kernel
 def conclude(
     begin: int,
     end: int,
@@ -231,7 +231,7 @@ def subtract_local_everywhere(
         store(z, i, load(z, i) - c[i] * out)
 
 
-@kernel
+@lean_kernel
 def scatter(strips: Array, places: Array, scales: Array, rows: Array, out: Array) -> None:
     """Write whole rows of `out` from the strips of several blocks, laid end to end. Column j starts at places[j]."""
     for i in range(len(rows)):
