@@ -15,11 +15,12 @@ from fastbiharm._support import memory, workers
 from fastbiharm._support.jit import kernel, lean_kernel, prefetch
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError, TooLargeError
-from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg._lanes import load, product, store
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._lanes import load, product
 from fastbiharm.linalg._powers import Precision
 from fastbiharm.linalg._solver import BlockSolver
 from fastbiharm.methods import _costs, _solvers
+from fastbiharm.methods.flow._currents import random_currents
 from fastbiharm.methods.sketch import _stopping
 from fastbiharm.methods.sketch import _tuning as tuning
 from fastbiharm.problem._forms import Forms
@@ -37,7 +38,7 @@ _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in 
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
 _AHEAD = 48  # edges
-_STRIP = 4096  # rows of a block that stay in the cache between two passes
+_STRIP = 2**16  # edges whose products stay in the cache between two passes
 
 
 class _Network(NamedTuple):
@@ -110,7 +111,7 @@ def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, 
             continue
         for dtype in (precision.dtype, np.float64):
             network.solver.prepare(dtype)
-        trial = _currents(network.n, entropy, precision.dtype)
+        trial = random_currents(network.n, entropy, precision.dtype)
         reference = as_block(trial, np.float64)
         reference -= reference.mean(axis=0)
         reference *= tuning.CHECK_FACTOR
@@ -128,29 +129,9 @@ def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, 
     )
 
 
-def _currents(n: int, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
-    rng = np.random.Generator(np.random.SFC64(entropy))  # twice as quick as the default
-    cycle = rng.permutation(n)
-    currents = new_block(n, dtype)
-    arriving = np.zeros((1, WIDTH), dtype)
-    for start in range(0, n, _STRIP):
-        vertices = cycle[start : start + _STRIP]
-        _along(vertices, _cauchy_rows(rng, len(vertices), dtype), arriving, currents)
-    currents[cycle[0]] -= arriving[0]
-    return currents
-
-
-def _cauchy_rows(rng: np.random.Generator, count: int, dtype: type[np.floating]) -> np.ndarray:
-    if dtype == np.float64:
-        return np.tan(np.pi * rng.random((count, WIDTH)))
-    values = rng.bit_generator.random_raw(count * WIDTH // 2).view(np.float32)
-    _to_cauchy(values)
-    return values.reshape(count, WIDTH)
-
-
 def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tuple[np.ndarray, int]:
     entropy, precision = task
-    block = _currents(network.n, entropy, precision.dtype)
+    block = random_currents(network.n, entropy, precision.dtype)
     iterations = network.solver.solve(block, precision.tolerance, *precision.least_iterations)
     return _log_drops(network, block), iterations
 
@@ -159,8 +140,8 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
     """For each edge, the mean logarithm of its drops."""
     logs = np.empty(len(network.u))
     rounding = float(np.finfo(z.dtype).eps) / 4
-    for start in range(0, len(logs), WIDTH * _STRIP):
-        u, v, part = (array[start : start + WIDTH * _STRIP] for array in (network.u, network.v, logs))
+    for start in range(0, len(logs), _STRIP):
+        u, v, part = (array[start : start + _STRIP] for array in (network.u, network.v, logs))
         _products(z, u, v, part)
         extreme = np.flatnonzero(~((part > _LEAST_PRODUCT) & (part < 1 / _LEAST_PRODUCT)))
         part[extreme] = 1
@@ -168,26 +149,6 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
         part *= 1 / WIDTH
         _mean_logs(z, u, v, extreme, rounding, part)
     return logs
-
-
-@kernel
-def _to_cauchy(values: np.ndarray) -> None:
-    """Random bits to tan(πx), x uniform on (-1/2, 1/2). Without its poles, it is a polynomial to seven digits."""
-    bits = values.view(np.int32)
-    for i in range(len(values)):
-        x = ((bits[i] >> 8) + 0.5) / 2**24
-        s = x * x
-        smooth = 0.78539815 - s * (0.55773238 + s * (0.13490155 + s * (0.05109773 + s * 0.02955597)))
-        values[i] = x * smooth / (0.25 - s)
-
-
-@lean_kernel
-def _along(path: np.ndarray, leaving: np.ndarray, arriving: np.ndarray, currents: np.ndarray) -> None:
-    """The currents at the vertices, if leaving[i] runs from path[i] to the next. `arriving` comes in, and goes on."""
-    for i in range(len(path)):
-        prefetch(currents, path[min(i + _AHEAD, len(path) - 1)])
-        store(currents, path[i], load(leaving, i) - load(arriving, 0))
-        store(arriving, 0, load(leaving, i))
 
 
 @lean_kernel
