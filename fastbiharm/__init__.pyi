@@ -13,9 +13,9 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import MissingExtraError as MissingExtraError
 from .errors import TooLargeError as TooLargeError
-from .graph._convert import as_graph as as_graph
 from .graph._graph import Graph as Graph
 from .graph._neighbors import knn_graph as knn_graph
+from .io._convert import as_graph as as_graph
 from .io._read import read_graph as read_graph
 from .measures._accuracy import check_accuracy as check_accuracy
 from .measures._additions import best_additions as best_additions

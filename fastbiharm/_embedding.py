@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.files import PathLike, whole_file
+from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import LabelPairs
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _labels
@@ -21,7 +22,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Embedding:
+class Embedding(Versioned):
     """Vectors whose Euclidean distances, within a component, are the k-harmonic ones.
 
     Attributes
@@ -41,6 +42,7 @@ class Embedding:
     components: np.ndarray
     k: float
     report: Report
+    _aliases: tuple[np.ndarray, np.ndarray] | None = None  # where vertices were merged: every label, and its row
 
     def distances(self, pairs: LabelPairs, squared: bool = False) -> np.ndarray:
         """H_k, or its square, for each pair of labels, in a time that does not depend on the size of the graph."""
@@ -63,12 +65,14 @@ class Embedding:
             arrays["vertices_json"] = _to_json(self.vertices.tolist())
         else:
             arrays["vertices"] = self.vertices
+        if self._aliases is not None:
+            arrays |= {"labels_json": _to_json(self._aliases[0].tolist()), "label_rows": self._aliases[1]}
         with whole_file(path) as stream:
             np.savez(stream, **arrays)  # none holds objects, so none is pickled
 
     @cached_property
     def _index(self) -> _labels.Index:
-        return _labels.Index(self.vertices)
+        return _labels.Index(*self._aliases or (self.vertices, None))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.vectors, dtype=dtype, copy=copy)
@@ -98,17 +102,20 @@ def _restore(stored: np.lib.npyio.NpzFile) -> Embedding:
         raise InputError(
             f"the format version is {version}, and this release knows {FORMAT_VERSION}; upgrade fastbiharm"
         )
-    if "vertices" in stored:
-        vertices = _labels.as_labels(stored["vertices"])
-    else:
-        vertices = _labels.as_labels(map(_tuples, json.loads(stored["vertices_json"].tobytes())))
+    vertices = _labels.as_labels(stored["vertices"]) if "vertices" in stored else _labels_from(stored["vertices_json"])
+    aliases = (_labels_from(stored["labels_json"]), stored["label_rows"]) if "labels_json" in stored else None
     vectors = stored["vectors"]
     components = stored["components"]
     if vectors.ndim != 2 or not vertices.shape == components.shape == vectors.shape[:1]:
         raise ValueError("its arrays do not agree in length")
     solver = json.loads(stored["solver_json"].tobytes()) if "solver_json" in stored else ""
     report = Report(solver=solver, **json.loads(stored["report_json"].tobytes()))
-    return Embedding(vectors=vectors, vertices=vertices, components=components, k=float(stored["k"]), report=report)
+    k = float(stored["k"])
+    return Embedding(vectors=vectors, vertices=vertices, components=components, k=k, report=report, _aliases=aliases)
+
+
+def _labels_from(text: np.ndarray) -> np.ndarray:
+    return _labels.as_labels(map(_tuples, json.loads(text.tobytes())))
 
 
 def _to_json(value: object) -> np.ndarray:

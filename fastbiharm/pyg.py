@@ -1,7 +1,8 @@
 """Transforms for PyTorch Geometric, from the extra "pyg".
 
-Each takes a `Data` or a `Batch`, treats it as undirected, and reads `edge_weight` as conductances. A graph gets the
-same result in a batch as alone. ``Batch.to_data_list()`` drops features that were added to the batch.
+Each takes a `Data` or a `Batch`, treats it as undirected, and reads `edge_weight`, or else `weight`, as conductances.
+A graph gets the same result in a batch as alone. ``Batch.to_data_list()`` drops features that were added to the
+batch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from numbers import Integral
 import numpy as np
 
 import fastbiharm as fb
+from fastbiharm.io._convert import weight_attribute
 
 try:
     import torch
@@ -59,6 +61,7 @@ class AddEdgeDistances(_Transform):
             raise fb.InputError("k is empty")
 
     def forward(self, data: Data) -> Data:
+        _require_edges(data)
         columns = np.zeros((data.num_edges, len(self.k)))
         for _, rows, part in _graphs_in(data):
             solver = fb.LaplacianSolver(part)
@@ -97,7 +100,7 @@ class AddPositionalEncoding(_Transform):
             graph = fb.as_graph(part)
             method = "dense" if np.bincount(graph.components).max(initial=0) <= _DENSE_UP_TO else "auto"
             found = fb.embed(graph, self.k, n_components=self.n_components, method=method, rng=self.rng)
-            vectors[vertices] = found.vectors
+            vectors[vertices] = found.vectors[graph.vertex_ids(np.arange(part.num_nodes))]
         data.kharmonic_pe = _float32(vectors, data)
         return data
 
@@ -105,12 +108,14 @@ class AddPositionalEncoding(_Transform):
 class Rewire(_Transform):
     """Add to each graph the `n_edges` edges of `best_additions`, or as many as it lacks, in both directions.
 
-    In `edge_type` they are 1 and the old edges 0; if there are types already, they get the next one. Their weight is
-    1, and their other features are 0.
+    Their weight is 1, and their other features are 0. Links to predict, in `edge_label`, are left alone.
 
     Parameters
     ----------
     n_edges : int
+    edge_type : int, optional
+        The new edges' value in `edge_type`. It must be given if the data has types, since one graph does not show
+        which type is free in the whole data set. Otherwise it is 1, and the old edges get 0.
     rng : int, optional
 
     References
@@ -119,17 +124,19 @@ class Rewire(_Transform):
     ICML 2023.
     """
 
-    def __init__(self, n_edges: int, *, rng: int | None = 0) -> None:
+    def __init__(self, n_edges: int, *, edge_type: int | None = None, rng: int | None = 0) -> None:
         self.n_edges = _count("n_edges", n_edges, 0)
+        self.edge_type = None if edge_type is None else _count("edge_type", edge_type, 0)
         self.rng = rng
 
     def forward(self, data: Data) -> Data:
-        old = data.edge_type if "edge_type" in data else None
-        new_type = 1 if old is None or not len(old) else int(old.max()) + 1
+        _require_edges(data)
+        if "edge_type" in data and self.edge_type is None:
+            raise fb.InputError("this Data has types of edges; pass Rewire(..., edge_type=t), with a t that none has")
         if not isinstance(data, Batch):
-            return self._rewired(data, new_type)
-        graphs = data.to_data_list()
-        rewired = Batch.from_data_list([self._rewired(each, new_type) for each in self._with_features(data, graphs)])
+            return self._rewired(data)
+        graphs = list(map(self._rewired, self._with_features(data, data.to_data_list())))
+        rewired = Batch.from_data_list(graphs, follow_batch=_followed(data))
         for name in set(data.keys()) - set(rewired.keys()):  # what was added to the batch as a whole
             rewired[name] = data[name]
         return rewired
@@ -142,7 +149,7 @@ class Rewire(_Transform):
                 graph[name] = batch[name][rows]
             yield graph
 
-    def _rewired(self, data: Data, new_type: int) -> Data:
+    def _rewired(self, data: Data) -> Data:
         graph = fb.as_graph(data)
         sizes = np.bincount(graph.components)
         count = min(self.n_edges, int(sizes @ (sizes - 1)) // 2 - graph.n_edges)
@@ -150,30 +157,42 @@ class Rewire(_Transform):
         added = torch.as_tensor(np.r_[pairs, pairs[:, ::-1]].T).to(data.edge_index)
         if "edge_type" not in data:
             data.edge_type = data.edge_index.new_zeros(data.num_edges)
+        fills = {"edge_type": 1 if self.edge_type is None else self.edge_type, weight_attribute(data): 1}
         for name in _edge_features(data):
             old = data[name]
-            fill = {"edge_type": new_type, "edge_weight": 1}.get(name, 0)
-            data[name] = torch.cat([old, old.new_full((2 * count, *old.shape[1:]), fill)])
+            data[name] = torch.cat([old, old.new_full((2 * count, *old.shape[1:]), fills.get(name, 0))])
         data.edge_index = torch.cat([data.edge_index, added], dim=1)
         return data
 
 
-def _graphs_in(data: Data) -> Iterator[tuple[slice, np.ndarray, Data]]:
-    """For each graph of a batch, or the only one: its vertices, its columns of `edge_index`, and its bare self."""
+def _require_edges(data: Data) -> None:
     if data.edge_index is None:
-        raise fb.InputError("this Data has no edge_index")
-    index = data.edge_index.cpu()
+        raise fb.InputError("this Data has no edge_index; for a mesh, apply the transform FaceToEdge first")
+
+
+def _graphs_in(data: Data) -> Iterator[tuple[slice, np.ndarray, Data]]:
+    """For each graph of a batch, or the only one: its vertices, its edges or faces by position, and its bare self."""
+    is_mesh = "edge_index" not in data and "face" in data and "pos" in data
+    if not is_mesh:
+        _require_edges(data)
+    index = (data.face if is_mesh else data.edge_index).cpu()
+    weight = None if is_mesh else weight_attribute(data)
     starts = data.ptr.tolist() if isinstance(data, Batch) else [0, data.num_nodes]
     owner = np.searchsorted(starts[1:-1], index[0].numpy(), side="right")
     order = np.argsort(owner, kind="stable")
     groups = np.split(order, np.searchsorted(owner[order], np.arange(1, len(starts) - 1)))
     for start, stop, rows in zip(starts[:-1], starts[1:], groups, strict=True):
-        weight = None if data.edge_weight is None else data.edge_weight[rows]
-        yield (
-            slice(start, stop),
-            rows,
-            Data(edge_index=index[:, rows] - start, edge_weight=weight, num_nodes=stop - start),
-        )
+        if is_mesh:
+            part = Data(face=index[:, rows] - start, pos=data.pos[start:stop])
+        else:
+            weights = None if weight is None else data[weight][rows]
+            part = Data(edge_index=index[:, rows] - start, edge_weight=weights, num_nodes=stop - start)
+        yield slice(start, stop), rows, part
+
+
+def _followed(batch: Batch) -> list[str]:
+    """The attributes that it was given in `follow_batch`."""
+    return [name for name in batch.keys() if f"{name}_batch" in batch]  # noqa: SIM118
 
 
 def _dropped(data: Data) -> np.ndarray:
@@ -189,6 +208,8 @@ def _edge_features(data: Data) -> list[str]:
 
 
 def _is_per_edge(data: Data, name: str) -> bool:
+    if "edge_label" in name or name.endswith(("_batch", "_ptr")):
+        return False
     if "edge" in name:
         return True
     return name not in ("y", "ptr", "batch") and data.num_edges not in (data.num_nodes, 1)
@@ -197,7 +218,9 @@ def _is_per_edge(data: Data, name: str) -> bool:
 def _float32(values: np.ndarray, data: Data) -> torch.Tensor:
     if (np.abs(values[np.isfinite(values)]) > np.finfo(np.float32).max).any():
         raise fb.InputError("these values overflow float32; lower k, or scale the weights up")
-    return torch.as_tensor(values, dtype=torch.float32, device=data.edge_index.device)
+    return torch.as_tensor(
+        values, dtype=torch.float32, device=(data.face if data.edge_index is None else data.edge_index).device
+    )
 
 
 def _count(name: str, value: int, least: int) -> int:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbiharm._support.checks import optional_module, whole_number
+from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import Label
 from fastbiharm.graph._cleaning import pair_keys
-from fastbiharm.graph._graph import Graph, edges_of, pairs_parted
+from fastbiharm.graph._graph import Graph, edges_of, labels_of, pairs_parted
 
 if TYPE_CHECKING:
     import pandas
@@ -22,7 +23,7 @@ _SHOWN = 10  # rows of a repr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Report:
+class Report(Versioned):
     """How an answer was computed. The method and its settings are those of the largest component.
 
     Attributes
@@ -68,7 +69,7 @@ class Report:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Scores:
+class _Scores(Versioned):
     values: np.ndarray
     stderr: np.ndarray
     report: Report
@@ -199,12 +200,13 @@ class VertexScores(_Scores):
         return self._graph.vertices if self._ids is None else self._graph.vertices[self._ids]
 
     def per_row(self, fill: float = np.nan) -> np.ndarray:
-        """A value for each of the graph's vertices, and `fill` where it is not among these scores."""
-        return spread(self, fill)
+        """A value for each vertex of the input, merged ones too, and `fill` where it is not among these scores."""
+        return spread(self, fill)[labels_of(self._graph)[1]]
 
     def to_dict(self) -> dict[Label, float]:
-        """{vertex: score}."""
-        return dict(zip(self.vertices.tolist(), self.values.tolist(), strict=True))
+        """{vertex: score}, with every label of a merged vertex."""
+        labels, rows = under_all_labels(self._graph, positions_of(self))
+        return dict(zip(labels.tolist(), self.values[rows].tolist(), strict=True))
 
     def _labels(self) -> dict[str, np.ndarray]:
         return {"vertex": self.vertices}
@@ -244,6 +246,17 @@ def rank_ties(graph: Graph, edges: np.ndarray, logs: np.ndarray) -> np.ndarray:
     return np.lexsort((-pairs_parted(graph)[edges], group))
 
 
+def under_all_labels(graph: Graph, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every label of the vertices at these positions, in their order, and the place of each in that list."""
+    labels, vertex_of = labels_of(graph)
+    place = np.full(graph.n_vertices, -1)
+    place[vertices] = np.arange(len(vertices))
+    listed = np.flatnonzero(place[vertex_of] >= 0)
+    if len(vertices) < graph.n_vertices or (np.diff(vertices) < 0).any():
+        listed = listed[np.argsort(place[vertex_of[listed]], kind="stable")]
+    return labels[listed], place[vertex_of[listed]]
+
+
 def graph_of(scores: _Scores) -> Graph:
     return scores._graph  # noqa: SLF001
 
@@ -267,7 +280,7 @@ def spread(scores: EdgeScores | VertexScores, fill: float = np.nan) -> np.ndarra
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
+class Estimate(Versioned):
     """One number, `value`, with its `stderr` and `report`. ``float(estimate)`` gives the value."""
 
     value: float
@@ -279,7 +292,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Eigenpairs:
+class Eigenpairs(Versioned):
     """Eigenvalues and eigenvectors of a Laplacian.
 
     Attributes
@@ -297,7 +310,7 @@ class Eigenpairs:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Cut:
+class Cut(Versioned):
     """The labels on one side of a cut, `vertices`, and its `isoperimetric_ratio`."""
 
     vertices: np.ndarray
@@ -305,7 +318,7 @@ class Cut:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Change:
+class Change(Versioned):
     """What adding and removing edges does.
 
     Attributes
@@ -324,7 +337,7 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Accuracy:
+class Accuracy(Versioned):
     """Relative errors of scores against exact values.
 
     Attributes

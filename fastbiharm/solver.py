@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from fastbiharm._support import workers
 from fastbiharm._support.checks import real_array, real_number, warn
 from fastbiharm.errors import AccuracyWarning, InputError
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import Graph
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods._refinement import refine, solver_for
 from fastbiharm.problem._decomposition import Decomposition, Part

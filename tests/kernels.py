@@ -1,6 +1,5 @@
 """Write the list of kernels that `fastbiharm warm-up` compiles: run this with the list's path as the argument."""
 
-import io
 import json
 import sys
 import threading
@@ -12,7 +11,6 @@ from numba import types
 
 import fastbiharm as fb
 from fastbiharm._support import jit
-from fastbiharm.io._write import _write_plain
 
 
 def usual_jobs():
@@ -44,9 +42,6 @@ def other_jobs():
     fb.distances_from(fb.LaplacianSolver(grid), 0)
     points = np.random.default_rng(0).random((9000, 2))
     fb.Graph.from_mesh(points, np.arange(9000).reshape(-1, 3))
-    for label in ("", "v"):
-        fb.read_graph(io.StringIO("".join(f"{label}{i} {label}{i + 1} 1e-3\n" for i in range(150_000))))
-    _write_plain({"x": np.ones(2**19)}, io.BytesIO(), ",")
 
 
 def described(kind):

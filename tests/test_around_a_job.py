@@ -2,9 +2,11 @@
 
 import io
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import joblib
 import pytest
@@ -32,6 +34,24 @@ def test_a_damaged_cache_means_compiling_again(tmp_path):
         done = run_python(COMPONENTS, env=environment)
         assert (done.stdout, "compiling" in done.stderr) == ("0\n", True)
     assert run_python(COMPONENTS, env=environment).stderr == ""
+
+
+def test_kernels_are_compiled_again_when_a_file_that_they_import_changes(tmp_path):
+    shutil.copytree(Path(fb.__file__).parent, tmp_path / "fastbiharm", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    compiles = []
+    for changed in ("datasets.py", "datasets.py", "_support/workers.py"):
+        with open(tmp_path / "fastbiharm" / changed, "a") as file:
+            file.write("\n_ANOTHER = 1\n")
+        compiles.append("compiling" in run_python(COMPONENTS, cwd=tmp_path, env=environment).stderr)
+    assert compiles == [True, False, True]
+
+
+def test_kernels_load_from_a_folder_that_cannot_be_written(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    run_python(COMPONENTS, env=environment)
+    as_another_user = f"import os; os.access = lambda path, _: {str(tmp_path / 'home')!r} in str(path); "
+    assert run_python(as_another_user + COMPONENTS, env=environment).stderr == ""
 
 
 @POSIX

@@ -101,11 +101,19 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(monkeypatch):
     expected, blocks = score(k=4), []
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        victim = next(iter(client.run(os.getpid).values()))
+        (address, victim), (survivor, _) = client.run(os.getpid).items()
+
+        def drop_spare_copies(dask_scheduler):
+            """As the memory manager may: all scattered data is left on the victim alone."""
+            scattered = [key for key, task in dask_scheduler.tasks.items() if task.run_spec is None]
+            for key in scattered:
+                if {holder.address for holder in dask_scheduler.tasks[key].who_has} >= {address, survivor}:
+                    dask_scheduler.remove_replica(dask_scheduler.tasks[key], dask_scheduler.workers[survivor])
 
         def count_and_kill(*_):
             blocks.append(1)
             if len(blocks) == 6:
+                client.run_on_scheduler(drop_spare_copies)
                 os.kill(victim, 9)
 
         monkeypatch.setattr(Progress, "advance", count_and_kill)

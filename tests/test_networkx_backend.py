@@ -71,8 +71,23 @@ def test_a_loop_shares_one_solver_and_a_pickle_holds_none(monkeypatch):
     assert found == pytest.approx([0.9] * 10)
     assert len(made) == 1
     stored = pickle.dumps(graph)
-    assert b"LaplacianSolver" not in stored
+    assert b"fastbiharm." not in stored
     assert nx.resistance_distance(pickle.loads(stored), 0, 5, backend="fastbiharm") == pytest.approx(2.5)
+
+
+def test_a_call_that_does_not_converge_is_declined(monkeypatch):
+    def fail(*_, **__):
+        raise fb.ConvergenceError("no digits")
+
+    monkeypatch.setattr(fb, "kirchhoff_index", fail)
+    with pytest.raises(NotImplementedError):
+        nx.effective_graph_resistance(nx.path_graph(3), backend="fastbiharm")
+
+
+def test_graphs_without_edges_get_the_answers_of_networkx():
+    assert nx.edge_current_flow_betweenness_centrality(nx.empty_graph(1), backend="fastbiharm") == {}
+    with pytest.raises(nx.NetworkXPointlessConcept):
+        nx.current_flow_closeness_centrality(nx.Graph(), backend="fastbiharm")
 
 
 def test_errors():

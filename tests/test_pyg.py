@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 from reference import cycle, path, random_graph, squared_distances
@@ -54,10 +55,37 @@ def test_a_graph_gets_the_same_in_a_batch_as_alone():
 
 def test_rewiring_adds_the_best_edge_and_pads_only_edge_features():
     data = data_of(path(10), x=torch.ones(10, 3), length=torch.ones(18), edge_type=torch.arange(18) % 3)
-    new = fb.pyg.Rewire(1)(data)
+    with pytest.raises(fb.InputError, match="edge_type"):
+        fb.pyg.Rewire(1)(data)
+    data.edge_label = torch.ones(18)
+    new = fb.pyg.Rewire(1, edge_type=3)(data)
+    assert len(new.edge_label) == 18
     assert new.edge_index[:, 18:].tolist() == [[1, 8], [8, 1]]
     assert (new.edge_type[18:].tolist(), new.edge_weight[18:].tolist()) == ([3, 3], [1, 1])
     assert (new.length[18:].tolist(), len(new.x), data.num_edges) == ([0, 0], 10, 18)
+
+
+def test_rewiring_a_batch_keeps_what_it_follows():
+    graphs = [data_of(path(n), edge_attr=torch.ones(2 * n - 2, 1)) for n in (4, 5)]
+    new = fb.pyg.Rewire(1)(Batch.from_data_list(graphs, follow_batch=["edge_attr"]))
+    assert new.edge_attr_batch.tolist() == [0] * 8 + [1] * 10
+    assert new.edge_attr_ptr.tolist() == [0, 8, 18]
+
+
+def test_weights_from_networkx_count():
+    from torch_geometric.utils import from_networkx
+
+    data = from_networkx(nx.Graph([(0, 1, {"weight": 2.0}), (1, 2, {"weight": 4.0})]))
+    assert fb.pyg.AddEdgeDistances(1)(data).edge_attr.ravel().tolist() == [0.5, 0.5, 0.25, 0.25]
+    assert fb.pyg.Rewire(1)(data).weight.tolist() == [2, 2, 4, 4, 1, 1]
+
+
+def test_a_mesh_is_its_sides_and_each_copy_of_a_corner_gets_its_encoding():
+    corners = torch.tensor([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 0, 0], [1, 1, 0], [0, 1, 0]])
+    mesh = Data(pos=corners, face=torch.tensor([[0, 1, 2], [3, 4, 5]]).T)
+    assert (fb.as_graph(mesh).n_vertices, fb.as_graph(mesh).n_edges) == (4, 5)
+    vectors = fb.pyg.AddPositionalEncoding(3, k=1)(Batch.from_data_list([mesh, mesh])).kharmonic_pe
+    assert (vectors[6:] - vectors[6]).square().sum(axis=1).tolist() == pytest.approx([0, 5 / 8, 1 / 2, 0, 1 / 2, 5 / 8])
 
 
 def test_as_graph_takes_data():
@@ -69,6 +97,6 @@ def test_as_graph_takes_data():
 
 
 def test_parameters_are_checked_and_shown():
-    assert repr(fb.pyg.Rewire(3)) == "Rewire(n_edges=3, rng=0)"
+    assert repr(fb.pyg.Rewire(3)) == "Rewire(n_edges=3, edge_type=None, rng=0)"
     with pytest.raises(fb.InputError, match="n_components"):
         fb.pyg.AddPositionalEncoding(0)

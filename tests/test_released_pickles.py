@@ -16,7 +16,7 @@ RESISTANCES = [2 / 3, 2 / 3, 2 / 3, 1]  # a triangle with a tail
 HALVES = np.repeat([0, 1], 20)
 
 
-@pytest.fixture(scope="module", params=["5fe9145"])
+@pytest.fixture(scope="module", params=["5fe9145", "c676b54"])
 def stored(request):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         return pickle.loads((Path(__file__).parent / "data" / f"release-{request.param}.pickle").read_bytes())

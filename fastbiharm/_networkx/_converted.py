@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
+from operator import itemgetter
 
 import networkx as nx
 import numpy as np
@@ -19,7 +20,8 @@ class Converted:
         self._read: dict[tuple[Hashable, str], tuple[list, fb.LaplacianSolver]] = {}
 
     def __reduce__(self) -> tuple:
-        return Converted, (self.network,)  # a user's pickle of the network holds no solver
+        """As the network itself, so that a user's pickle of that holds no solver, and loads without this package."""
+        return itemgetter(0), ([self.network],)
 
     def is_directed(self) -> bool:
         return self.network.is_directed()

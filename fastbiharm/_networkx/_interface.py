@@ -1,6 +1,7 @@
 """networkx's functions, with its signatures, conventions and errors. Its choices of solver and dtype have no effect."""
 
 from collections.abc import Callable, Hashable
+from functools import wraps
 from typing import TypeVar
 
 import networkx as nx
@@ -25,6 +26,24 @@ def convert_to_nx(result: object, *, name: str | None = None) -> object:
     return result.network if isinstance(result, Converted) else result
 
 
+def _backend_function(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    @wraps(function)
+    def call(G: Converted | nx.Graph, *arguments: object, **keywords: object) -> _Result:
+        if not isinstance(G, Converted):  # what the cache of a pickled network holds; the next call converts anew
+            G.__networkx_cache__.get("backends", {}).pop("fastbiharm", None)
+            G = Converted(G)
+        if len(G.network) < 2:  # networkx's answers and errors here differ by function and by version
+            own = {name: value for name, value in keywords.items() if name not in ("rtol", "rng")}
+            return getattr(nx, function.__name__)(G.network, *arguments, backend="networkx", **own)
+        try:
+            return function(G, *arguments, **keywords)
+        except fb.ConvergenceError as error:
+            raise NotImplementedError(str(error)) from error  # networkx then tries its next backend
+
+    return call
+
+
+@_backend_function
 def resistance_distance(
     G: Converted,
     nodeA: Hashable = None,
@@ -35,7 +54,7 @@ def resistance_distance(
     rtol: float | None = None,
     rng: _Seed = None,
 ) -> float | dict:
-    index = _not_empty(G).index
+    index = G.current().index
     _require_connected(G, "Graph G must be strongly connected.")
     for letter, node in (("A", nodeA), ("B", nodeB)):
         if node is not None and node not in G.network:
@@ -51,17 +70,19 @@ def resistance_distance(
     return _by_node(G, _run(fb.distances_from, solver, rtol, rng, source=source, k=1, squared=True))
 
 
+@_backend_function
 def effective_graph_resistance(
     G: Converted, weight: Hashable = None, invert_weight: bool = True, *, rtol: float | None = None, rng: _Seed = None
 ) -> float:
-    if not _not_empty(G).is_connected:
+    if not G.current().is_connected:
         return float("inf")
     solver = G.solver(weight, "inverted" if invert_weight else "plain")
     return float(_run(fb.kirchhoff_index, solver, rtol, rng))
 
 
+@_backend_function
 def kemeny_constant(G: Converted, *, weight: Hashable = None, rtol: float | None = None, rng: _Seed = None) -> float:
-    _require_connected(_not_empty(G), "Graph G must be connected.")
+    _require_connected(G.current(), "Graph G must be connected.")
     weights = np.array(G.weights(weight), float)
     if (weights < 0).any():
         raise nx.NetworkXError("The weights of graph G must be nonnegative.")
@@ -72,6 +93,7 @@ def kemeny_constant(G: Converted, *, weight: Hashable = None, rtol: float | None
     return float(degree @ diagonal.values)
 
 
+@_backend_function
 def current_flow_closeness_centrality(
     G: Converted,
     weight: Hashable = None,
@@ -82,11 +104,10 @@ def current_flow_closeness_centrality(
     rng: _Seed = None,
 ) -> dict:
     _require_connected(G.current())
-    if len(G.index) == 1:
-        raise NotImplementedError("a single vertex has no closeness")
     return _by_node(G, _run(fb.vertex_centrality, G.solver(weight), rtol, rng, k=1).values)
 
 
+@_backend_function
 def current_flow_betweenness_centrality(
     G: Converted,
     normalized: bool = True,
@@ -103,6 +124,7 @@ def current_flow_betweenness_centrality(
     return _by_node(G, 2 * between_others / divisor)
 
 
+@_backend_function
 def edge_current_flow_betweenness_centrality(
     G: Converted,
     normalized: bool = True,
@@ -120,6 +142,7 @@ def edge_current_flow_betweenness_centrality(
     return dict(zip(keys, (scores.per_row(0) / divisor).tolist(), strict=True))
 
 
+@_backend_function
 def algebraic_connectivity(
     G: Converted,
     weight: Hashable = "weight",
@@ -128,9 +151,7 @@ def algebraic_connectivity(
     method: str = "tracemin_pcg",
     seed: object = None,
 ) -> float:
-    if len(G.current().index) < 2:
-        raise nx.NetworkXError("graph has less than two nodes.")
-    solver = G.solver(weight, "absolute")
+    solver = G.current().solver(weight, "absolute")
     if solver.graph.components.any():
         return 0.0
     if method not in _FIEDLER_METHODS and len(G.index) > 2:
@@ -159,12 +180,6 @@ def _run(
         return measure(solver, method="exact" if is_small else "elimination", **arguments)
     except fb.TooLargeError as error:
         raise fb.TooLargeError(_ASK_FOR_RTOL) from error
-
-
-def _not_empty(G: Converted) -> Converted:
-    if not G.current().index:
-        raise nx.NetworkXError("Graph G must contain at least one node.")
-    return G
 
 
 def _require_connected(G: Converted, message: str = "Graph not connected.") -> None:

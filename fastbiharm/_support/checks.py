@@ -11,24 +11,25 @@ from typing import Any
 
 import numpy as np
 
+from fastbiharm._support.spelling import argument, option
 from fastbiharm.errors import InputError, MissingExtraError
 
 
 def one_of(name: str, value: object, allowed: Collection[str | None]) -> None:
     if not (value is None or isinstance(value, str)) or value not in allowed:
-        raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, allowed))}")
+        raise InputError(f"{option(**{name: value})} is not one of {', '.join(map(repr, allowed))}")
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        raise InputError(f"{argument(name)} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
 def real_number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
         span = "" if math.isinf(above) else f" between {above:g} and {below:g}"
-        raise InputError(f"{name} must be a finite number{span}, not {value!r}")
+        raise InputError(f"{argument(name)} must be a finite number{span}, not {value!r}")
     return float(value)
 
 

@@ -5,7 +5,7 @@ import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,7 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
     options["no_cfunc_wrapper"] = True
     dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError):
-            dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
+        dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
         dispatcher.compile = _uninterrupted()(dispatcher.compile)
     _dispatchers[function.__module__, function.__name__] = dispatcher
     return dispatcher

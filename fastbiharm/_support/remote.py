@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -11,6 +12,8 @@ from fastbiharm._support.workers import Result
 
 if TYPE_CHECKING:
     from distributed import Client, Future
+
+_MOST_LOSSES = 10  # in a row; after so many, it is the job that kills the workers
 
 
 class Dispatcher:
@@ -29,20 +32,38 @@ class Dispatcher:
         consume: Callable[[Result], None],
     ) -> Iterator[None]:
         """Consume function(*shared, task) in the order of the tasks, and yield once for each."""
-        if self._client is None:
+        client = self._client
+        if client is None:
             yield from workers.fold(partial(function, *shared), tasks, consume, self._bytes_per_task)
             return
-        sent = [self._send(self._client, item) for item in shared]
-        futures = (self._client.submit(function, *sent, task, pure=False) for task in tasks)
-        running = deque(islice(futures, 1 + 2 * sum(self._client.nthreads().values())))
+
+        def submit(task: object) -> tuple[object, "Future"]:
+            return task, client.submit(function, *(self._send(client, item) for item in shared), task, pure=False)
+
+        waiting = iter(tasks)
+        running = deque(map(submit, islice(waiting, 1 + 2 * sum(client.nthreads().values()))))
+        n_losses = 0
         while running:
-            consume(running.popleft().result())
+            try:
+                result = running[0][1].result()
+            except CancelledError:
+                # Dask's memory manager drops spare copies of scattered data, so one lost worker can take the last.
+                n_losses += 1
+                if n_losses > _MOST_LOSSES or client.status != "running":
+                    raise
+                self._sent.clear()
+                running = deque(
+                    (task, future) if future.status == "finished" else submit(task) for task, future in running
+                )
+                continue
+            n_losses = 0
+            running.popleft()
+            consume(result)
             yield
-            running.extend(islice(futures, 1))
+            running.extend(map(submit, islice(waiting, 1)))
 
     def _send(self, client: "Client", item: object) -> "Future":
-        # Every worker gets a copy, so the job survives the loss of all but one.
-        if id(item) not in self._sent:
+        if id(item) not in self._sent or self._sent[id(item)][1].status != "finished":
             self._sent[id(item)] = item, client.scatter([item], broadcast=True, hash=False)[0]
         return self._sent[id(item)][1]
 

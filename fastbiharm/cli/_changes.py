@@ -9,15 +9,16 @@ import fastbiharm as fb
 from fastbiharm.cli import _options as options
 
 _new_weight = click.option(
-    "--new-weight", type=float, default=1, show_default=True, help="Of a new edge; a length if --weight-is says so."
+    "--new-weight", type=float, help="Of a new edge, by default 1; a length if --weight-is says so."
 )
 _MOST_NAMED = 1000  # vertices that are cut off
 
 
-def _conductance(graph: "fb.Graph", weight: float) -> float:
+def _conductance(graph: "fb.Graph", weight: float | None) -> float:
     from fastbiharm.graph._cleaning import INVERTED
     from fastbiharm.graph._graph import reading_of
 
+    weight = 1 if weight is None else weight
     return 1 / weight if weight and reading_of(graph).get("weights") in INVERTED else weight
 
 
@@ -25,19 +26,21 @@ def _conductance(graph: "fb.Graph", weight: float) -> float:
 @options.reading
 @click.option("-n", "--edges", "--n-edges", "n_edges", type=click.IntRange(1), default=10, show_default=True)
 @_new_weight
-@click.option("--candidates", metavar="FILE", help="A table of the pairs to choose from, read like an edge list.")
+@click.option("--candidates", metavar="FILE", help="A table of the pairs to choose from, with their weights.")
 @click.option("--method", type=click.Choice(["auto", "exact", "sketch"]), default="auto")
 @options.running
 @options.writing
 @options.plotting
-def suggest(n_edges: int, new_weight: float, method: str, **given: Any) -> None:
+def suggest(n_edges: int, new_weight: float | None, method: str, **given: Any) -> None:
     """The new edges that lower the total resistance most, each with its exact gain."""
     from fastbiharm.results import columns_of
 
     arguments = options.run_arguments(given)
     graph = options.read(given)
-    candidates = options.pairs_in(graph, options.listed_in(given["candidates"])) if given["candidates"] else None
-    weight = _conductance(graph, new_weight)
+    candidates = weights = None
+    if given["candidates"]:
+        candidates, weights = options.pairs_listed(graph, given["candidates"], given, with_weights=new_weight is None)
+    weight = _conductance(graph, new_weight) if weights is None else weights
     found = fb.best_additions(graph, n_edges, weight=weight, candidates=candidates, method=method, **arguments)
     options.write(given, columns_of(found))
     options.summarize(given, f"{n_edges:,} new edges lower the Kirchhoff index by {found.values.sum():.6g}")
@@ -53,14 +56,16 @@ def suggest(n_edges: int, new_weight: float, method: str, **given: Any) -> None:
 @_new_weight
 @options.sharing
 @options.writing
-def what_if(add: tuple, remove: tuple, new_weight: float, **given: Any) -> None:
+def what_if(add: tuple, remove: tuple, new_weight: float | None, **given: Any) -> None:
     """The exact change in the total resistance if edges are added or removed, and who is cut off."""
     import numpy as np
 
     if not (add or remove):
         raise click.UsageError("give --add U V or --remove U V")
     graph = options.read(given)
-    new, gone = (options.pairs_in(graph, list(chain.from_iterable(pairs))) for pairs in (add, remove))
+    new, gone = (
+        options.known_labels(graph, list(chain.from_iterable(pairs))).reshape(-1, 2) for pairs in (add, remove)
+    )
     change = fb.what_if(graph, add=new, remove=gone, weights=_conductance(graph, new_weight), n_jobs=given["jobs"])
     names = "; ".join(map(str, change.cut_off[:_MOST_NAMED].tolist()))
     table = {

@@ -47,6 +47,8 @@ def centrality(top: int | None, vertices: bool, bridges: bool, kind: str | None,
     else:
         scores = fb.edge_centrality(graph, log=log, **arguments)
     table = columns_of(scores.top(top) if top and vertices else scores)
+    if vertices and not top:
+        table = options.for_every_label(graph, table)
     if not (bridges or top):
         table = {name: column[~graph.bridges] for name, column in table.items()}
     options.write(given, table)
@@ -72,7 +74,7 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
     """Distances between pairs of VERTICES, or from one vertex to all."""
     import numpy as np
 
-    from fastbiharm.graph._graph import locate
+    from fastbiharm.graph._graph import labels_of
 
     if bool(vertices) == bool(given["pairs"]) or (len(vertices) > 1 and len(vertices) % 2):
         raise click.UsageError("give one vertex, or pairs of vertices, or --pairs FILE")
@@ -80,17 +82,21 @@ def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
         raise click.UsageError("--plot draws the distances from one vertex")
     arguments = {"squared": squared, **options.measure_arguments(given)}
     graph = options.read(given)
-    typed = list(vertices) or options.listed_in(given["pairs"])
-    labels = graph.vertices[locate(graph, options.labels_in(graph, typed))]
-    if len(labels) == 1:
-        labels = np.stack([labels.repeat(graph.n_vertices), graph.vertices], 1)
-    pairs = labels.reshape(-1, 2)
+    if given["pairs"]:
+        pairs = options.pairs_listed(graph, given["pairs"], given, with_weights=False)[0]
+    elif len(vertices) == 1:
+        targets = labels_of(graph)[0]
+        pairs = np.stack([options.known_labels(graph, list(vertices)).repeat(len(targets)), targets], axis=1)
+    else:
+        pairs = options.known_labels(graph, list(vertices)).reshape(-1, 2)
     found = fb.distances(graph, pairs, **arguments)
     column = "squared_distance" if squared else "distance"
     options.write(given, {"source": pairs[:, 0], "target": pairs[:, 1], column: found})
     if given["plot"]:
         with options.picture(given["plot"]) as ax:
-            fb.plot.vertices(graph, np.where(np.isinf(found), np.nan, found), ax=ax)
+            at_vertices = np.empty(graph.n_vertices)
+            at_vertices[labels_of(graph)[1]] = np.where(np.isinf(found), np.nan, found)
+            fb.plot.vertices(graph, at_vertices, ax=ax)
 
 
 @commands.command()
@@ -111,7 +117,8 @@ def embed(dimensions: int | None, **given: Any) -> None:
         embedding.save(given["output"])
     else:
         columns = {f"x{i}": column for i, column in enumerate(embedding.vectors.T)}
-        options.write(given, {"vertex": embedding.vertices, "component": embedding.components, **columns})
+        table = {"vertex": embedding.vertices, "component": embedding.components, **columns}
+        options.write(given, options.for_every_label(graph, table))
     options.summarize(given, embedding)
     if given["plot"]:
         import numpy as np
@@ -151,7 +158,7 @@ def cluster(clusters: Any, algorithm: str, k: float | None, normalize: bool, ref
         model = fb.KHarmonicKMeans(clusters, normalize=normalize, refine=refine, **arguments).fit(graph)
     else:
         model = fb.KHarmonicGirvanNewman(clusters, **arguments).fit(graph)
-    options.write(given, {"vertex": graph.vertices, "cluster": model.labels_})
+    options.write(given, options.for_every_label(graph, {"vertex": graph.vertices, "cluster": model.labels_}))
     strays = f"; {model.strays_.sum():,} in stray fragments were put in cluster 0" if model.strays_.any() else ""
     options.summarize(given, f"{graph.n_vertices:,} vertices in {model.labels_.max() + 1} clusters{strays}")
     if given["plot"]:

@@ -10,8 +10,10 @@ from typing import NoReturn
 
 import click
 
+from fastbiharm._support.spelling import spelt_by
 from fastbiharm.cli._commands import commands
 from fastbiharm.cli._process import COLLECT_AFTER
+from fastbiharm.cli._spelling import Flags
 from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError
 
 _INTERRUPTED = 130
@@ -22,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if arguments is None:  # the process is ours, and searching what imports leave for garbage takes a tenth of a job
         gc.set_threshold(COLLECT_AFTER)
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelt_by(Flags()):
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
         sys.exit(_run(sys.argv[1:] if arguments is None else arguments))

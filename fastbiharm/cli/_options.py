@@ -1,6 +1,7 @@
 """The groups of options that commands share, and what they make of them."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INPUTS = ("graph", "pairs", "candidates")  # the parameters that name files to read
+_READING = (
+    "format",
+    "source",
+    "target",
+    "weight_is",
+    "duplicates",
+    "bipartite",
+    "separator",
+    "header",
+    "decimal",
+    "encoding",
+    "weld",
+)
 
 Given = dict[str, Any]
 Decorator = Callable[[Callable], Callable]
@@ -45,6 +59,9 @@ reading = _group(
     click.option(
         "--separator", metavar="CHARACTER", callback=_character, help="Between a table's cells; \\t for a tab."
     ),
+    click.option("--encoding", help="Of a text that is not Unicode, such as cp1252."),
+    click.option("--header/--no-header", default=None, help="Whether a table's first row names its columns."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the weights."),
     click.option("--source", metavar="COLUMN", help="The column of first ends, by name or position from 0."),
     click.option("--target", metavar="COLUMN", help="The column of second ends."),
     click.option(
@@ -55,7 +72,9 @@ reading = _group(
     ),
     click.option("--unweighted", is_flag=True, help="Ignore any weights."),
     click.option("--weight-is", type=click.Choice(["auto", "conductance", "length", "resistance"]), default="auto"),
-    click.option("--duplicates", type=click.Choice(["auto", "sum", "max", "error", "keep"]), default="auto"),
+    click.option("--duplicates", type=click.Choice(["auto", "sum", "max", "arcs", "error", "keep"]), default="auto"),
+    click.option("--bipartite/--no-bipartite", default=None, help="Whether the two ends are two kinds of thing."),
+    click.option("--weld/--no-weld", default=True, help="Merge a mesh's points at equal positions."),
 )
 sharing = _group(
     click.option(
@@ -102,7 +121,7 @@ def read(given: Given, table_output: bool = True) -> "fb.Graph":
         if Path(given["plot"]).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
             raise click.UsageError(f"--plot {given['plot']!r} must end in .png, .svg, .pdf or .jpg")
     _check_outputs(given)
-    options = {name: given[name] for name in ("format", "source", "target", "weight_is", "duplicates", "separator")}
+    options = {name: given[name] for name in _READING}
     return fb.read_graph(given["graph"], weight=None if given["unweighted"] else given["weight"], **options)
 
 
@@ -146,29 +165,57 @@ def measure_arguments(given: Given) -> Given:
 
 def labels_in(graph: "fb.Graph", typed: list) -> list:
     """The graph's labels that were meant by what was typed."""
+    from fastbiharm.graph._graph import labels_of
     from fastbiharm.io._rows import as_typed
 
-    texts = list(map(str, typed))
+    texts = [unicodedata.normalize("NFC", str(each)) for each in typed]
     if graph.vertices.dtype == object:
-        by_text = {str(label): label for label in graph.vertices.tolist()}
+        by_text = {unicodedata.normalize("NFC", str(label)): label for label in labels_of(graph)[0].tolist()}
         return [by_text.get(text, text) for text in texts]
     whole = as_typed(texts)
     return whole.tolist() if whole.dtype != object else [as_typed([text]).tolist()[0] for text in texts]
 
 
-def pairs_in(graph: "fb.Graph", typed: list) -> "np.ndarray":
-    """The graph's labels, two to a row."""
+def known_labels(graph: "fb.Graph", typed: list) -> "np.ndarray":
     from fastbiharm.graph._graph import locate
+    from fastbiharm.graph._labels import as_labels
 
-    return graph.vertices[locate(graph, labels_in(graph, typed))].reshape(-1, 2)
+    labels = as_labels(labels_in(graph, typed))
+    locate(graph, labels)  # which refuses an unknown one
+    return labels
 
 
-def listed_in(path: str) -> list:
-    """The flat labels in a file of pairs."""
-    from fastbiharm.io._read import read_rows
-    from fastbiharm.io._rows import Options
+def pairs_listed(
+    graph: "fb.Graph", path: str, given: Given, *, with_weights: bool
+) -> "tuple[np.ndarray, np.ndarray | None]":
+    """The pairs of labels in a file, and their weights if it has any. Those mean what the graph's do."""
+    from fastbiharm.graph._cleaning import INVERTED, conductances
+    from fastbiharm.graph._graph import reading_of
+    from fastbiharm.io._read import errors_named_by, read_content
+    from fastbiharm.io._rows import Options, Rows
 
-    return read_rows(path, None, Options(weight=None)).flat_labels().tolist()
+    meaning = reading_of(graph).get("weights", "none")
+    meaning = meaning if meaning in INVERTED else given["weight_is"]
+    weight = given["weight"] if with_weights and not given["unweighted"] else None
+    settings = Options(weight=weight, weight_is=meaning, bipartite=False, encoding=given["encoding"], lists_pairs=True)
+    with errors_named_by(path):
+        rows = read_content(path, None, settings)
+        if not isinstance(rows, Rows):
+            raise fb.InputError("this is no list of pairs")
+        pairs = known_labels(graph, rows.flat_labels().tolist()).reshape(-1, 2)
+        if rows.weights is None or weight is None:
+            return pairs, None
+        return pairs, conductances(rows.weights, meaning, pairs[:, 0] == pairs[:, 1], rows.where or str)
+
+
+def for_every_label(graph: "fb.Graph", table: "dict[str, np.ndarray]") -> "dict[str, np.ndarray]":
+    """A table of the vertices, with a row for each label of a merged one."""
+    from fastbiharm.graph._graph import labels_of
+
+    labels, vertex_of = labels_of(graph)
+    if len(labels) == graph.n_vertices:
+        return table
+    return {name: labels if name == "vertex" else column[vertex_of] for name, column in table.items()}
 
 
 def write(given: Given, table: "dict[str, np.ndarray]") -> None:

@@ -14,16 +14,19 @@ from threadpoolctl import threadpool_limits
 
 from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of, warn, whole_number
+from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import Features
 from fastbiharm.cluster import _features, _precomputed
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._cleaning import Edges
-from fastbiharm.graph._columns import Wanted, named_ends
-from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._faint import firm_parts
-from fastbiharm.graph._frames import Frame
 from fastbiharm.graph._graph import Graph, edges_of, same_graph
 from fastbiharm.graph._neighbors import neighbor_graph, searcher
+from fastbiharm.io._convert import GraphLike, as_graph
+from fastbiharm.io._rows import Options
+from fastbiharm.io.table._frames import Frame
+from fastbiharm.io.table._matrix import square
+from fastbiharm.io.table._names import known_ends
 from fastbiharm.solver import LaplacianSolver
 
 Data: TypeAlias = Features | GraphLike
@@ -34,16 +37,16 @@ _FRAGMENT = 3  # a component is one if the largest has over this many times n_cl
 _MANY_STRAYS = 0.1  # of the vertices
 
 
-class GraphEstimator(BaseEstimator):
+class GraphEstimator(Versioned, BaseEstimator):
     affinity: str
     n_neighbors: int
     random_state: RandomState
     n_jobs: int | None
 
     # Copies of a row share one vertex. Both are None if there are none.
-    _first_rows: np.ndarray | None = None  # of each vertex
-    _vertex_of: np.ndarray | None = None  # each row's
-    _row_hashes: np.ndarray | None = None  # of a precomputed matrix
+    _first_rows: np.ndarray | None  # of each vertex
+    _vertex_of: np.ndarray | None  # each row's
+    _row_hashes: np.ndarray | None  # of a precomputed matrix
 
     @contextmanager
     def _threads(self) -> Iterator[None]:
@@ -155,17 +158,17 @@ def is_matrix(X: Data, n_fitted: int | None = None) -> bool:
         return False
     if not hasattr(X, "columns"):
         return getattr(getattr(X, "index", None), "nlevels", 1) == 1
-    frame = Frame(X, Wanted())
-    if named_ends(frame.names) and frame.matrix() is None:
+    frame = Frame(X, Options())
+    if known_ends(frame.names) and square(frame) is None:
         return False
     if n_fitted is not None:
-        return len(frame.names) == n_fitted
-    matrix = frame.matrix()
+        return len(frame.beside_index) == n_fitted
+    matrix = square(frame)
     return matrix is not None and np.array_equal(matrix.entries, np.asarray(X))
 
 
 def _with_names(graph: Graph, frame: Data) -> Graph:
-    matrix = Frame(frame, Wanted()).matrix()
+    matrix = square(Frame(frame, Options()))
     assert matrix is not None
     return Graph(matrix.vertices, edges_of(graph))
 

@@ -5,8 +5,8 @@ import scipy.sparse as sp
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph._convert import as_graph
 from fastbiharm.graph._graph import Graph
+from fastbiharm.io._convert import as_graph
 
 _SAMPLE = 40  # rows that the triangle inequality is tried on
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # SplitMix64's

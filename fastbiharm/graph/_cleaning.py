@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastbiharm._support.checks import one_of, warn
+from fastbiharm._support.pickles import Versioned
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import InputError, InputWarning
 
-DUPLICATES = ("auto", "sum", "max", "error", "keep")
+ARCS = "arcs"  # if every arc that has a reverse equals it, each such pair counts once; otherwise directions add
+STREETS = "streets"  # the same, but otherwise an error; users cannot name this rule
+DUPLICATES = ("auto", "sum", "max", ARCS, "error", "keep")
 WEIGHT_MEANINGS = ("auto", "conductance", "length", "resistance")
 INVERTED = ("length", "resistance")
 ASK_TO_SYMMETRIZE = "pass it through as_graph with symmetrize='max', 'sum' or 'mean'"
-# Rules for repeats that users cannot name.
-ARCS = "arcs"  # if every arc that has a reverse equals it, each such pair counts once; otherwise they add
-STREETS = "streets"  # the same, but otherwise an error, and parallel arcs add without a word
-DECLARED = "declared"  # they are parallel edges, and add
 _ROUNDING = 1e-12
 _ROUNDINGS = 64  # of a narrower type than float64, by which a weight may differ from its mirror
 MAX_EDGES = 2**30 - 1
@@ -26,7 +27,7 @@ Where = Callable[[int], str]
 
 
 @dataclass(frozen=True)
-class Edges:
+class Edges(Versioned):
     """Clean edges, and what became of the rows that they were made from."""
 
     ends: np.ndarray  # (m, 2) positions of vertices
@@ -78,7 +79,7 @@ def conductances(weights: np.ndarray, weight_is: str, is_loop: np.ndarray, where
     refuse(
         weights < 0,
         "is negative, and weights are conductances; for an admittance or Laplacian matrix take absolute values, "
-        "or ignore the weights with weight=None (--unweighted)",
+        f"or ignore the weights with {option(weight=None)}",
     )
     if weight_is in ("auto", "conductance"):
         return weights
@@ -93,8 +94,12 @@ def clean(
     duplicates: str,
     where: Where,
     rounding: float = _ROUNDING,
+    is_arc: np.ndarray | None = None,
 ) -> Edges:
-    """`duplicates` may also be a rule above, or "arcs:" and a way to symmetrize, for the arcs of a directed graph."""
+    """`duplicates` may also be `STREETS`, or "arcs:" and a way to symmetrize, for the arcs of a directed graph.
+
+    Where a file mixes arcs and undirected edges, `is_arc` marks the rows that may mirror each other.
+    """
     one_of("weight_is", weight_is, WEIGHT_MEANINGS)
     is_loop = ends[:, 0] == ends[:, 1]
     live = ~is_loop
@@ -107,11 +112,14 @@ def clean(
     rows = None if n_live == n_rows else np.flatnonzero(live)
     if n_live + n_loops < n_rows:
         _warn_if_split(ends, live)
-    if duplicates == "auto" and weight_is in INVERTED:  # lengths are those of streets
-        duplicates = ARCS
     if rows is not None:
         ends = ends.take(rows, axis=0)
         weights = None if weights is None else weights[rows]
+        is_arc = None if is_arc is None else is_arc[rows]
+
+    def where_live(row: int) -> str:
+        return where(int(row if rows is None else rows[row]))
+
     if duplicates == "arcs:mean":
         weights = (unit_weights(n_live) if weights is None else weights) / 2
         duplicates = "sum"
@@ -123,9 +131,11 @@ def clean(
         first, edge_of = _first_appearances(keys, repeated)
         if duplicates == "error":
             again = int((~first).argmax())
-            places = [where(int(i if rows is None else rows[i])) for i in (again, (keys == keys[again]).argmax())]
-            raise InputError(f"{places[0]} repeats the edge of {places[1]}, and duplicates='error'")
-        weights = _merge(ends, weights, edge_of, duplicates, rounding)
+            earlier = int((keys == keys[again]).argmax())
+            raise InputError(
+                f"{where_live(again)} repeats the edge of {where_live(earlier)}, and {option(duplicates='error')}"
+            )
+        weights = _merge(_Repeats(ends[:, 0] < ends[:, 1], edge_of, is_arc, rounding, where_live), weights, duplicates)
         ends = ends.compress(first, axis=0)
 
     of_row = edge_of
@@ -168,49 +178,62 @@ def _warn_if_split(ends: np.ndarray, live: np.ndarray) -> None:
         warn(f"{count:,} edges of weight zero were dropped, and without them the graph is in more pieces", InputWarning)
 
 
-def _merge(
-    ends: np.ndarray, weights: np.ndarray | None, edge_of: np.ndarray, rule: str, rounding: float
-) -> np.ndarray | None:
+class _Repeats(NamedTuple):
+    """Rows, some of which have the same ends."""
+
+    forward: np.ndarray  # whether the lower end comes first
+    edge_of: np.ndarray
+    is_arc: np.ndarray | None
+    rounding: float
+    where: Where
+
+
+def _merge(repeats: _Repeats, weights: np.ndarray | None, rule: str) -> np.ndarray | None:
     if weights is None and rule in ("auto", "max", ARCS):
         return None
-    weights = unit_weights(len(ends)) if weights is None else weights
+    forward, edge_of = repeats.forward, repeats.edge_of
+    weights = unit_weights(len(edge_of)) if weights is None else weights
     if rule == "max":
         largest = np.zeros(edge_of.max() + 1)
         np.maximum.at(largest, edge_of, weights)
         return largest
-    forward = ends[:, 0] < ends[:, 1]
-    there, back = (np.bincount(edge_of, np.where(side, weights, 0)) for side in (forward, ~forward))
     if rule == "arcs:max":
-        return np.maximum(there, back)
-    n_lines = len(ends)
-    is_halved = 2 * np.count_nonzero(forward) == len(ends)
-    if rule in ("auto", ARCS, STREETS) and is_halved and np.allclose(there, back, rtol=rounding, atol=0):
-        back = np.zeros_like(back)
-        n_lines //= 2
-    elif rule in (ARCS, STREETS):
-        if (is_line := _without_mirrors(edge_of, forward, weights, rounding)) is not None:
-            there = np.bincount(edge_of, np.where(is_line, weights, 0))
-            back = np.zeros_like(back)
-            n_lines = int(np.count_nonzero(is_line))
-        elif rule == STREETS:
-            raise InputError(f"the graph is directed, and some arcs differ from their reverses; {ASK_TO_SYMMETRIZE}")
-    if rule in ("auto", ARCS, DECLARED) and n_lines > len(there):
-        warn(
-            f"{n_lines - len(there):,} repeated edges had their weights added, as parallel conductances do; "
-            "set duplicates to 'sum', 'max', 'keep' or 'error' to choose",
-            InputWarning,
-        )
-    with np.errstate(over="ignore"):
-        merged = there + back
+        return np.maximum(np.bincount(edge_of, weights * forward), np.bincount(edge_of, weights * ~forward))
+    if rule != "sum":
+        weights = np.where(_mirror_images(repeats, weights, rule), 0, weights)
+    merged = np.bincount(edge_of, weights)
     if np.isinf(merged).any():
         raise InputError("the weights of a repeated edge add up to more than float64 holds; scale them down")
     return merged
 
 
-def _without_mirrors(
-    edge_of: np.ndarray, forward: np.ndarray, weights: np.ndarray, rounding: float
-) -> np.ndarray | None:
-    """A mask of the arcs that count, one of each equal and opposite pair; None if opposite arcs are left unpaired."""
+def _mirror_images(repeats: _Repeats, weights: np.ndarray, rule: str) -> np.ndarray:
+    """A mask of the rows that only list another row's edge from its other end."""
+    forward, edge_of, is_arc, rounding, where = repeats
+    if is_arc is None and 2 * np.count_nonzero(forward) == len(forward):
+        there, back = np.bincount(edge_of, weights * forward), np.bincount(edge_of, weights * ~forward)
+        if np.allclose(there, back, rtol=rounding, atol=0):
+            return ~forward
+    arcs = slice(None) if is_arc is None else is_arc
+    is_image = np.zeros(len(forward), bool)
+    paired = _paired_off(edge_of[arcs], forward[arcs], weights[arcs], rounding)
+    if paired is not None:
+        is_image[arcs] = paired
+    elif rule == STREETS:
+        raise InputError(f"the graph is directed, and some arcs differ from their reverses; {ASK_TO_SYMMETRIZE}")
+    if rule == "auto" and is_image.any():
+        image = int(is_image.argmax())
+        original = int(((edge_of == edge_of[image]) & (forward != forward[image])).argmax())
+        raise InputError(
+            f"{where(image)} is {where(original)} reversed, with the same weight, but not every row has such a twin; "
+            f"set {option(duplicates='sum')} if they are parallel lines, or {option(duplicates=ARCS)} if they are "
+            "one edge, listed from both ends"
+        )
+    return is_image
+
+
+def _paired_off(edge_of: np.ndarray, forward: np.ndarray, weights: np.ndarray, rounding: float) -> np.ndarray | None:
+    """A mask of one arc of each equal and opposite pair; None if opposite arcs are left unpaired."""
     order = np.lexsort((weights, edge_of))
     is_new = (np.diff(edge_of[order]) != 0) | (np.diff(weights[order]) > rounding * weights[order][1:])
     kind = np.empty(len(order), np.intp)  # equal for the arcs of one pair of vertices and one weight
@@ -219,4 +242,4 @@ def _without_mirrors(
     most = np.minimum(np.bincount(edge_of, forward), np.bincount(edge_of, ~forward))
     if np.minimum(there, back).sum() < most.sum():
         return None
-    return forward == (there >= back)[kind]
+    return forward != (there >= back)[kind]

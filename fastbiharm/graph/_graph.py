@@ -1,5 +1,6 @@
 """The immutable, undirected graph that every function takes."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import one_of, optional_module, real_array, whole_number
+from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
 from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _traversal
@@ -38,23 +40,24 @@ def require_size(n_vertices: int, n_edges: int, what: str) -> None:
         memory.require(n_bytes, what, "check those counts, or use a larger machine")
 
 
-class Graph:
+class Graph(Versioned):
     """An immutable, undirected graph whose weights are conductances.
 
     Make one with `read_graph`, `as_graph`, `knn_graph` or a ``from_`` method. Vertices keep the user's labels.
     Edges keep the order and orientation in which they first appear.
     """
 
-    _faces: np.ndarray | None = None  # for pickles from before it
-
     def __init__(
         self,
         _vertices: np.ndarray,
         _edges: Edges,
+        *,
         _mass: np.ndarray | None = None,
         _points: np.ndarray | None = None,
         _reading: dict[str, str] | None = None,
         _faces: np.ndarray | None = None,
+        _all_labels: np.ndarray | None = None,
+        _vertex_of: np.ndarray | None = None,
     ) -> None:
         if not isinstance(_edges, Edges):
             raise TypeError("make a Graph with Graph.from_edges, as_graph or read_graph")
@@ -63,8 +66,9 @@ class Graph:
         self._mass = _mass
         self._points = _points
         self._faces = _faces
-        self._index = _labels.Index(_vertices)
         self._reading = _reading or {}
+        self._all_labels = _all_labels  # from before vertices were merged,
+        self._vertex_of = _vertex_of  # and the vertex that each of them now finds
 
     @classmethod
     def from_edges(
@@ -88,15 +92,16 @@ class Graph:
             Every vertex, in the order wanted. By default integers ascend, and other labels come as they first appear.
         weight_is : {"conductance", "length", "resistance"}
             Lengths and resistances are inverted.
-        duplicates : {"auto", "sum", "max", "error", "keep"}
-            "auto" counts unweighted repeats and mirrored lists once, and adds other repeats with a warning.
-            Lengths may be mirrored only in part, as one-way streets are.
-            "keep" scores each parallel line on its own.
+        duplicates : {"auto", "sum", "max", "arcs", "error", "keep"}
+            What to do with repeated pairs. "auto" counts an edge once if there are no weights, or if every edge is
+            listed from both ends. It adds other repeats, as parallel conductances, and refuses a list in which only
+            some edges are listed from both ends. For such a list, choose "sum" if those are parallel lines, or "arcs"
+            if they are two-way streets. "keep" scores each parallel line on its own.
         """
         one_of("duplicates", duplicates, _cleaning.DUPLICATES)
         return Graph(
             *edges_from_labels(
-                _labels.flatten_pairs(edges, "edges"), _untensored(weights), vertices, weight_is, duplicates
+                _labels.flatten_pairs(edges, "edges"), untensored(weights), vertices, weight_is, duplicates
             )
         )
 
@@ -114,7 +119,7 @@ class Graph:
         n_vertices : int, optional
             By default, one more than the largest index.
         """
-        index, weights = _untensored(edge_index), _untensored(edge_weight)
+        index, weights = untensored(edge_index), untensored(edge_weight)
         index = np.asarray(index)
         if index.dtype.kind == "f" and (whole := _labels.as_labels(index.ravel())).dtype != object:
             index = whole.reshape(index.shape)
@@ -127,7 +132,7 @@ class Graph:
         return cls(*edges_from_labels(labels, weights, np.arange(n_vertices), "conductance", _cleaning.ARCS))
 
     @classmethod
-    def from_mesh(cls, points: ArrayLike, faces: ArrayLike) -> "Graph":
+    def from_mesh(cls, points: ArrayLike, faces: ArrayLike, *, weld: bool = True) -> "Graph":
         """Make a graph with cotangent weights, and vertex areas in `mass`, from a triangle mesh.
 
         The weights are those of the intrinsic Delaunay triangulation, so none is negative, and where faces are
@@ -138,9 +143,12 @@ class Graph:
         ----------
         points : array-like of shape (n, 2) or (n, 3)
         faces : array-like of int, shape (f, 3)
+        weld : bool
+            Merge points at equal positions, as `merged` does. Exporters repeat a corner for each face that has a
+            normal of its own, and the mesh would fall apart there.
         """
-        mesh = _mesh.surface(points, faces)
-        return cls(np.arange(len(mesh.points)), mesh.edges, mesh.areas, mesh.points, _faces=mesh.faces)
+        points, triangles = _mesh.checked(points, faces)
+        return with_cotangents(bare_mesh(np.arange(len(points)), points, triangles, weld=weld))
 
     @property
     def n_vertices(self) -> int:
@@ -202,6 +210,46 @@ class Graph:
         ends = self._index.find(_labels.flatten_pairs(pairs)).reshape(-1, 2)
         return self._edge_index.find(pair_keys(ends)).astype(np.int64)
 
+    def vertex_ids(self, labels: Labels) -> np.ndarray:
+        """The position in `vertices` of each label, or of the vertex that it was merged into; -1 if it is unknown."""
+        return self._index.find(_labels.as_labels(labels)).astype(np.int64)
+
+    def merged(self, groups: Iterable[Labels]) -> "Graph":
+        """A new graph in which each group of vertices is one vertex, as if wires of no resistance joined them.
+
+        The new vertex has the label of the group's first member, and the other members' labels still find it. Edges
+        inside a group drop out, and those that become parallel add. Groups that share a vertex become one.
+
+        Examples
+        --------
+        The resistance from the middle of a path to the set of its two ends:
+
+        >>> ring = fb.datasets.grid(5).merged([[0, 4]])
+        >>> fb.distances(ring, [(2, 4)], k=1, squared=True).round(6).tolist()
+        [1.0]
+        """
+        groups = list(groups)
+        if any(isinstance(group, str) for group in groups):
+            raise InputError("groups must be a list of lists of vertices, as in merged([['a', 'b']])")
+        return self._merged(_edits.leaders([locate(self, group) for group in groups], self.n_vertices))
+
+    def _merged(self, leader: np.ndarray) -> "Graph":
+        """`leader` is the vertex that each one is merged into, or itself."""
+        stays = leader == np.arange(self.n_vertices)
+        if stays.all():
+            return self
+        new_position = (np.cumsum(stays, dtype=np.int32) - np.int32(1))[leader]
+        labels, vertex_of = labels_of(self)
+        return self._with(
+            _vertices=self._vertices[stays],
+            _edges=_edits.renamed(self._edges, new_position),
+            _mass=None if self._mass is None else np.bincount(new_position, self._mass),
+            _points=None if self._points is None else self._points[stays],
+            _faces=None if self._faces is None else new_position[self._faces],
+            _all_labels=labels,
+            _vertex_of=new_position[vertex_of],
+        )
+
     def largest_component(self) -> "Graph":
         """The component with the most vertices. Scores on it still map to the input's rows by ``per_row``."""
         if not self.n_vertices:
@@ -209,9 +257,17 @@ class Graph:
         inside = self._components == np.bincount(self._components).argmax()
         edges = _edits.only(self._edges, inside[self._edges.ends[:, 0]])
         new_position = (np.cumsum(inside) - 1).astype(np.int32)
-        mass, points = (None if values is None else values[inside] for values in (self._mass, self._points))
-        faces = None if self._faces is None else new_position[self._faces[inside[self._faces].all(axis=1)]]
-        return Graph(self._vertices[inside], replace(edges, ends=new_position[edges.ends]), mass, points, _faces=faces)
+        part = self._with(
+            _vertices=self._vertices[inside],
+            _edges=replace(edges, ends=new_position[edges.ends]),
+            _mass=None if self._mass is None else self._mass[inside],
+            _points=None if self._points is None else self._points[inside],
+            _faces=None if self._faces is None else new_position[self._faces[inside[self._faces].all(axis=1)]],
+        )
+        if self._all_labels is None or self._vertex_of is None:
+            return part
+        is_left = inside[self._vertex_of]
+        return part._with(_all_labels=self._all_labels[is_left], _vertex_of=new_position[self._vertex_of[is_left]])  # noqa: SLF001
 
     def with_edges(self, pairs: LabelPairs, weights: ArrayLike | None = None) -> "Graph":
         """A new graph with these edges too. One that is there already gains the weight, or a parallel line.
@@ -226,14 +282,16 @@ class Graph:
         ends = locate_pairs(self, pairs)
         if (is_loop := ends[:, 0] == ends[:, 1]).any():
             raise InputError(f"the pair {tuple(self._vertices[ends[is_loop][0]].tolist())} is one vertex twice")
-        return self._with(_edits.added(self._edges, ends, _edits.new_weights(weights, len(ends))))
+        return self._with(_edges=_edits.added(self._edges, ends, _edits.new_weights(weights, len(ends))))
 
     def without_edges(self, pairs: LabelPairs) -> "Graph":
         """A new graph with the same vertices, in which no line joins these pairs of labels."""
-        return self._with(_edits.only(self._edges, ~lines_between(self, pairs)))
+        return self._with(_edges=_edits.only(self._edges, ~lines_between(self, pairs)))
 
-    def _with(self, edges: Edges) -> "Graph":
-        return Graph(self._vertices, edges, self._mass, self._points, _faces=self._faces)
+    def _with(self, **changes: Any) -> "Graph":
+        state = self.__getstate__()
+        del state["_layout"]
+        return Graph(**state | changes)
 
     def to_networkx(self, **attributes: ArrayLike) -> "networkx.Graph":
         """A networkx graph with a "weight" on each edge; a multigraph if parallel lines were kept.
@@ -256,6 +314,10 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"Graph({self.n_vertices:,} vertices, {self.n_edges:,} edges)"
+
+    @cached_property
+    def _index(self) -> _labels.Index:
+        return _labels.Index(self._vertices if self._all_labels is None else self._all_labels, self._vertex_of)
 
     @cached_property
     def _edge_labels(self) -> np.ndarray:
@@ -301,6 +363,29 @@ def reading_of(graph: Graph) -> dict[str, str]:
     return graph._reading  # noqa: SLF001
 
 
+def changed_graph(graph: Graph, **changes: Any) -> Graph:
+    """A copy with other arguments of its constructor."""
+    return graph._with(**changes)  # noqa: SLF001
+
+
+def labels_of(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Every label that finds a vertex, merged ones too, and the position of that vertex."""
+    labels, vertex_of = graph._all_labels, graph._vertex_of  # noqa: SLF001
+    return (graph.vertices, np.arange(graph.n_vertices)) if labels is None or vertex_of is None else (labels, vertex_of)
+
+
+def bare_mesh(labels: np.ndarray, points: np.ndarray, faces: np.ndarray, *, weld: bool) -> Graph:
+    """A mesh's vertices and faces, as yet without edges."""
+    mesh = Graph(labels, Edges(np.empty((0, 2), np.int32), np.empty(0)), _points=points, _faces=faces)
+    return mesh._merged(_mesh.first_at_each_position(points)) if weld else mesh  # noqa: SLF001
+
+
+def with_cotangents(mesh: Graph) -> Graph:
+    assert mesh.positions is not None and mesh.faces is not None
+    surface = _mesh.surface(mesh.positions, mesh.faces)
+    return changed_graph(mesh, _edges=surface.edges, _mass=surface.areas, _faces=surface.faces)
+
+
 def pairs_parted(graph: Graph) -> np.ndarray:
     """For each edge, the pairs of vertices that only it joins; zero unless it is a bridge."""
     return graph._parted  # noqa: SLF001
@@ -325,7 +410,7 @@ def lines_between(graph: Graph, pairs: LabelPairs) -> np.ndarray:
     return is_listed
 
 
-def _untensored(values: Any) -> ArrayLike:
+def untensored(values: Any) -> ArrayLike:
     if not hasattr(values, "detach"):
         return values
     is_narrow = values.is_floating_point() and values.element_size() < 4  # NumPy has no bfloat16
@@ -349,6 +434,7 @@ def edges_from_labels(
     weight_is: str,
     duplicates: str,
     where: _cleaning.Where | None = None,
+    is_arc: np.ndarray | None = None,
 ) -> tuple[np.ndarray, Edges]:
     """The vertices and edges of a graph, from the flat labels of its rows. `where` names a row in messages."""
 
@@ -377,4 +463,4 @@ def edges_from_labels(
             raise InputError(f"{where(entry // 2)}: unknown vertex {labels[entry : entry + 1].tolist()[0]!r}")
     if vertices.dtype == object and (missing := np.fromiter(map(_labels.is_missing, vertices), bool)[codes]).any():
         raise InputError(f"{where(int(missing.argmax()) // 2)}: a vertex is missing (None or NaN)")
-    return vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where, rounding)
+    return vertices, _cleaning.clean(codes.reshape(-1, 2), weights, weight_is, duplicates, where, rounding, is_arc)

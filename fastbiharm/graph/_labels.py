@@ -82,10 +82,11 @@ def is_missing(label: Label) -> bool:
 
 
 class Index:
-    """Finds the positions of labels."""
+    """Finds the positions of labels: those in the list, or else the ones that `stands_for` gives."""
 
-    def __init__(self, labels: np.ndarray) -> None:
+    def __init__(self, labels: np.ndarray, stands_for: np.ndarray | None = None) -> None:
         self._labels = labels
+        self._stands_for = stands_for
 
     @cached_property
     def _positions(self) -> dict[Label, int]:
@@ -98,6 +99,10 @@ class Index:
 
     def find(self, labels: np.ndarray) -> np.ndarray:
         """Positions, with -1 for a label that is not there."""
+        found = self._listed_at(labels)
+        return found if self._stands_for is None else np.where(found < 0, found, self._stands_for[found])
+
+    def _listed_at(self, labels: np.ndarray) -> np.ndarray:
         if object in (self._labels.dtype, labels.dtype) or not len(self._labels):
             try:
                 return np.fromiter(map(self._positions.get, labels.tolist(), repeat(-1)), np.int32, len(labels))
@@ -112,7 +117,7 @@ class Index:
         return np.where(self._labels[found] == labels, found, -1).astype(np.int32)
 
     def has_repeats(self) -> bool:
-        return bool((self.find(self._labels) != np.arange(len(self._labels))).any())
+        return bool((self._listed_at(self._labels) != np.arange(len(self._labels))).any())
 
     def locate(self, labels: np.ndarray) -> np.ndarray:
         found = self.find(labels)

@@ -22,13 +22,12 @@ _NEGATIVE = -1e-6  # a weight below this is no rounding
 
 
 class Surface(NamedTuple):
-    points: np.ndarray
     faces: np.ndarray
     edges: Edges
     areas: np.ndarray
 
 
-def surface(points: ArrayLike, faces: ArrayLike) -> Surface:
+def checked(points: ArrayLike, faces: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     points = real_array("points", points)
     faces = np.asarray(faces)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
@@ -37,8 +36,20 @@ def surface(points: ArrayLike, faces: ArrayLike) -> Surface:
         raise InputError(f"faces must be triangles: integers of shape (f, 3), not {faces.dtype} {faces.shape}")
     if (outside := (faces < 0) | (faces >= len(points))).any():
         raise InputError(f"a face names the unknown vertex {faces[outside][0]}; there are {len(points)} points")
-    faces = faces.astype(np.int32)
+    return points, faces.astype(np.int32)
 
+
+def first_at_each_position(points: np.ndarray) -> np.ndarray:
+    """For each point, the first one with the same coordinates."""
+    order = np.lexsort(points.T)
+    is_new = np.ones(len(points), bool)
+    is_new[1:] = (points[order[1:]] != points[order[:-1]]).any(axis=1)
+    first = np.empty(len(points), np.intp)
+    first[order] = order[is_new][np.cumsum(is_new) - 1]
+    return first
+
+
+def surface(points: np.ndarray, faces: np.ndarray) -> Surface:
     sides = _sides(points, faces)
     double_areas = _double_areas(sides)
     lengths = np.sqrt(np.einsum("fsx,fsx->fs", sides, sides))
@@ -53,9 +64,7 @@ def surface(points: ArrayLike, faces: ArrayLike) -> Surface:
     products = np.einsum("fsx,fsx->fs", np.roll(sides, -1, axis=1), np.roll(sides, 1, axis=1))
     cotangents = -products / double_areas[:, None]
     del sides
-    return Surface(
-        points, faces, _delaunay_edges(faces, lengths, cotangents), _thirds(faces, double_areas, len(points))
-    )
+    return Surface(faces, _delaunay_edges(faces, lengths, cotangents), _thirds(faces, double_areas, len(points)))
 
 
 def vertex_areas(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -95,7 +104,7 @@ def _delaunay_edges(faces: np.ndarray, lengths: np.ndarray, cotangents: np.ndarr
     weights = (cotangent[own] + cotangent[twin[own]]) / 4  # half of each cotangent, on a surface of twice the size
     ends = _ends(tail)[own]
     if n_negative := np.count_nonzero((weights < _NEGATIVE) & (ends[:, 0] != ends[:, 1])):
-        warn(f"{n_negative:,} edges kept a negative cotangent weight and were dropped", InputWarning)
+        raise InputError(f"{n_negative:,} edges keep a negative cotangent weight after all flips; remesh the surface")
     kept = weights >= _flips.TIE
     edges = clean(ends[kept], weights[kept], "conductance", "sum", str)
     return Edges(edges.ends, edges.weights)

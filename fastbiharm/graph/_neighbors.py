@@ -9,7 +9,7 @@ from fastbiharm._support import memory
 from fastbiharm._support.checks import warn, whole_number
 from fastbiharm._support.types import Features
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph._convert import as_graph
+from fastbiharm.graph import _matrix
 from fastbiharm.graph._graph import Graph
 
 if TYPE_CHECKING:
@@ -81,4 +81,5 @@ def _cancels(index: "NearestNeighbors", points: np.ndarray | sp.csr_array) -> bo
 
 def neighbor_graph(index: "NearestNeighbors") -> Graph:
     arcs = index.kneighbors_graph()
-    return as_graph(arcs.maximum(arcs.T))
+    both_ways = arcs.maximum(arcs.T)
+    return _matrix.from_symmetric(_matrix.canonical_matrix(both_ways), both_ways)[0]

@@ -1,21 +1,26 @@
 """`read_graph`: telling a file's format, and making a graph of its rows."""
 
+import io
+import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO
 
-import numpy as np
-
-from fastbiharm._support.checks import one_of, warn
+from fastbiharm._support import workers
+from fastbiharm._support.checks import one_of
 from fastbiharm._support.files import PathLike
+from fastbiharm._support.spelling import argument, option
 from fastbiharm._support.types import Column
-from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph import _cleaning, _mesh
-from fastbiharm.graph._graph import Graph, edges_from_labels
+from fastbiharm.errors import InputError
+from fastbiharm.graph._graph import Graph
 from fastbiharm.io import _source
-from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows
+from fastbiharm.io._format import PARTICULAR, Format
+from fastbiharm.io._rows import Content, Options
 from fastbiharm.io.formats._adjacency_list import ADJACENCY_LIST
 from fastbiharm.io.formats._dimacs import DIMACS
+from fastbiharm.io.formats._faces import COTANGENT
 from fastbiharm.io.formats._gml import GML
 from fastbiharm.io.formats._lgl import LGL
 from fastbiharm.io.formats._matlab import MATLAB
@@ -29,12 +34,12 @@ from fastbiharm.io.formats._off import OFF
 from fastbiharm.io.formats._pajek import PAJEK
 from fastbiharm.io.formats._parquet import PARQUET
 from fastbiharm.io.formats._ply import PLY
-from fastbiharm.io.formats._refused import DOT, MATPOWER, TNTP, UCINET
+from fastbiharm.io.formats._refused import refuse_if_known
 from fastbiharm.io.formats._sif import SIF
 from fastbiharm.io.formats._stl import STL
+from fastbiharm.io.formats._tables import CSV, EDGE_LIST, MATRIX, TABLE, TSV
 from fastbiharm.io.formats._xlsx import XLSX
 from fastbiharm.io.formats._xml import GEXF, GRAPHML
-from fastbiharm.io.table._read import CSV, EDGE_LIST, MATRIX, ONLY_EDGES, TSV
 
 # Where the content fits two, the earlier wins.
 FORMATS = [
@@ -42,11 +47,10 @@ FORMATS = [
     *(MATRIX_MARKET, METIS, GEXF, GRAPHML, PAJEK, DIMACS, GML, NODE_LINK),
     *(OFF, OBJ, PLY, STL),
     *(XLSX, NPZ, NPY, MATLAB, PARQUET),
-    *(UCINET, DOT, TNTP, MATPOWER),
 ]
-_BY_NAME = {each.name: each for each in FORMATS if not each.is_refused}
-_COTANGENT = "cotangent"
-_HEAD = 100_000  # characters that a format is told from
+_BY_NAME = {each.name: each for each in FORMATS}
+_HEAD = 100_000  # bytes that a text format is told from
+_MAGIC = 16  # and a binary one
 
 
 def read_graph(
@@ -58,9 +62,17 @@ def read_graph(
     weight: Column = "auto",
     weight_is: str = "auto",
     duplicates: str = "auto",
+    bipartite: bool | None = None,
     separator: str | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    weld: bool = True,
 ) -> Graph:
-    """Read a graph from a file, plain or compressed. Labels stay as typed, and every guess comes with a warning.
+    """Read a graph from a file, plain or compressed.
+
+    It never guesses. If a file can be read in two ways that give different graphs, the error shows its first rows, and
+    the option that picks each reading.
 
     Parameters
     ----------
@@ -76,10 +88,21 @@ def read_graph(
         None is unweighted. For a mesh, "cotangent" gives what `Graph.from_mesh` does.
     weight_is : {"auto", "conductance", "length", "resistance"}
         Lengths and resistances are inverted. "auto" is length for DIMACS roads, and otherwise conductance.
-    duplicates : {"auto", "sum", "max", "error", "keep"}
+    duplicates : {"auto", "sum", "max", "arcs", "error", "keep"}
         As in `Graph.from_edges`. In DIMACS roads "auto" keeps the shortest arc.
+    bipartite : bool, optional
+        True if sources and targets are two kinds of thing, such as customers and products. Their numbers then become
+        the labels "left1", ... and "right1", .... False if an equal number is the same vertex.
     separator : str, optional
-        The character between a table's cells. By default it is the one that splits most lines alike.
+        The character between a table's cells. By default it is the one that splits most lines.
+    header : bool, optional
+        Whether a table's first row names its columns.
+    decimal : {".", ","}, optional
+        The decimal mark of the weights. It is needed only if all are like 1,234.
+    encoding : str, optional
+        Of a text that is not Unicode, such as "cp1252" or "shift_jis".
+    weld : bool
+        Merge a mesh's points at equal positions, as in `Graph.from_mesh`.
 
     Raises
     ------
@@ -92,77 +115,57 @@ def read_graph(
     >>> fb.read_graph(io.StringIO("from,to\\nAsh,Elm\\n")).edges.tolist()
     [['Ash', 'Elm']]
     """
+    options = Options(
+        source, target, weight, weight_is, duplicates, bipartite, separator, header, decimal, encoding, weld
+    )
     one_of("format", format, (None, *_BY_NAME))
-    one_of("weight_is", weight_is, _cleaning.WEIGHT_MEANINGS)
-    one_of("duplicates", duplicates, _cleaning.DUPLICATES)
-    if separator is not None and (
-        not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n\0' or not separator.isascii()
-    ):
-        raise InputError(f"separator must be one ASCII character, such as ',' or a tab, not {separator!r}")
+    options.check()
+    with errors_named_by(path):
+        return read_content(path, format, options).graph(options)
+
+
+@contextmanager
+def errors_named_by(path: PathLike | IO) -> Iterator[None]:
     name = _source.name_of(path)
     try:
-        rows = read_rows(path, format, Options(source, target, weight, weight_is, separator))
-        if weight == _COTANGENT and rows.faces is not None:
-            return _with_cotangents(rows, weight_is)
-        weight_is = rows.weight_is if weight_is == "auto" else weight_is
-        duplicates = rows.duplicates if duplicates == "auto" else duplicates
-        weights = None if weight is None else rows.weights
-        if rows.names is None:
-            vertices, edges = edges_from_labels(rows.labels, weights, rows.vertices, weight_is, duplicates, rows.where)
-        else:
-            ends = rows.labels.astype(np.int32).reshape(-1, 2)
-            vertices = rows.names
-            edges = _cleaning.clean(ends, weights, weight_is, duplicates, rows.where or str, rows.rounding)
+        yield
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
-    if not len(rows.labels):
-        warn(f"{name} lists no edges", InputWarning)
-    reading = {**rows.notes, "weights": "none" if weights is None else weight_is}
-    return Graph(vertices, edges, _points=rows.points, _reading=reading, _faces=rows.faces)
 
 
-def _with_cotangents(rows: Rows, weight_is: str) -> Graph:
-    assert rows.points is not None and rows.faces is not None and rows.vertices is not None
-    if weight_is not in ("auto", "conductance"):
-        raise InputError(f"cotangent weights are conductances, so weight_is={weight_is!r} does not apply")
-    if not len(rows.faces):
-        raise InputError("cotangent weights need faces, and this mesh has none")
-    mesh = _mesh.surface(rows.points, rows.faces)
-    return Graph(rows.vertices, mesh.edges, mesh.areas, mesh.points, {**rows.notes, "weights": _COTANGENT}, mesh.faces)
-
-
-def read_rows(path: PathLike | IO, name: str | None, options: Options) -> Rows:
+def read_content(path: PathLike | IO, name: str | None, options: Options) -> Content:
     data, extension = _source.load(path)
-    by_extension = next((each for each in FORMATS if extension in each.extensions), EDGE_LIST)
-    format = _BY_NAME[name] if name else _binary_format(data, by_extension)
-    content: str | bytes = data
-    notes = {}
-    if format is None or not format.magic:
-        content, notes["encoding"] = _source.decode(data)
-        format = format or _text_format(content) or by_extension
-        if name == EDGE_LIST.name:
-            format = ONLY_EDGES
+    if isinstance(path, io.TextIOBase):  # it was decoded once, and `load` has encoded it again
+        options = replace(options, encoding="utf-8")
+    format = _BY_NAME[name] if name else _format_of(data, extension, options.encoding)
+    _require_that_options_apply(format, options)
+    content = data if format.magic or format.reads_bytes else _source.decode(data, options.encoding)
     del data
-    if not format.has_columns and (options.source, options.target) != (None, None):
-        raise InputError(f"source and target name the columns of a table, and this is {format.name}")
-    if not format.has_separator and options.separator is not None:
-        raise InputError(f"separator parts the cells of a text table, and this is {format.name}")
-    takes_weight = format.has_attributes or (format.is_mesh and options.weight == _COTANGENT)
-    if not takes_weight and options.weight not in ("auto", None):
-        raise InputError(f"weight={options.weight!r} names a column or attribute, and {format.name} has none")
-    rows = format.read(content, options)  # type: ignore[arg-type]
-    rows.notes = {"format": format.name, **notes, **rows.notes}
-    return rows
+    with workers.inherited():
+        found = format.read(content, options)  # type: ignore[arg-type]
+    found.notes = {"format": format.name, **found.notes}
+    return found
 
 
-def _binary_format(data: bytes, by_extension: Format) -> Format | None:
-    by_content = (each for each in FORMATS if each.magic and each.magic(data))
-    return next(by_content, by_extension if by_extension.magic else None)
-
-
-def _text_format(text: str) -> Format | None:
-    head = text[:_HEAD].lstrip()
+def _format_of(data: bytes, extension: str, encoding: str | None) -> Format:
+    if by_magic := next((each for each in FORMATS if each.magic and each.magic(data)), None):
+        return by_magic
+    refuse_if_known(data[:_MAGIC].decode("latin-1"), extension)
+    head = data[:_HEAD].decode(encoding or json.detect_encoding(data), errors="replace")
+    head = _source.with_line_feeds(head).lstrip("\ufeff").lstrip()
     if by_banner := next((each for each in FORMATS if each.banner and each.banner(head)), None):
         return by_banner
     head = re.sub(r"(?m)^[ \t]*[#%].*", "", head).lstrip()
-    return next((each for each in FORMATS if each.signature and re.match(each.signature, head)), None)
+    refuse_if_known(head, extension)
+    by_signature = (each for each in FORMATS if each.signature and re.match(each.signature, head))
+    by_extension = (each for each in FORMATS if extension in each.extensions)
+    return next(by_signature, None) or next(by_extension, TABLE)
+
+
+def _require_that_options_apply(format: Format, options: Options) -> None:
+    for name in PARTICULAR:
+        if getattr(options, name) is not None and name not in format.options and not options.lists_pairs:
+            raise InputError(f"{argument(name)} does not apply to the format {format.name}")
+    takes_weight = format.has_attributes or (format.is_mesh and options.weight == COTANGENT)
+    if not takes_weight and options.weight not in ("auto", None):
+        raise InputError(f"{option(weight=options.weight)} names a column or attribute, and {format.name} has none")

@@ -1,18 +1,19 @@
 """What every reader produces, and the helpers that they share."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastbiharm.errors import InputError, TooLargeError
+from fastbiharm._support.checks import one_of, warn
+from fastbiharm._support.spelling import option
+from fastbiharm._support.types import Column
+from fastbiharm.errors import InputError, InputWarning, TooLargeError
 from fastbiharm.graph import _labels
-from fastbiharm.graph._cleaning import ARCS, Where, rounding_of
-from fastbiharm.graph._columns import Wanted
-from fastbiharm.graph._graph import require_size
+from fastbiharm.graph._cleaning import ARCS, DUPLICATES, WEIGHT_MEANINGS, Where, clean, rounding_of
+from fastbiharm.graph._graph import Graph, edges_from_labels, require_size
 from fastbiharm.graph._matrix import canonical_matrix
 
 _MOST_UNLISTED = 10_000_000  # vertices
@@ -20,8 +21,47 @@ _NOT_AN_INTEGER = re.compile(r"^(?!(?:0|-?[1-9][0-9]{0,18})$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Options(Wanted):
+class Options:
+    """What the user said of the input."""
+
+    source: Column = None
+    target: Column = None
+    weight: Column = "auto"
+    weight_is: str = "auto"
+    duplicates: str = "auto"
+    bipartite: bool | None = None
     separator: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    weld: bool = True
+    lists_pairs: bool = False  # of a graph that is known already, whose weight column it may or may not have
+
+    def check(self) -> None:
+        one_of("weight_is", self.weight_is, WEIGHT_MEANINGS)
+        one_of("duplicates", self.duplicates, DUPLICATES)
+        one_of("decimal", self.decimal, (None, ".", ","))
+        for name in ("bipartite", "header"):
+            if not isinstance(getattr(self, name), bool | np.bool | None):
+                raise InputError(f"{name} must be True, False or None, not {getattr(self, name)!r}")
+        if self.separator is not None and not re.fullmatch(r'(?!["\r\n])[\x01-\x7f]', str(self.separator)):
+            raise InputError(f"{option(separator=self.separator)} is not one ASCII character, such as ',' or a tab")
+        try:
+            b" ".decode(self.encoding or "utf-8", errors="ignore")
+        except (LookupError, TypeError):
+            raise InputError(f"{option(encoding=self.encoding)} is not an encoding that Python knows") from None
+
+    @property
+    def names_ends(self) -> bool:
+        return self.source is not None or self.target is not None
+
+
+class Content(Protocol):
+    """What a file holds."""
+
+    notes: dict[str, str]  # on how it was understood
+
+    def graph(self, options: Options) -> Graph: ...
 
 
 @dataclass
@@ -32,17 +72,31 @@ class Rows:
     weights: np.ndarray | None = None
     vertices: np.ndarray | None = None
     where: Where | None = None
-    points: np.ndarray | None = None
-    faces: np.ndarray | None = None  # triangles, as rows of `points`
     weight_is: str = "conductance"  # what "auto" means for this file
     duplicates: str = "auto"  # likewise
-    notes: dict[str, str] = field(default_factory=dict)
+    is_arc: np.ndarray | None = None  # for each row, if arcs and undirected edges are mixed
     names: np.ndarray | None = None  # if given, these are the vertices, and `labels` are positions among them
-
     rounding: float = rounding_of(None)  # by which a weight may differ from its mirror
+    notes: dict[str, str] = field(default_factory=dict)
 
     def flat_labels(self) -> np.ndarray:
         return self.labels if self.names is None else self.names[self.labels]
+
+    def graph(self, options: Options) -> Graph:
+        weight_is = self.weight_is if options.weight_is == "auto" else options.weight_is
+        rule = self.duplicates if options.duplicates == "auto" else options.duplicates
+        weights = None if options.weight is None else self.weights
+        if not len(self.labels):
+            warn("no edges are listed", InputWarning)
+        if self.names is None:
+            vertices, edges = edges_from_labels(
+                self.labels, weights, self.vertices, weight_is, rule, self.where, self.is_arc
+            )
+        else:
+            vertices = self.names
+            ends = self.labels.astype(np.int32).reshape(-1, 2)
+            edges = clean(ends, weights, weight_is, rule, self.where or str, self.rounding)
+        return Graph(vertices, edges, _reading={**self.notes, "weights": "none" if weights is None else weight_is})
 
 
 def as_typed(names: list[str]) -> np.ndarray:
@@ -53,95 +107,6 @@ def as_typed(names: list[str]) -> np.ndarray:
         if integers.dtype != object:
             return integers
     return np.array(names, dtype=object)
-
-
-def whole(token: str, what: str = "a whole number") -> int:
-    if not re.fullmatch(r"[0-9]{1,30}", token):
-        raise ValueError(f"expected {what}, not {token[:40]!r}")
-    return int(token)
-
-
-class Lines:
-    """A text's lines, for a parser that fails by raising ValueError or IndexError inside `located`."""
-
-    def __init__(self, text: str, comments: str | tuple[str, ...] = ()) -> None:
-        self.text = text
-        self.number = 0
-        self.offset = 0
-        self._comments = comments
-
-    def next(self, keep_blank: bool = False) -> str | None:
-        while self.offset < len(self.text):
-            stop = self.text.find("\n", self.offset) + 1 or len(self.text)
-            line = self.text[self.offset : stop].strip()
-            self.offset = stop
-            self.number = self.number + 1
-            if (line or keep_blank) and not line.startswith(self._comments):
-                return line
-        return None
-
-    def need(self, what: str) -> str:
-        if (line := self.next()) is None:
-            raise ValueError(f"the file ends before {what}")
-        return line
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.next, None)
-
-    def blocks(self, size: int = 2**22) -> Iterator[str]:
-        """The rest of the text in runs of whole lines, without moving on."""
-        start = self.offset
-        while start < len(self.text):
-            stop = self.text.find("\n", start + size) + 1 or len(self.text)
-            yield self.text[start:stop]
-            start = stop
-
-    def copy(self) -> "Lines":
-        other = Lines(self.text, self._comments)
-        other.number = self.number
-        other.offset = self.offset
-        return other
-
-    def where(self) -> Callable[[int], str]:
-        """Names the line of each row that follows."""
-        start = self.copy()
-
-        def line_of(row: int) -> str:
-            lines = start.copy()
-            for _ in range(row + 1):
-                lines.next()
-            return f"line {lines.number}"
-
-        return line_of
-
-    @contextmanager
-    def located(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except IndexError:
-            raise InputError(f"line {self.number}: a field is missing") from None
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"line {self.number}: {error}") from None
-
-    def numbers(self, n_columns: int, skip: int = 0) -> np.ndarray:
-        """The remaining lines as rows of exactly that many numbers, after `skip` other fields."""
-        kinds = [*[(f"word{i}", "U1") for i in range(skip)], ("numbers", "f8", (n_columns,))]
-        parts = [np.empty((0, n_columns))]
-        try:
-            for block in self.blocks():
-                if any(mark in block for mark in self._comments):
-                    block = re.sub(rf"(?m)^[ \t]*[{''.join(self._comments)}].*", "", block)
-                if block.strip():
-                    parts.append(np.loadtxt(block.split("\n"), kinds, comments=None, ndmin=1)["numbers"])
-        except ValueError:
-            for line in self:
-                if len(fields := line.split()) != skip + n_columns:
-                    raise ValueError(f"expected {skip + n_columns} fields, not {line[:60]!r}") from None
-                list(map(float, fields[skip:]))
-            raise
-        return np.concatenate(parts)
 
 
 def numbered_ends(ends: np.ndarray, n: int, where: Where, first: int = 1) -> np.ndarray:

@@ -1,12 +1,11 @@
 """From a path or a stream to plain bytes, and from bytes to text."""
 
 import bz2
-import codecs
 import gzip
 import io
+import json
 import lzma
 import os
-import re
 import sys
 import tarfile
 import zipfile
@@ -16,6 +15,7 @@ from pathlib import PurePath
 from typing import IO, Any
 
 from fastbiharm._support import memory
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import InputError
 
 _PIECE = 2**25
@@ -25,14 +25,6 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_BOMS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _DAMAGE = (
     ValueError,
     OSError,
@@ -79,45 +71,29 @@ def load(source: Any) -> tuple[bytes, str]:
     return data, suffixes[-1] if suffixes else ""
 
 
-def decode(data: bytes) -> tuple[str, str]:
-    """Text whose lines end in a line feed, and the encoding that it had."""
-    head = data[:2000]
-    encoding = next((encoding for mark, encoding in _BOMS if data.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding is None and (declared := _XML_ENCODING.match(head)):
-        encoding = _known_encoding(declared[1].decode())
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            break
-        if attempt != "utf-8" and not encoding:
-            _refuse_mixture(data)
-        return with_line_feeds(text).removesuffix("\x1a").replace("\ufeff", ""), attempt
-    raise InputError("this is not text, nor a binary format that is known; save it as CSV")
-
-
-def _known_encoding(name: str) -> str | None:
-    """None for UTF-8, which is often declared falsely, and for what a file that starts in ASCII cannot be."""
+def decode(data: bytes, encoding: str | None) -> str:
+    """Text whose lines end in a line feed."""
+    encoding = encoding or json.detect_encoding(data)
     try:
-        return name if b"<?".decode(name) == "<?" and codecs.lookup(name).name not in ("utf-8", "ascii") else None
-    except (LookupError, ValueError):
-        return None
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = with_line_feeds(data[: error.start].decode(encoding, errors="replace"))
+        raise InputError(f"line {before.count(chr(10)) + 1} is not {encoding.upper()}; {ask_for_encoding()}") from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} holds a NUL, so this is not text, nor a binary format that is known")
+    return with_line_feeds(text).removesuffix("\x1a").replace("\ufeff", "")
+
+
+def ask_for_encoding() -> str:
+    return (
+        f"say how the file was saved, as in {option(encoding='cp1252')} for Windows in western Europe, "
+        "or save it again as UTF-8"
+    )
 
 
 def with_line_feeds(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _refuse_mixture(data: bytes) -> None:
-    """Reading partly UTF-8 text as Windows-1252 would turn one label into two."""
-    text = data.decode("utf-8", errors="replace")
-    if not text.replace("\ufffd", "").isascii():
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(f"line {line} is not UTF-8, though other text is; save the file again in one encoding")
 
 
 def _require(size: int) -> None:

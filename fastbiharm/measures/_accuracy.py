@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from fastbiharm._support.checks import real_array, whole_number
 from fastbiharm._support.types import Seed
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import same_graph
+from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.measures import _edge_formulas, _vertex_formulas
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job

@@ -12,9 +12,9 @@ from fastbiharm._support.checks import whole_number
 from fastbiharm._support.types import LabelPairs, Seed
 from fastbiharm.errors import InputError
 from fastbiharm.graph._cleaning import pair_keys
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._edits import new_weights
 from fastbiharm.graph._graph import edges_of, locate_pairs
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice

@@ -1,7 +1,7 @@
 """Current-flow betweenness, by its own names."""
 
 from fastbiharm._support.types import Seed
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._edges import edge_centrality
 from fastbiharm.measures._vertices import vertex_centrality
 from fastbiharm.methods._choice import Choice

@@ -4,8 +4,8 @@ import numpy as np
 
 from fastbiharm._support import memory
 from fastbiharm._support.types import Label, LabelPairs, Labels, Mass, Seed
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import locate, locate_pairs
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice

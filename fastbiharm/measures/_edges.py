@@ -4,7 +4,7 @@ import numpy as np
 
 from fastbiharm._support.checks import whole_number
 from fastbiharm._support.types import Mass, Seed
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._edge_formulas import checked_kind, down_laplacian
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job

@@ -8,7 +8,7 @@ from fastbiharm._support import memory
 from fastbiharm._support.checks import real_number, whole_number
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._spectrum import low_spectrum, with_positive_peaks
 from fastbiharm.results import Eigenpairs, Report

@@ -10,7 +10,8 @@ from fastbiharm._support import memory
 from fastbiharm._support.checks import warn, whole_number
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.graph._graph import labels_of
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import completed
 from fastbiharm.measures._job import Job, leading
 from fastbiharm.methods._choice import Choice, place
@@ -63,8 +64,14 @@ def embed(
             job = job.without_promise()
         vectors, report = coordinates(job, n_components, _edges_and_pairs)
     graph = job.graph
+    labels, vertex_of = labels_of(graph)
     return Embedding(
-        vectors=vectors, vertices=graph.vertices, components=job.decomposition.component.copy(), k=job.k, report=report
+        vectors=vectors,
+        vertices=graph.vertices,
+        components=job.decomposition.component.copy(),
+        k=job.k,
+        report=report,
+        _aliases=(labels, vertex_of) if len(labels) > graph.n_vertices else None,
     )
 
 

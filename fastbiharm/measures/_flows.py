@@ -4,8 +4,8 @@ import numpy as np
 
 from fastbiharm._support.types import Label, Labels, Mass, Seed
 from fastbiharm.errors import ConvergenceError, InputError
-from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import edges_of, locate
+from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._choice import Choice
 from fastbiharm.methods._potentials import potential_between

@@ -10,8 +10,8 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm._support.types import Mass, Seed
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._graph import Graph, edges_of
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.methods._choice import Choice, Policy, answer, broken_promise
 from fastbiharm.problem._decomposition import Decomposition, Part
 from fastbiharm.problem._exponent import checked_power

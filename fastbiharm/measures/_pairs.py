@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from fastbiharm._support.checks import one_of
 from fastbiharm._support.types import LabelPairs, Mass, Seed
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._edits import new_weights
 from fastbiharm.graph._graph import locate_pairs
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._edge_formulas import QUOTIENT_MARGIN
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job

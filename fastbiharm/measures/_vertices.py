@@ -5,7 +5,7 @@ import numpy as np
 from fastbiharm._support.checks import one_of
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import NOTHING, Job
 from fastbiharm.measures._vertex_formulas import KINDS

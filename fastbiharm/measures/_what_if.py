@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from fastbiharm._support.types import LabelPairs
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike
 from fastbiharm.graph._edits import new_weights
 from fastbiharm.graph._graph import Graph, edges_of, lines_between, locate_pairs
+from fastbiharm.io._convert import GraphLike
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.measures._job import Job
 from fastbiharm.methods._component import Component, by_component

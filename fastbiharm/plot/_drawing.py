@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from fastbiharm._support.checks import optional_module, real_array, whole_number
 from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError
-from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, edges_of, locate_pairs
+from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.plot import _layout, _marks, _overview
 from fastbiharm.plot._overview import Overview
 from fastbiharm.results import Accuracy, EdgeScores, PairScores, VertexScores, decades, graph_of, rank_ties, spread

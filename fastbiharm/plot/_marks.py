@@ -89,10 +89,11 @@ def names(ax: "Axes", places: np.ndarray, labels: Sequence[Sequence[object]], va
             bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": "0.2", "lw": 0.7},
             arrowprops={"arrowstyle": "-", "color": "0.2", "lw": 0.7, "shrinkA": 0},
         )
-        rows.append(f"{i + 1}.  {' – '.join(map(_shortened, own))}:  {value:.4g}")
+        rows.append(f"{i + 1}.  {' – '.join(map(shortened, own))}:  {value:.4g}")
     ax.text(0.02, -0.02, "\n".join(rows), transform=ax.transAxes, va="top", fontsize=9, parse_math=False)
 
 
-def _shortened(label: object) -> str:
+def shortened(label: object) -> str:
     text = " ".join(str(label).split())
+    text = "".join(letter if letter.isprintable() else "\ufffd" for letter in text)  # XML cannot hold the others
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from fastbiharm._support.checks import optional_module
 from fastbiharm.graph._graph import Graph, edges_of
 from fastbiharm.methods._sketch import Sketch
+from fastbiharm.plot._marks import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +68,8 @@ class Overview:
         by_size = np.argsort(-sizes, kind="stable")
         disc_of = np.minimum(np.argsort(by_size), _MOST_DISCS - 1)[cluster]
         names = [
-            f"{kind}: " if is_given else "fragments: " if kind < 0 else "" for kind in kinds[by_size[:_MOST_DISCS]]
+            f"{shortened(kind)}: " if is_given else "fragments: " if kind < 0 else ""
+            for kind in kinds[by_size[:_MOST_DISCS]]
         ]
         if len(kinds) > _MOST_DISCS:
             names[-1] = f"{len(kinds) - _MOST_DISCS + 1:,} others: "

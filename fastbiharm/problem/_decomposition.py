@@ -14,9 +14,9 @@ from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _matrix, _traversal
 from fastbiharm.graph._cleaning import are_ones, unit_weights
-from fastbiharm.graph._convert import GraphLike, as_graph
 from fastbiharm.graph._graph import Graph, edges_of
 from fastbiharm.graph._mesh import vertex_areas
+from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._network import Network
 from fastbiharm.problem._forms import Forms

@@ -38,4 +38,7 @@ things = {
     "precomputed": fb.KHarmonicKMeans(2, affinity="precomputed", random_state=0).fit(fb.knn_graph(points, 10)),
     "elimination": fb.Elimination(),
 }
+if hasattr(fb, "what_if"):
+    things["additions"] = fb.best_additions(graph, 1)
+    things["change"] = fb.what_if(graph, add=[("a", "d")])
 Path(sys.argv[1]).write_bytes(pickle.dumps(things))

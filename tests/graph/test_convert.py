@@ -86,8 +86,7 @@ def test_a_multigraphs_lines_add_or_keep_their_keys():
 def test_an_edge_index_mirrored_in_part_or_but_for_rounding():
     index = [[0, 1, 1], [1, 0, 2]]
     assert fb.Graph.from_edge_index(index, np.float32([[0.3], [0.30000004], [1]])).weights == pytest.approx([0.3, 1])
-    with pytest.warns(fb.InputWarning, match="added"):
-        assert fb.Graph.from_edge_index(index, [1, 2, 1]).weights.tolist() == [3, 1]
+    assert fb.Graph.from_edge_index(index, [1, 2, 1]).weights.tolist() == [3, 1]
     assert fb.as_graph(np.float32([[0, 0.3], [0.30000004, 0]])).weights == pytest.approx([0.3])
 
 

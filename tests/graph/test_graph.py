@@ -49,9 +49,8 @@ def test_repeated_edges(weights, duplicates, expected):
     assert graph.weights.tolist() == expected
 
 
-def test_other_repeats_add_with_a_warning():
-    with pytest.warns(fb.InputWarning, match="added"):
-        graph = fb.Graph.from_edges([(0, 1), (1, 0)], [2, 4], weight_is="length")
+def test_other_repeats_add():
+    graph = fb.Graph.from_edges([(0, 1), (1, 0)], [2, 4], weight_is="length")
     assert graph.weights.tolist() == [0.75]
 
 

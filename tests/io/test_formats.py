@@ -1,6 +1,9 @@
 import contextlib
 import io
+import json
 import struct
+import sys
+import zipfile
 
 import networkx as nx
 import numpy as np
@@ -114,9 +117,73 @@ def test_what_cannot_be_read_is_named(name, content, message, tmp_path):
 
 
 def test_a_missing_extra_names_the_command(monkeypatch):
-    monkeypatch.setitem(__import__("sys").modules, "pyarrow.parquet", None)
-    with pytest.raises(fb.MissingExtraError, match="pip install pyarrow"):
-        fb.read_graph(io.BytesIO(GRAPHS["a.parquet"]))
+    workbook = written(pd.DataFrame({"from": [1], "to": [2]}).to_excel)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(fb.MissingExtraError, match="pip install openpyxl"):
+        fb.read_graph(io.BytesIO(workbook))
+
+
+def weighted_edges(name, text, **options):
+    stream = io.BytesIO(text.encode())
+    stream.name = name
+    graph = fb.read_graph(stream, **options)
+    return ", ".join(f"{u}-{v} {w:g}" for (u, v), w in zip(graph.edges, graph.weights, strict=True))
+
+
+ABC = '<node id="a"/><node id="b"/><node id="c"/>'
+D3 = '{"nodes": [%s], "links": [{"source": 0, "target": 1}, {"source": 1, "target": 2}]}'
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("a.json", json.dumps(nx.cytoscape_data(nx.Graph([(2, 0), (0, 1)]))), "2-0 1, 0-1 1"),
+        ("a.json", D3 % '{"name": "a"}, {"name": "b"}, {"name": "c"}', "a-b 1, b-c 1"),
+        ("a.json", D3 % '{"id": 2}, {"id": 0}, {"id": 1}', "0-1 1, 1-2 1"),
+        ("a.json", json.dumps(nx.node_link_data(nx.Graph(["ab"]), name="who", edges="links")), "a-b 1"),
+        ("a.adjlist", "a b c # the hub\nb c\n", "a-b 1, a-c 1, b-c 1"),
+        ("a.sif", "a pp b # seen twice\n", "a-b 1"),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 3\n1 2 2\n2 1 2\n2 3 5\n", "1-2 2, 2-3 5"),
+        ("a.max", "p max 3 3\na 1 2 2\na 2 1 2\na 2 3 5\n", "1-2 2, 2-3 5"),
+        ("a.net", "*Vertices 3\n*Arcs\n1 2 2\n2 1 2\n*Edges\n2 3 5\n3 2 5\n", "1-2 2, 2-3 10"),
+        ("a.net", '# Infomap\n*Vertices\n1 "a"\n2 "b"\n*Links\n# source target weight\n1 2 2\n', "a-b 2"),
+        (
+            "a.graphml",
+            '<graphml><key id="weight" for="edge" attr.name="year"/><key id="d1" for="edge" attr.name="weight"/>'
+            f'<graph>{ABC}<edge source="a" target="b"><data key="d1">2</data><data key="weight">1999</data></edge>'
+            "</graph></graphml>",
+            "a-b 2",
+        ),
+        (
+            "a.gexf",
+            f'<gexf><graph><nodes>{ABC}</nodes><edges><edge source="a" target="b" type="directed" weight="2"/>'
+            '<edge source="b" target="a" type="directed" weight="2"/></edges></graph></gexf>',
+            "a-b 2",
+        ),
+    ],
+)
+def test_a_format_settles_its_own_reading(name, text, expected):
+    assert weighted_edges(name, text) == expected
+
+
+def test_links_that_may_be_names_or_positions_are_refused():
+    with pytest.raises(fb.InputError, match="position or by name"):
+        weighted_edges("a.json", D3 % '{"name": 2}, {"name": 0}, {"name": 1}')
+
+
+def test_a_matlab_matrix_in_coordinates_as_some_versions_of_scipy_return_it(monkeypatch):
+    content = written(lambda stream: scipy.io.savemat(stream, {"A": sp.csc_array(MATRIX)}))
+    monkeypatch.setattr(scipy.io, "loadmat", lambda _: {"A": sp.coo_matrix(MATRIX)})
+    assert fb.read_graph(io.BytesIO(content)).weights.tolist() == [2, 0.5]
+
+
+def test_a_workbook_that_claims_a_row_past_the_limit_is_refused():
+    whole = zipfile.ZipFile(io.BytesIO(written(pd.DataFrame({"from": [1], "to": [2]}).to_excel)))
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as changed:
+        for name in whole.namelist():
+            changed.writestr(name, whole.read(name).replace(b'<row r="2"', b'<row r="30000000"'))
+    with pytest.raises(fb.InputError, match="1,048,576 rows"):
+        fb.read_graph(io.BytesIO(stream.getvalue()))
 
 
 PIECES = [b"", b"\n", b" ", b",", b'"', b"-1", b"0", b"9" * 25, b"nan", b"1e999", b"#", b"%", b"[", b"]", b"<", b"\xff"]

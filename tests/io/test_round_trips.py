@@ -1,4 +1,4 @@
-"""What other programs write comes back whole, or with a word; and damaged bytes give a graph or an InputError."""
+"""What other programs write comes back whole, or is refused as ambiguous. Damaged bytes do no harm."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ import fastbiharm as fb
 
 WRITERS = NAMED | NUMBERED
 LABELS = [lambda i: i, lambda i: 3 * i + 100, lambda i: f"v{i}", lambda i: "abcdefghijklmnopqrst"[i] * 3]
-OTHER_READINGS = ("if it is pandas' header", "may be an index", "set format=", "for a matrix", "for a list of edges")
+AMBIGUOUS = ("index-no-header.csv", "numbered-no-index.csv", "contacts.dat", "unknown-names.tsv")
 
 
 def random_network(n, seed, whole_weights):
@@ -45,18 +45,17 @@ def test_each_layout_comes_back(name, n, seed, whole_weights, label):
     write, has_weights = WRITERS[name]
     source = random_network(n, seed, whole_weights)
     source = nx.relabel_nodes(source, label) if name in NAMED else source
-    assume("contacts" not in name or source.number_of_edges() > 2)  # two rows hold no evidence of which is the time
+    assume(name not in AMBIGUOUS or n > 5)  # a few rows of "t i j" are just as well "i j w"
     expected = contents((u, v, w if has_weights else 1) for u, v, w in source.edges(data="weight"))
     try:
-        graph, warned = read(name, write(source))
+        graph, _ = read(name, write(source))
     except fb.InputError as error:
-        assert "no clear reading" in str(error)
-        assert "header" in name or "contacts" in name
+        assert "The table begins" in str(error) or "more than one reading" in str(error)
+        assert name in AMBIGUOUS or n < 6
         return
     found = contents((*pair, w) for pair, w in zip(graph.edges.tolist(), graph.weights.tolist(), strict=True))
-    as_weighted = ("unnamed third column",) if "contacts" in name else ()  # a few rows of "t i j" are also "i j w"
-    assert found == expected or any(words in warned for words in OTHER_READINGS + as_weighted)
-    assert found == expected or n < 6 or "no-" in name or ("contacts" in name and len(expected) < 20)
+    # pandas' header 0, 1 cannot be told from a first edge between vertices of those names.
+    assert found == expected or (name == "numbered-no-index.csv" and found == expected | contents([(0, 1, 1)]))
 
 
 @pytest.mark.parametrize("name", BY_HAND)

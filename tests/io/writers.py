@@ -58,7 +58,7 @@ NAMED = {
     "plain.edgelist": (saved(lambda g, f: nx.write_edgelist(g, f, data=False)), False),
     "networkx.txt": (saved(nx.write_adjlist), False),
     "graph.json": (lambda g: json.dumps(nx.node_link_data(g, edges="links")).encode(), True),
-    "cytoscape.json": (lambda g: json.dumps(nx.cytoscape_data(nx.relabel_nodes(g, str))).encode(), True),
+    "cytoscape.json": (lambda g: json.dumps(nx.cytoscape_data(g)).encode(), True),
     "graph.graphml": (saved(nx.write_graphml), True),
     "graph.gexf": (saved(nx.write_gexf), True),
     "graph.gml": (saved(nx.write_gml), True),

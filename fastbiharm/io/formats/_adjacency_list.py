@@ -3,10 +3,12 @@
 import re
 
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows
+from fastbiharm.io._lines import Lines
+from fastbiharm.io._rows import Options, Rows
 from fastbiharm.io.formats._neighbors import Neighbors
 
 _NAME = re.compile(r"\([^()]*\)|[^\s,;]+")  # a tuple holds spaces
+_REMARK = re.compile(r"[\s,;]#.*")
 
 
 def read_adjacency_list(text: str, options: Options) -> Rows:
@@ -18,6 +20,7 @@ def read_adjacency_list(text: str, options: Options) -> Rows:
                 raise ValueError(
                     "this is networkx's multiline adjacency list; read it there, and pass that to as_graph"
                 )
+            line = _REMARK.sub("", line)
             names = _NAME.findall(line) if options.separator is None else line.split(options.separator)
             names = [name.strip() for name in names if name.strip()]
             if names:
@@ -27,5 +30,5 @@ def read_adjacency_list(text: str, options: Options) -> Rows:
 
 _NETWORKX_BANNER = re.compile(r"#.*\n# GMT .*\n#")
 ADJACENCY_LIST = Format(
-    "adjlist", read_adjacency_list, (".adjlist",), banner=_NETWORKX_BANNER.match, has_separator=True
+    "adjlist", read_adjacency_list, (".adjlist",), banner=_NETWORKX_BANNER.match, options=("separator",)
 )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastbiharm._support.checks import warn
-from fastbiharm.errors import InputWarning
+from fastbiharm.graph._cleaning import ARCS
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_claim, require_count, whole
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options, Rows, numbered_ends, require_claim, require_count
 
 
 def read_dimacs(text: str, options: Options) -> Rows:
@@ -21,13 +21,10 @@ def read_dimacs(text: str, options: Options) -> Rows:
         where = lines.where()
         skip = 1 if first[0] in ("a", "e") else 0
         table = lines.numbers(min(max(len(first) - skip, 2), 3), skip)
-    if 2 * len(table) != m or header[1] == "sp":  # some edge files count both directions
+    if 2 * len(table) != m or header[1] in ("sp", "max"):  # some files of undirected edges count both directions
         require_count(len(table), m, "arcs")
-    elif m and header[1] == "max":
-        warn(f"the header claims {m:,} arcs and the file has half as many; is it cut short?", InputWarning)
-    rows = Rows(
-        numbered_ends(table[:, :2], n, where), table[:, 2] if table.shape[1] > 2 else None, np.arange(1, n + 1), where
-    )
+    weights = table[:, 2] if table.shape[1] > 2 else None
+    rows = Rows(numbered_ends(table[:, :2], n, where), weights, np.arange(1, n + 1), where, duplicates=ARCS)
     if header[1] == "sp":
         rows.weight_is = "length"
         rows.duplicates = "max"

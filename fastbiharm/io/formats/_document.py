@@ -12,8 +12,8 @@ from fastbiharm._support.checks import warn
 from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph import _labels
-from fastbiharm.graph._cleaning import ARCS, DECLARED
-from fastbiharm.graph._convert import Attributes, pick_weights
+from fastbiharm.graph._cleaning import ARCS
+from fastbiharm.io._attributes import pick_weights
 from fastbiharm.io._rows import Options, Rows, as_typed
 
 
@@ -24,6 +24,7 @@ class Document:
     records: list[dict] = field(default_factory=list)
     places: list[str] = field(default_factory=list)
     is_directed: bool = False
+    against_default: list[int] = field(default_factory=list)  # arcs in an undirected graph, or the other way round
     is_multigraph: bool = False  # it declares that repeated edges are parallel ones
 
     def add_edge(self, record: dict, place: str) -> None:
@@ -39,14 +40,13 @@ class Document:
         if len(set(self.nodes)) < len(self.nodes):
             raise InputError("two nodes have the same id")
         if names is not None and len(set(names)) < len(names):
-            warn("some nodes share a label, so all go by their ids", InputWarning)
+            warn("some nodes share a label, so the labels were left out, and all go by their ids", InputWarning)
             names = None
         positions = _labels.Index(_labels.as_labels(self.nodes)).find(_labels.as_labels(self.ends))
         if (positions < 0).any():
             entry = int((positions < 0).argmax())
             raise InputError(f"{self.places[entry // 2]}: unknown vertex {self.ends[entry]!r}")
-        columns = Attributes(self.records, _number_or_text)
-        weights = pick_weights(columns, options.weight, options.weight_is) if self.records else None
+        weights = pick_weights(self.records, options, _number_or_text) if self.records else None
         for place, weight in zip(self.places, weights or (), strict=False):
             if not isinstance(weight, float):
                 raise InputError(f"{place}: the weight {str(weight)[:40]!r} is not a number")
@@ -56,10 +56,13 @@ class Document:
         rows = Rows(
             vertices[positions], None if weights is None else np.array(weights), vertices, self.places.__getitem__
         )
-        if self.is_directed:
+        if self.against_default:
+            rows.is_arc = np.full(len(self.records), self.is_directed)
+            rows.is_arc[self.against_default] = not self.is_directed
+        if self.is_directed or self.against_default:
             rows.duplicates = ARCS
         elif self.is_multigraph:
-            rows.duplicates = DECLARED
+            rows.duplicates = "sum"
         return rows
 
 

@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 
+from fastbiharm._support.spelling import option
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows
+from fastbiharm.io._lines import Lines
+from fastbiharm.io._rows import Options, Rows
 from fastbiharm.io.formats._neighbors import Neighbors
 
 _HEAD = re.compile(r"(?m)^# (\S+)[ \t]*$")
@@ -23,7 +25,7 @@ def read_lgl(text: str, options: Options) -> Rows:
                 vertex = fields[0]
                 found.add(vertex, [], lines.number)
             elif vertex is None or line.startswith("#") or len(fields) > 2:
-                raise ValueError(f"{line[:40]!r} is not LGL; for a list of edges set format='edgelist'")
+                raise ValueError(f"{line[:40]!r} is not LGL; for a list of edges set {option(format='edgelist')}")
             else:
                 found.add(vertex, fields[:1], lines.number)
                 weights.append(float(fields[1]) if len(fields) == 2 else 1)

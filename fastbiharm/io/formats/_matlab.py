@@ -11,10 +11,11 @@ import scipy.sparse as sp
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import warn
+from fastbiharm._support.spelling import argument
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph._columns import find, plain
 from fastbiharm.io._format import Format, starts_with
 from fastbiharm.io._rows import Options, Rows, matrix_rows, require_claim
+from fastbiharm.io.table._names import find, plain
 
 _USUAL_NAMES = ("a", "adj", "adjacency", "network", "graph", "w", "problema")
 _HEADER = 128  # bytes
@@ -42,10 +43,15 @@ def read_mat(data: bytes, options: Options) -> Rows:
     if options.weight not in ("auto", None):
         names = [names[find("weight", options.weight, names)]]
     elif len(names) > 1 and len(usual) == 1:
-        warn(f"of the square matrices {names}, {usual[0]!r} was read; set weight to choose", InputWarning)
+        warn(
+            f"of the square matrices {names}, all but {usual[0]!r} were left out; {argument('weight')} names another",
+            InputWarning,
+        )
         names = usual
     if len(names) != 1:
-        raise InputError(f"the file holds {len(names)} square matrices {names}; set weight to the name of one")
+        raise InputError(
+            f"the file holds {len(names)} square matrices {names}; set {argument('weight')} to the name of one"
+        )
     require_claim(matrices[names[0]].shape[0], 0, data)
     return matrix_rows(matrices[names[0]])
 
@@ -53,9 +59,10 @@ def read_mat(data: bytes, options: Options) -> Rows:
 def _square_matrices(variables: dict, prefix: str = "") -> Iterator[tuple[str, np.ndarray | sp.sparray]]:
     """Also those inside a struct, as in SuiteSparse's Problem.A."""
     for name, value in variables.items():
-        if sp.issparse(value):
-            value.check_format(full_check=True)  # SciPy's kernels trust the indices
-        elif not isinstance(value, np.ndarray):
+        # SciPy's kernels trust the indices. Its versions 1.15 and 1.16 return coordinates, which they have checked.
+        if hasattr(value, "check_format"):
+            value.check_format(full_check=True)
+        if not (sp.issparse(value) or isinstance(value, np.ndarray)):
             continue
         if value.dtype.names and value.size == 1:
             yield from _square_matrices({field: value[field].item() for field in value.dtype.names}, f"{prefix}{name}.")

@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from fastbiharm.errors import InputError
+from fastbiharm.graph._cleaning import ARCS
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_claim, require_count, whole
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options, Rows, numbered_ends, require_claim, require_count
 
 _COMMENTED_SIZE = re.compile(r"^%+[ \t]*(\d{1,30})[ \t]+\1[ \t]+(\d{1,30})[ \t]*$", re.MULTILINE)
 
@@ -34,7 +36,7 @@ def read_matrix_market(text: str, options: Options) -> Rows:
         table = lines.numbers(expected)
     require_count(len(table), count, "entries")
     weights = table[:, 2] if expected == 3 else None
-    return Rows(numbered_ends(table[:, :2], n, where), weights, np.arange(1, n + 1), where)
+    return Rows(numbered_ends(table[:, :2], n, where), weights, np.arange(1, n + 1), where, duplicates=ARCS)
 
 
 def _square_size(fields: list[str], count: int) -> tuple[int, int]:
@@ -54,7 +56,7 @@ def _dense_matrix(lines: Lines, symmetric: bool) -> Rows:
     columns, rows = np.triu_indices(n) if symmetric else np.divmod(np.arange(n * n), max(n, 1))
     stored = np.flatnonzero(values)
     labels = np.stack([rows, columns], axis=1)[stored].ravel() + 1
-    return Rows(labels, values[stored], np.arange(1, n + 1), lambda row: where(stored[row]))
+    return Rows(labels, values[stored], np.arange(1, n + 1), lambda row: where(stored[row]), duplicates=ARCS)
 
 
 MATRIX_MARKET = Format("mtx", read_matrix_market, (".mtx",), banner=re.compile(r"(?i)%+\s*MatrixMarket").match)

@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 
+from fastbiharm._support.spelling import option
+from fastbiharm.graph._cleaning import ARCS
 from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, numbered_ends, require_count, whole
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options, Rows, numbered_ends, require_count
 
 
 def read_metis(text: str, options: Options) -> Rows:
@@ -18,7 +21,7 @@ def read_metis(text: str, options: Options) -> Rows:
         code = (header[2] if len(header) > 2 else "").zfill(3)
         if len(header) > 4 or not re.fullmatch("[01]{3}", code):
             raise ValueError(
-                f"{' '.join(header)[:60]!r} is not a METIS header; for a list of edges set format='edgelist'"
+                f"{' '.join(header)[:60]!r} is not a METIS header; for a list of edges set {option(format='edgelist')}"
             )
         require_size(n, m, "the header")
         skip = int(code[0]) + int(code[1]) * (whole(header[3]) if len(header) > 3 else 1)
@@ -42,7 +45,7 @@ def read_metis(text: str, options: Options) -> Rows:
         return f"line {line_numbers[owner[row]]}"
 
     labels = numbered_ends(np.stack([owner + 1, table[:, 0]], axis=1), n, where)
-    return Rows(labels, table[:, 1] if step == 2 else None, np.arange(1, n + 1), where)
+    return Rows(labels, table[:, 1] if step == 2 else None, np.arange(1, n + 1), where, duplicates=ARCS)
 
 
 METIS = Format("metis", read_metis, (".graph", ".mgraph", ".metis"))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastbiharm.graph._cleaning import ARCS
 from fastbiharm.io._rows import Rows, as_typed
-from fastbiharm.io.table._slips import warn_of_slips
 
 
 class Neighbors:
@@ -21,11 +21,9 @@ class Neighbors:
     def rows(self, weights: np.ndarray | None = None) -> Rows:
         vertices = as_typed(list(self._positions))
         labels = vertices[np.array(self._ends, np.intp)]
-        if vertices.dtype == object:
-            warn_of_slips(list(self._positions))
-        else:
+        if vertices.dtype != object:
             vertices = np.sort(vertices)
-        return Rows(labels, weights, vertices, lambda row: f"line {self._lines[row]}")
+        return Rows(labels, weights, vertices, lambda row: f"line {self._lines[row]}", duplicates=ARCS)
 
     def _position(self, name: str) -> int:
         return self._positions.setdefault(name, len(self._positions))

@@ -4,11 +4,11 @@ import io
 
 import numpy as np
 
-from fastbiharm._support.checks import warn
-from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph import _labels, _square
+from fastbiharm.errors import InputError
+from fastbiharm.graph import _labels
 from fastbiharm.io._format import Format, starts_with
 from fastbiharm.io._rows import Options, Rows, matrix_rows
+from fastbiharm.io.table._matrix import is_adjacency
 
 
 def read_npy(data: bytes, options: Options) -> Rows:
@@ -19,20 +19,19 @@ def read_npy(data: bytes, options: Options) -> Rows:
     if not isinstance(array, np.ndarray) or array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError("expected a two-dimensional array of numbers")
     n, width = array.shape
-    if n == width and (n > 3 or _square.is_matrix(array) or np.array_equal(array, array.T)):
-        if n <= 3:
-            warn("this small array was read as a matrix; for a list of edges, use Graph.from_edges", InputWarning)
+    if n == width and (n > 3 or is_adjacency(array) or (np.array_equal(array, array.T) and not array.trace())):
         return matrix_rows(array)
-    if n == width:
-        warn("this square array was read as a list of edges; for a matrix, pass it to as_graph", InputWarning)
+    if n == width or array.shape == (2, 3):
+        raise InputError(
+            f"the small array {array.tolist()} has more than one reading; load it with NumPy, and pass it to "
+            "as_graph if it is a matrix, or to Graph.from_edges or Graph.from_edge_index"
+        )
     table = array.T if n == 2 < width else array
     labels = _labels.as_labels(table[:, :2].ravel())
     if table.shape[1] not in (2, 3) or labels.dtype == object:
         raise InputError(
             f"an array of shape {array.shape} is no square matrix and no list of edges; for features use knn_graph"
         )
-    if table.shape[1] == 3 and options.weight == "auto":
-        warn("the third column was used as the weight; set weight=None to ignore it", InputWarning)
     return Rows(labels, table[:, 2] if table.shape[1] == 3 else None)
 
 

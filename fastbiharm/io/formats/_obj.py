@@ -1,11 +1,12 @@
 """Wavefront OBJ meshes."""
 
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows
-from fastbiharm.io.formats._faces import point, sides
+from fastbiharm.io._lines import Lines
+from fastbiharm.io._rows import Options
+from fastbiharm.io.formats._faces import Mesh, mesh_of, point
 
 
-def read_obj(text: str, options: Options) -> Rows:
+def read_obj(text: str, options: Options) -> Mesh:
     lines = Lines(text.replace("\\\n", " "), ("#",))
     points = []
     faces = []
@@ -20,7 +21,7 @@ def read_obj(text: str, options: Options) -> Rows:
                 faces += [corners] if kind == "f" else [corners[i : i + 2] for i in range(len(corners) - 1)]
         if not points:
             raise ValueError("there are no vertices, so this is not an OBJ mesh")
-    return sides(points, faces, first=1)
+    return mesh_of(points, faces, first=1)
 
 
 OBJ = Format(

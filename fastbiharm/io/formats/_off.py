@@ -4,11 +4,12 @@ import re
 
 from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, whole
-from fastbiharm.io.formats._faces import point, sides
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options
+from fastbiharm.io.formats._faces import Mesh, mesh_of, point
 
 
-def read_off(text: str, options: Options) -> Rows:
+def read_off(text: str, options: Options) -> Mesh:
     lines = Lines(text, ("#",))
     with lines.located():
         header = (
@@ -25,7 +26,7 @@ def read_off(text: str, options: Options) -> Rows:
             faces.append([float(fields[i + 1]) for i in range(whole(fields[0]))])
         if lines.next() is not None:
             raise ValueError(f"the header claims {n_faces} faces, and more follow")
-    return sides(points, faces)
+    return mesh_of(points, faces)
 
 
 OFF = Format("off", read_off, (".off",), signature=r"(ST)?C?N?OFF[ \t]*(\n|#|\d+ \d+ \d+)", is_mesh=True)

@@ -1,4 +1,4 @@
-"""Pajek networks."""
+"""Pajek networks, and Infomap's dialect of them."""
 
 import re
 
@@ -6,67 +6,98 @@ import numpy as np
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputWarning
+from fastbiharm.graph._cleaning import ARCS
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows, as_typed, numbered_ends, require_claim, whole
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_claim
 
 _MOST_UNNAMED = 1_000_000  # vertices, each of which gets its number as a text
-_PAJEK_VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
+_VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
+_OF_ARCS = ("*arcs", "*arcslist", "*matrix", "*links")
+
+
+class _Network:
+    def __init__(self) -> None:
+        self.n: int | None = None  # as the header gives it
+        self.n_first = 0  # the vertices of the first kind, in a two-mode network
+        self.has_vertices = False
+        self.is_weighted = False
+        self.names: dict[int, str] = {}
+        self.lines: list[tuple[float, float, float, int, bool]] = []  # ends, weight, line, and whether it is an arc
+        self._section = "before *Vertices"
+        self._matrix_row = 0
+
+    def begin(self, fields: list[str], text: str) -> None:
+        self._section = fields[0].lower()
+        self._matrix_row = 0
+        if self._section != "*vertices":
+            return
+        if self.has_vertices:
+            raise ValueError("a second network or partition begins; save the network alone")
+        self.has_vertices = True
+        if fields[1:]:
+            self.n = whole(fields[1])
+            require_claim(self.n, 0, text)
+            self.n_first = whole(fields[2]) if fields[2:] and fields[2].isdigit() else 0
+
+    def read(self, line: str, number: int) -> None:
+        fields = line.split()
+        place = number, self._section in _OF_ARCS
+        if self._section == "*vertices":
+            found = _VERTEX.match(line)
+            assert found is not None
+            if not 1 <= (vertex := whole(found[1])) <= (vertex if self.n is None else self.n):
+                raise ValueError(f"unknown vertex {vertex}; the header gives {self.n}")
+            self.names[vertex] = found[2] or found[3] or found[1]
+        elif self._section in ("*arcs", "*edges", "*links"):
+            has_weight = (len(fields) > 2 and not fields[2].isalpha()) or fields[2:3] in (["nan"], ["inf"])
+            self.is_weighted |= has_weight
+            self.lines.append((float(fields[0]), float(fields[1]), float(fields[2]) if has_weight else 1, *place))
+        elif self._section in ("*arcslist", "*edgeslist"):
+            self.lines += [(float(fields[0]), abs(float(field)), 1, *place) for field in fields[1:]]
+        elif self._section == "*matrix" and len(fields) + self.n_first == self.n:
+            self._matrix_row += 1
+            self.is_weighted = True
+            entries = enumerate(map(float, fields), self.n_first + 1)
+            self.lines += [(self._matrix_row, column, weight, *place) for column, weight in entries if weight]
+        else:
+            raise ValueError(f"cannot read {line[:40]!r} in the section {self._section}")
+
+    def vertices(self, text: str) -> np.ndarray:
+        n = max(self.names, default=0) if self.n is None else self.n
+        if not self.names:
+            return np.arange(1, n + 1)
+        require_claim(n, 0, text, _MOST_UNNAMED)
+        labels = [self.names.get(number, str(number)) for number in range(1, n + 1)]
+        if len(set(labels)) == n:
+            return as_typed(labels)
+        warn("some vertices share a name, so the names were left out, and all go by their numbers", InputWarning)
+        return np.arange(1, n + 1)
 
 
 def read_pajek(text: str, options: Options) -> Rows:
-    lines = Lines(text, ("%",))
-    section = ""
-    n = -1
-    n_first = 0
-    names: dict[int, str] = {}
-    edges: list[tuple[float, float, float, int]] = []
-    weighted = False
-    matrix_row = 0
+    lines = Lines(text, ("%", "#"))
+    network = _Network()
     with lines.located():
         for line in lines:
-            fields = line.split()
             if line.startswith("*"):
-                section = fields[0].lower()
-                matrix_row = 0
-                if section == "*vertices" and n >= 0:
-                    raise ValueError("a second network or partition begins; save the network alone")
-                if section == "*vertices":
-                    require_claim(n := whole(fields[1]), 0, text)
-                    n_first = whole(fields[2]) if fields[2:] and fields[2].isdigit() else 0  # of a two-mode network
-            elif section == "*vertices":
-                found = _PAJEK_VERTEX.match(line)
-                assert found is not None
-                if not 1 <= (number := whole(found[1])) <= n:
-                    raise ValueError(f"unknown vertex {number}; the header gives {n}")
-                names[number] = found[2] or found[3] or found[1]
-            elif section in ("*arcs", "*edges"):
-                has_weight = (len(fields) > 2 and not fields[2].isalpha()) or fields[2:3] in (["nan"], ["inf"])
-                weighted |= has_weight
-                edges.append((float(fields[0]), float(fields[1]), float(fields[2]) if has_weight else 1, lines.number))
-            elif section in ("*arcslist", "*edgeslist"):
-                edges += [(float(fields[0]), abs(float(field)), 1, lines.number) for field in fields[1:]]
-            elif section == "*matrix" and len(fields) == n - n_first:
-                matrix_row = matrix_row + 1
-                weighted = True
-                edges += [(matrix_row, j, w, lines.number) for j, w in enumerate(map(float, fields), n_first + 1) if w]
+                network.begin(line.split(), text)
             else:
-                raise ValueError(f"cannot read {line[:40]!r} in the section {section or 'before *Vertices'}")
-        if n < 0:
+                network.read(line, lines.number)
+        if not network.has_vertices:
             raise ValueError("there is no *Vertices line")
-    table = np.array(edges).reshape(-1, 4)
+    table = np.array(network.lines).reshape(-1, 5)
 
     def where(row: int) -> str:
         return f"line {int(table[row, 3])}"
 
-    vertices = np.arange(1, n + 1)
-    if names:
-        require_claim(n, 0, text, _MOST_UNNAMED)
-        labels = [names.get(number, str(number)) for number in range(1, n + 1)]
-        if len(set(labels)) == n:
-            vertices = as_typed(labels)
-        else:
-            warn("some vertices share a name, so all go by their numbers", InputWarning)
-    return Rows(vertices[numbered_ends(table[:, :2], n, where) - 1], table[:, 2] if weighted else None, vertices, where)
+    vertices = network.vertices(text)
+    labels = vertices[numbered_ends(table[:, :2], len(vertices), where) - 1]
+    rows = Rows(labels, table[:, 2] if network.is_weighted else None, vertices, where)
+    if table[:, 4].any():
+        rows.duplicates = ARCS
+        rows.is_arc = table[:, 4] > 0
+    return rows
 
 
 PAJEK = Format("pajek", read_pajek, signature=r"(?i)\*(vertices|network)\s")

@@ -1,15 +1,16 @@
 """Parquet tables of edges."""
 
-from fastbiharm._support.checks import optional_module
 from fastbiharm.errors import InputError
-from fastbiharm.graph._frames import Frame
 from fastbiharm.graph._graph import require_size
-from fastbiharm.io._format import Format, starts_with
-from fastbiharm.io._rows import Options, Rows, matrix_rows
+from fastbiharm.io._format import OF_TABLES, Format, starts_with
+from fastbiharm.io._rows import Options, Rows
+from fastbiharm.io.table._frames import read_frame
 
 
 def read_parquet(data: bytes, options: Options) -> Rows:
-    parquet, arrow = optional_module("pyarrow.parquet", "parquet"), optional_module("pyarrow", "parquet")
+    import pyarrow as arrow
+    from pyarrow import parquet
+
     try:
         file = parquet.ParquetFile(arrow.BufferReader(data))
         require_size(0, file.metadata.num_rows, "the header")
@@ -17,11 +18,8 @@ def read_parquet(data: bytes, options: Options) -> Rows:
         table.validate(full=True)
     except (arrow.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"the Parquet file is damaged ({error})") from None
-    frame = Frame(table, options)
-    if (matrix := frame.matrix()) is not None:
-        return matrix_rows(*matrix.without_totals())
-    labels, weights = frame.rows()
-    return Rows(labels, weights, where=lambda row: f"row {row}")
+    content = read_frame(table, options)
+    return content if isinstance(content, Rows) else content.rows()
 
 
 PARQUET = Format(
@@ -29,6 +27,6 @@ PARQUET = Format(
     read_parquet,
     (".parquet",),
     magic=starts_with(rb"PAR1[\x00-\x08\x15]"),
-    has_columns=True,
+    options=OF_TABLES,
     has_attributes=True,
 )

@@ -10,9 +10,10 @@ import numpy as np
 from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import require_size
 from fastbiharm.io._format import Format, starts_with
-from fastbiharm.io._rows import Lines, Options, Rows, whole
+from fastbiharm.io._lines import Lines, whole
+from fastbiharm.io._rows import Options
 from fastbiharm.io._source import with_line_feeds
-from fastbiharm.io.formats._faces import sides
+from fastbiharm.io.formats._faces import Mesh, mesh_of
 
 _PLY_NAMES = "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"
 _PLY_TYPES = dict(zip(_PLY_NAMES.split(), "bBhHiIfd" * 2, strict=True))
@@ -28,7 +29,7 @@ class _Element:
     properties: list[tuple[str, str, str]] = field(default_factory=list)  # name, type of a list's length or "", type
 
 
-def read_ply(data: bytes, options: Options) -> Rows:
+def read_ply(data: bytes, options: Options) -> Mesh:
     end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
     if end is None:
         raise InputError("the PLY header has no end_header line")
@@ -51,7 +52,7 @@ def read_ply(data: bytes, options: Options) -> Rows:
     if corners is None or any(axis not in vertex or ("vertex", axis) in lists for axis in "xyz"):
         raise InputError("a PLY mesh needs vertices with x, y and z, and faces; for a point cloud use knn_graph")
     with np.errstate(invalid="ignore"):
-        return sides(np.stack([vertex[axis] for axis in "xyz"], axis=1), corners)
+        return mesh_of(np.stack([vertex[axis] for axis in "xyz"], axis=1), corners)
 
 
 def _ply_header(lines: Lines) -> tuple[str, list[_Element]]:

@@ -1,8 +1,14 @@
 """Cytoscape's simple interaction format: a vertex, a kind of relation, and its partners."""
 
+import re
+
+from fastbiharm._support.spelling import option
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Lines, Options, Rows
+from fastbiharm.io._lines import Lines
+from fastbiharm.io._rows import Options, Rows
 from fastbiharm.io.formats._neighbors import Neighbors
+
+_REMARK = re.compile(r"\s#(\s.*)?$")
 
 
 def read_sif(text: str, options: Options) -> Rows:
@@ -11,9 +17,9 @@ def read_sif(text: str, options: Options) -> Rows:
     found = Neighbors()
     with lines.located():
         for line in lines:
-            vertex, *rest = filter(None, map(str.strip, line.split(separator)))
+            vertex, *rest = filter(None, map(str.strip, _REMARK.sub("", line).split(separator)))
             if len(rest) == 1:
-                raise ValueError("a relation has no partner; for a list of edges set format='edgelist'")
+                raise ValueError(f"a relation has no partner; for a list of edges set {option(format='edgelist')}")
             found.add(vertex, rest[1:], lines.number)
     return found.rows()
 

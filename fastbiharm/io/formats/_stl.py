@@ -6,8 +6,8 @@ import numpy as np
 
 from fastbiharm.errors import InputError
 from fastbiharm.io._format import Format
-from fastbiharm.io._rows import Options, Rows
-from fastbiharm.io.formats._faces import sides
+from fastbiharm.io._rows import Options
+from fastbiharm.io.formats._faces import Mesh, mesh_of
 
 _HEADER = 84  # bytes, of which the last four count the faces
 _FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -15,7 +15,7 @@ _TEXT = re.compile(rb"(?i)\s*solid\b[^\n]*\s+facet\s")
 _CORNER = re.compile(rb"(?im)^[ \t]*vertex[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+)")
 
 
-def read_stl(data: bytes, options: Options) -> Rows:
+def read_stl(data: bytes, options: Options) -> Mesh:
     if _is_binary(data):
         corners = np.frombuffer(data, _FACE, offset=_HEADER)["corners"].reshape(-1, 3)
     else:
@@ -30,7 +30,7 @@ def read_stl(data: bytes, options: Options) -> Rows:
     with np.errstate(invalid="ignore"):
         points, first, vertex = np.unique(corners + 0.0, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    return sides(points[order], np.argsort(order)[vertex].reshape(-1, 3))
+    return mesh_of(points[order], np.argsort(order)[vertex].reshape(-1, 3))
 
 
 def _is_binary(data: bytes) -> bool:

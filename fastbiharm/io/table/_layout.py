@@ -1,268 +1,184 @@
-"""Working out how a table is written: its separator, its header, and where its rows begin."""
+"""How a text table is written: its separator, and where it begins below titles and comments."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import islice
 
 from fastbiharm._support.checks import warn
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import InputError, InputWarning, TooLargeError
-from fastbiharm.graph import _columns
-from fastbiharm.graph._evidence import Sample, is_number
-from fastbiharm.io._rows import Lines, Options
+from fastbiharm.io._rows import Options
+from fastbiharm.io.table import _cells, _names
+from fastbiharm.io.table._cells import Dialect, Record
+from fastbiharm.io.table._sample import Sample, is_number
 
-MARKS = ("#", "%", "//")
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+
 _LONGEST_LINE = 4_000_000
-OTHER_FORMATS = "; for lists of neighbours set format='adjlist'"
-_SAMPLE = 300
-MOST_TITLES = 20
-_SAMPLE_CHARACTERS = 2**20
-_LEAST_SAMPLE = 25  # lines, however long; more than the titles
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 2**20  # where lines are long, fewer of them are looked at,
+_MOST_TITLES = 20  # but always more than this
+_DECLARED = re.compile(r'(?i)"?sep=(.)"?[ \t]*\n')  # Excel's first line
+_FILLED_LINE = re.compile(r"[^\n]*[^\s,;|][^\n]*")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Layout:
-    separator: str
-    body: Lines  # stands at the first row
-    sample: list[list[str]]  # the first rows
+    dialect: Dialect
     width: int
-    names: list[str] | None = None
-    comments: list[str] = field(default_factory=list)  # above the rows
-    size_line: list[int] | None = None
+    first: Record | None  # the header, or else the first row
+    comments: list[str]  # above it
+    commented_names: list[str] | None  # a header behind a #
+    counts: list[int] | None  # a line above the rows that counts the vertices and the edges
 
 
-@dataclass
-class _Line:
-    text: str
-    before: Lines
-    cells: list[str] = field(default_factory=list)
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-
-def split(lines: Iterable[str], separator: str, quoted: bool = True) -> Iterator[list[str]]:
-    if separator != " ":
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    if not quoted:
-        return map(str.split, lines)
-    spaced = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(spaced, delimiter=" ", skipinitialspace=True, strict=True)
-
-
-def cells_of(line: str, separator: str) -> list[str]:
-    """One line's cells, leniently, and without empty ones at the end."""
-    if separator == " ":
-        line = re.sub(r"\s[#%](\s.*)?$", "", line)
-    try:
-        cells = [cell.strip() for cell in next(split([line], separator, '"' in line), [])]
-    except csv.Error:
-        cells = [cell.strip() for cell in line.split(separator)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-class Head(NamedTuple):
-    """The first lines that hold cells, and the comments above them."""
-
-    lines: list[_Line]
-    comments: list[str]
-    separator: str
-
-
-def head_of(text: str, options: Options) -> Head:
-    lines, comments, declared = _head(text)
-    separator = options.separator or declared or _separator([line.text for line in lines])
-    for line in lines:
-        line.cells = cells_of(line.text, separator)
-    return Head([line for line in lines if line.cells], comments, separator)
-
-
-def detect(text: str, head: Head, options: Options) -> Layout:
-    lines, comments, separator = head
-    if not lines:
-        return Layout(separator, Lines(""), [], 2)
-    if len(lines[0].cells) == 1 and lines[0].cells[0].isdigit() and len(lines) > 1:
+def detect(text: str, options: Options) -> Layout:
+    declared = _DECLARED.match(text)
+    lines, end = _head(text, declared.end() if declared else 0)
+    plain = Dialect(" ")
+    rows = [line for line in lines if not plain.is_comment(line)]
+    separator = options.separator or (declared[1] if declared else _separator(rows))
+    dialect = Dialect(separator)
+    records = list(dialect.records(text[:end]))[1 if declared else 0 :]
+    if not records:
+        return Layout(dialect, 2, None, [], None, None)
+    width = Counter(len(record.cells) for record in records[len(records) // 2 :]).most_common(1)[0][0]
+    records = _below_titles(_with_whole_header(records, width, separator), width, options)
+    counts = None
+    if len(records) > 1 and _is_count_line(records[0].cells, width):
+        counts = list(map(int, records.pop(0).cells))
+    first = records[0]
+    if not names_ends(first.cells, options) and _are_lists_of_neighbors(records):
         raise InputError(
-            f"line {lines[0].before.number + 1}: expected a source and a target, not {lines[0].text!r}{OTHER_FORMATS}"
+            f"its lines differ in length, as in {' / '.join(line[:40] for line in rows[:3])!r}; "
+            f"if each is a vertex and then its neighbours, set {option(format='adjlist')}"
         )
-
-    _mend_header(lines, separator)
-    start, names = _known_header(lines, options) or _index_header(lines) or _first_row(lines)
-    if names is None and options.separator is None:
-        _warn_of_two_separators(lines[start:], separator)
-    rows = lines[start:]
-    width = Counter(len(line.cells) for line in rows).most_common(1)[0][0] if rows else 2
-    size_line = None
-    if names is None and len(rows) > 1 and _is_size_line(rows[0].cells, rows[1].cells, width):
-        size_line = list(map(int, rows[0].cells))
-        rows = rows[1:]
-    if names is None and comments:
-        commented = cells_of(comments[-1].lstrip("#%/ "), separator)
-        names = commented if len(commented) == width and _is_header(commented, options) else None
-    if names is not None and separator == " " and rows and len(names) != width:
-        raise InputError(f"the header has {len(names)} words, but line {rows[0].before.number + 1} has {width} fields")
-
-    body = lines[start - 1].before.copy() if start else Lines(text)
-    if start:
-        body.next()
-    if size_line:
-        body = rows[0].before
-    return Layout(
-        separator, body, [line.cells for line in rows], len(names) if names else width, names, comments, size_line
+    if len(first.cells) == 1 and len(records) > 1:
+        raise _cells.ragged(first, max(width, 2), dialect)
+    width = max(min(width, len(first.typed)), len(first.cells), 2)
+    comments = [line for line in text[:end].split("\n", first.line)[: first.line - 1] if dialect.is_comment(line)]
+    names = dialect.split(comments[-1].lstrip("#%/ \t")) if comments else []
+    is_commented = len(names) == width and (names_ends(names, options) or _names.are_a_pair(*names[:2]))
+    is_commented = is_commented and not names_ends(first.cells, options)
+    has_text_labels = len(records) == 1 or not all(is_number(record.cells[0]) for record in records[1:])
+    has_hashtags = has_text_labels and (
+        names_ends(first.cells, options) or any(record.cells[1:2] and record.cells[1][:1] == "#" for record in records)
     )
+    dialect = Dialect(separator, has_hashtags)
+    if has_hashtags and not (is_commented or names_ends(first.cells, options)):
+        first = next(
+            each for each in dialect.records(text[:end]) if len(each.cells) == width or each.line == first.line
+        )
+    return Layout(dialect, width, first, comments, names if is_commented else None, counts)
 
 
-def _head(text: str) -> tuple[list[_Line], list[str], str | None]:
-    """The first lines that are not comments, the comments above them, and a separator that the file declares."""
-    cursor = Lines(text)
-    comments = []
-    declared = None
-    size = 0
-    lines: list[_Line] = []
-    while len(lines) < (_SAMPLE if size < _SAMPLE_CHARACTERS else _LEAST_SAMPLE):
-        before = cursor.copy()
-        if (line := cursor.next(keep_blank=True)) is None:
-            break
-        if len(line) > _LONGEST_LINE:
+def names_ends(cells: list[str], options: Options) -> bool:
+    """Whether a row holds known names for the ends, or all that the user asked for."""
+    asked = [name for name in (options.source, options.target, options.weight) if isinstance(name, str)]
+    asked = [_names.plain(name) for name in asked if name != "auto" and not name.isdigit()]
+    return _names.known_ends(cells) is not None or bool(asked and set(asked) <= set(map(_names.plain, cells)))
+
+
+def _head(text: str, start: int) -> tuple[list[str], int]:
+    """The first lines that have content, and where they end."""
+    lines: list[str] = []
+    n_rows = size = 0
+    while start < len(text) and n_rows < (_HEAD_LINES if size < _HEAD_CHARACTERS else _MOST_TITLES + 5):
+        stop = text.find("\n", start) + 1 or len(text)
+        if stop - start > _LONGEST_LINE:
+            line = text.count("\n", 0, start) + 1
             raise TooLargeError(
-                f"line {cursor.number} has {len(line):,} characters, past the limit of {_LONGEST_LINE:,} for a table"
+                f"line {line} has {stop - start:,} characters, past the limit of {_LONGEST_LINE:,} for a table"
             )
-        if not lines and (found := re.fullmatch(r'"?sep=(.?)"?', line, re.IGNORECASE)):
-            declared = found[1] if found[1] in SEPARATORS else "\t" if not found[1] else None
-            lines.append(_Line("sep", before))
-        elif line.startswith(MARKS):
-            comments += [] if lines else [line]
-        elif line:
-            size += len(line)
-            lines.append(_Line(text[before.offset : cursor.offset].rstrip("\n"), before))
-    return lines, comments, declared
+        content = text[start:stop].rstrip("\n")
+        if content.strip("".join(SEPARATORS)):
+            lines.append(content)
+            n_rows += 0 if Dialect(" ").is_comment(content) else 1
+            size += len(content)
+        start = stop
+    return lines, start
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that splits most lines alike. Spaces win only where another would cut through numbers."""
-    lines = [line for line in lines if line.strip("".join(SEPARATORS))]
-    shares = {
-        separator: sum(len(cells_of(line, separator)) > 1 for line in lines)
-        + sum(line.endswith(separator) and not re.search(r"[\s,;|]", line[:-1]) for line in lines) / 2  # an empty cell
-        for separator in "\t;,|"
+    """The mark that splits most lines. Spaces win where there is none, or where it would cut through numbers."""
+    split = {mark: [Dialect(mark).split(line) for line in lines] for mark in "\t;,|"}
+    n_split = {
+        mark: sum(len(cells) > 1 or line.rstrip(" ").endswith(mark) for cells, line in zip(rows, lines, strict=True))
+        for mark, rows in split.items()
     }
-    marked = max(shares, key=shares.__getitem__)
-    if 2 * shares[marked] < len(lines) or not shares[marked]:
+    best = max(n_split, key=n_split.__getitem__)
+    if 2 * n_split[best] < len(lines) or not n_split[best]:
         return " "
-    spaced = [cells_of(line, " ") for line in lines[len(lines) // 2 :] if marked in line]
-    if marked == "," and spaced and all(_has_decimal_commas(cells) for cells in spaced):
+    spaced = [Dialect(" ").split(line) for line in lines[len(lines) // 2 :] if best in line]
+    if best == "," and spaced and all(map(_has_decimal_commas, spaced)):
         return " "
-    mixed = any(" " in cell for cell in cells_of(lines[-1], "\t"))
-    return " " if marked == "\t" and mixed and all(is_number(cell) for cells in spaced for cell in cells) else marked
+    if best == "\t":
+        is_mixed = any(" " in cell for cells in split[best][len(lines) // 2 :] for cell in cells)
+        return " " if is_mixed and all(is_number(cell) for cells in spaced for cell in cells) else best
+    for rival in ";,|":
+        is_inside_ends = (any(rival in cell and not is_number(cell) for cell in cells[:2]) for cells in split[best])
+        if rival != best and n_split[rival] == len(lines) and all(is_inside_ends):
+            raise InputError(
+                f"every line has both {best!r} and {rival!r}, as in {' / '.join(line[:40] for line in lines[:3])!r}; "
+                f"set {option(separator=best)} or {option(separator=rival)}"
+            )
+    return best
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:
     return len(cells) > 2 and all(i > 1 and is_number(cell) for i, cell in enumerate(cells) if "," in cell)
 
 
-def _is_header(cells: list[str], options: Options) -> bool:
-    asked = [name for name in (options.source, options.target, options.weight) if isinstance(name, str)]
-    asked = [_columns.plain(name) for name in asked if name != "auto" and not name.isdigit()]
-    return _columns.named_ends(cells) is not None or bool(asked and set(asked) <= set(map(_columns.plain, cells)))
+def _with_whole_header(records: list[Record], width: int, separator: str) -> list[Record]:
+    """Complete a header that has spaces for tabs, or that lacks the cell above the row names, as R's does."""
+    first, *rows = records
+    words = first.cells[0].split()
+    if len(first.cells) == 1 and len(words) == width and separator == "\t" and _names.known_ends(words):
+        return [first._replace(cells=words, typed=words), *rows]
+    if len(first.cells) == width - 1 >= 2 and all(len(row.cells) == width for row in rows):
+        row_names = [row.cells[0] for row in rows]
+        is_numbered = row_names[0] in ("0", "1") and not any(map(is_number, first.cells))
+        is_numbered = is_numbered and (len(rows) < 3 or Sample(row_names).counts_rows)
+        if is_numbered or row_names == first.cells[: len(rows)]:
+            return [first._replace(cells=["", *first.cells], typed=["", *first.typed]), *rows]
+    return records
 
 
-def _recurs(cells: list[str], rows: list[_Line]) -> bool:
-    """Whether a supposed header's first names are labels in other rows."""
-    return any(set(cells[:2]) & set(filter(None, row.cells[:2])) for row in rows if row.cells != cells)
+def _below_titles(records: list[Record], width: int, options: Options) -> list[Record]:
+    """From the header on; or else from the first line that is as wide as the table, or names a vertex."""
 
+    def is_data(record: Record) -> bool:
+        cells = set(filter(None, record.cells[:2]))
+        recurs = any(cells.intersection(other.cells) for other in records if other.cells != record.cells)
+        return is_number(record.cells[0]) or recurs
 
-def _mend_header(lines: list[_Line], separator: str) -> None:
-    """Complete a header that has spaces for separators, or that leaves out the cell above R's row names."""
-    widths = {len(line.cells) for line in lines[1:]}
-    if len(widths) != 1 or any(map(is_number, lines[0].cells)):
-        return
-    (width,) = widths
-    words = lines[0].text.split()
-    if len(lines[0].cells) == 1 and len(words) == width > 2 and separator == "\t" and _columns.named_ends(words):
-        lines[0].cells = words
-    elif len(lines[0].cells) == width - 1 >= 2 and Sample([line.cells[0] for line in lines[1:]]).is_counter:
-        is_header = lines[0].text.startswith('"') or _columns.named_ends(lines[0].cells)
-        lines[0].cells = ["", *lines[0].cells] if is_header else lines[0].cells
-
-
-def _index_header(lines: list[_Line]) -> tuple[int, list[str]] | None:
-    """pandas and R leave the cell above the index empty."""
-    first, *rows = lines
-    if len(first.cells) > 2 and not first.cells[0] and rows and all(row.cells[0] for row in rows):
-        return 1, first.cells
-    return None
-
-
-def _warn_of_two_separators(rows: list[_Line], separator: str) -> None:
-    other = {",": ";", ";": ","}.get(separator, "\0")
-    holders = [[cell for cell in row.cells[:2] if other in cell and not is_number(cell)] for row in rows]
-    if rows and all(holders) and not any('"' in row.text for row in rows):
-        warn(f"cells were parted at {separator!r}, though every line has {other!r} too; set separator", InputWarning)
-
-
-def _is_an_edge(line: _Line, rows: list[_Line]) -> bool:
-    """Whether names such as node1 and node2 are vertices here, like node3."""
-    if not all(re.fullmatch(r"\D+\d", cell) for cell in line.cells[:2]) or not _recurs(line.cells, rows):
-        return False
-    is_repeated = any(row.cells == line.cells for row in rows)
-    return not is_repeated and (len(line.cells) == 2 or is_number(line.cells[2]))
-
-
-def _known_header(lines: list[_Line], options: Options) -> tuple[int, list[str]] | None:
-    for i, line in enumerate(lines[:MOST_TITLES]):
-        if line.filled < 2 or not _is_header(line.cells, options):
-            continue
-        # Letters such as u and v name columns, but just as often vertices.
-        is_short = all(len(cell) <= 2 for cell in line.cells[:2])
-        if is_short and (_recurs(line.cells, lines) or any(above.filled == line.filled for above in lines[:i])):
-            continue
-        if any(map(is_number, line.cells[:1])) and any(set(line.cells[1:]) & set(row.cells) for row in lines[i + 1 :]):
-            continue  # a time or an index, and vertices with such names
-        if options.source is None and _is_an_edge(line, lines[i + 1 :]):
-            if i == 0:
-                warn(
-                    f"line {line.before.number + 1}, {line.text!r}, was read as an edge and not as a header",
-                    InputWarning,
-                )
-            continue
-        if i + 1 < len(lines) and _is_header(lines[i + 1].cells, options) and not _recurs(lines[i + 1].cells, lines):
-            continue  # a title that happens to hold such words
-        if sum(above.filled == line.filled and any(map(is_number, above.cells[:1])) for above in lines[:i]):
-            break  # rows of numbers above it are data
-        if is_short and not any(is_number(cell) for row in lines[i + 1 :] for cell in row.cells):
-            warn(f"line {line.before.number + 1}, {line.text!r}, was read as a header and not as an edge", InputWarning)
-        return i + 1, line.cells
-    return None
-
-
-def _first_row(lines: list[_Line]) -> tuple[int, list[str] | None]:
-    """Where the rows begin, below any titles, and a header of unknown names if columns of numbers reveal one."""
-    later = lines[len(lines) // 2 :]
-    width = Counter(len(line.cells) for line in later).most_common(1)[0][0]
-    numeric = [j for j in range(width) if all(j < len(line.cells) and is_number(line.cells[j]) for line in later)]
-    start = 0
-    names = None
-    for i, line in enumerate(lines[: min(MOST_TITLES, len(lines) - 1)]):
-        if is_number(line.cells[0]) or (line.filled > 1 and _recurs(line.cells, lines)):
+    titles = list(islice(records, _MOST_TITLES))
+    for i, record in enumerate(titles if options.header is not False else ()):
+        is_title = i + 1 < len(records) and names_ends(records[i + 1].cells, options) and not is_data(records[i + 1])
+        if names_ends(record.cells, options) and not is_title and (i == 0 or not is_data(record)):
+            return records[i:]
+        if len(record.cells) == width and is_data(record):
             break
-        if len(line.cells) == width and not (numeric and not any(is_number(line.cells[j]) for j in numeric)):
-            break
-        start = i + 1
-        names = line.cells if len(line.cells) == width and not any(map(is_number, line.cells)) else None
-    if start and names is None and 0 not in numeric and lines[start - 1].text != "sep":
-        skipped = lines[start - 1]
-        warn(f"line {skipped.before.number + 1}, {skipped.text[:60]!r}, was skipped as a title", InputWarning)
-    return start, names
+    start = next((i for i, record in enumerate(titles) if len(record.cells) == width or is_data(record)), 0)
+    if start and not is_number(records[-1].cells[0]):
+        warn(f"line {records[0].line}, {' '.join(records[0].cells)[:60]!r}, was left out as a title", InputWarning)
+    return records[start:]
 
 
-def _is_size_line(cells: list[str], following: list[str], width: int) -> bool:
-    """Rows, columns and entries above a list of pairs."""
-    if not all(re.fullmatch(r"[0-9]{1,30}", cell) for cell in cells) or len(following) != width:
+def _are_lists_of_neighbors(records: list[Record]) -> bool:
+    """Each line starts with a vertex of its own, no length is the rule, and later cells name vertices too."""
+    rows = [record.cells for record in records]
+    lengths = Counter(map(len, rows))
+    vertices = {cell for row in rows for cell in row[:2]}
+    has_own_vertices = len({row[0] for row in rows}) == len(rows) and all(len(set(row)) == len(row) for row in rows)
+    is_uneven = len(lengths) > 2 or (max(lengths) > 3 and 3 * max(lengths.values()) <= 2 * len(rows))
+    are_labels = all(cell and (cell.isdigit() or not is_number(cell)) for row in rows for cell in row)
+    return are_labels and has_own_vertices and is_uneven and any(vertices.intersection(row[2:]) for row in rows)
+
+
+def _is_count_line(cells: list[str], width: int) -> bool:
+    """Rows, columns and entries above pairs; or vertices and edges above weighted pairs."""
+    if not all(re.fullmatch(r"[0-9]{1,30}", cell) for cell in cells):
         return False
-    return width == 2 and len(cells) == 3 and cells[0] == cells[1]
+    return (width == 2 and len(cells) == 3 and cells[0] == cells[1]) or (width == 3 and len(cells) == 2)

@@ -1,194 +1,168 @@
-"""Adjacency matrices as text, with or without names on their rows and columns."""
+"""A table as a matrix, with or without names on its rows and columns."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import warn
+from fastbiharm._support.spelling import argument, option
 from fastbiharm.errors import InputError, InputWarning
-from fastbiharm.graph import _columns, _square
-from fastbiharm.graph._evidence import is_number
-from fastbiharm.io._rows import Lines, Rows, as_typed, matrix_rows
-from fastbiharm.io.table import _numbers
-from fastbiharm.io.table._layout import MARKS, MOST_TITLES, Head, cells_of
+from fastbiharm.graph import _labels
+from fastbiharm.io._rows import Options, Rows, as_typed, matrix_rows
+from fastbiharm.io.table import _names
+from fastbiharm.io.table._edges import side_names
+from fastbiharm.io.table._sample import is_number
+from fastbiharm.io.table._table import Table
 
-_NO_ENTRY = {"", "-", "NA", "FALSE", "False"}
-_TRUE = {"TRUE", "True"}
-_SMALL = 3  # rows; such a matrix may as well be a list of edges
-_LEAST_NAMES = 5  # that head both a row and a column, which no list of edges has by chance
-_MOST_ODD = 2
+_LIST_WIDTH = 3  # a square of this size may well be two ends and a weight
+_TOO_WIDE = 8  # no list of edges has this many numbers in a row, and just as many rows
+_ROUNDED = 1e-3  # entries and totals are often saved with few digits
 _BYTES_PER_ENTRY = 24
+_TOTAL = re.compile(r"\b(totals?|all|sum)\b", re.IGNORECASE)
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
+class Matrix(NamedTuple):
+    entries: np.ndarray
+    vertices: np.ndarray
+
+    def rows(self) -> Rows:
+        return matrix_rows(*self.without_totals())
+
+    def without_totals(self) -> "Matrix":
+        """A pivot table may have margins, last or first, which would become a vertex joined to all."""
+        entries, names = self
+        for margin, rest in ((-1, slice(None, -1)), (0, slice(1, None))):
+            inner = entries[rest, rest]
+            sums = (inner.sum(axis, np.float64) for axis in (0, 1))
+            has_sums = all(map(_are_close, (entries[margin, rest], entries[rest, margin]), sums))
+            is_total = _are_close(entries[margin, margin], inner.sum(dtype=float)) or _TOTAL.search(str(names[margin]))
+            if len(inner) > 1 and inner.any() and has_sums and is_total and isinstance(names[margin], str):
+                warn(f"the row and column {names[margin]!r} hold totals, and were left out", InputWarning)
+                kept = names[rest].tolist()
+                is_text = all(isinstance(name, str) for name in kept)
+                return Matrix(inner, as_typed(kept) if is_text else _labels.as_labels(kept))
+        return self
 
 
-class _Shape(NamedTuple):
-    rows: list[_Line]
-    columns: list[str] | None  # their names
-    has_row_names: bool
-    margin: int  # empty cells in front of each row
+def is_adjacency(block: np.ndarray) -> bool:
+    """Whether its numbers show that a square block is a matrix. A short list of edges can be square too."""
+    diagonal = block.diagonal()
+    is_hollow = not diagonal.any()
+    if len(block) <= _LIST_WIDTH:
+        is_similarity = (diagonal == 1).all() and _are_close(block, block.T)
+        return len(block) == _LIST_WIDTH and bool(is_hollow or is_similarity)
+    return bool(is_hollow or (diagonal == 1).all() or _are_close(block, block.T) or np.mean(block == 0) >= 0.5)
 
 
-def read(text: str, head: Head, *, forced: bool = False) -> Rows | None:
-    """None unless the table is a matrix. If `forced`, any square block of numbers is one."""
-    widest = max((len(line.cells) for line in head.lines), default=0)
-    if len(head.lines) > widest + MOST_TITLES + 1 and not forced:
+def square(table: Table, *, is_forced: bool = False) -> Matrix | None:
+    """None unless the table is an adjacency matrix. If `is_forced`, any square block of numbers is one."""
+    n = table.n_rows
+    if n < 2 or len(table.used) - n not in (0, 1):
         return None
-    lines = _lines(text, head.separator, widest + MOST_TITLES + 2)
-    shapes = _shapes(lines, head.separator)
-
-    def first_matrix(*, has_header: bool) -> Rows | None:
-        chosen = (shape for shape in shapes if (shape.columns is not None) == has_header)
-        readings = (_matrix(shape, head.separator, forced=forced) for shape in chosen)
-        return next((rows for rows in readings if rows is not None), None)
-
-    found = first_matrix(has_header=True)
-    if found is None:
-        _refuse_lopsided(lines, head.separator)  # or its header could pass for a row of numbers
-        found = first_matrix(has_header=False)
-    if found is None and forced:
-        raise InputError(f"this is no square matrix of numbers: it has {len(lines):,} lines of up to {widest:,} cells")
-    return found
-
-
-def _lines(text: str, separator: str, most: int) -> list[_Line]:
-    cursor = Lines(text, MARKS)
-    lines: list[_Line] = []
-    while len(lines) < most and cursor.next() is not None:
-        line = text[text.rfind("\n", 0, cursor.offset - 1) + 1 : cursor.offset].rstrip("\n")
-        if line.strip(f'{separator} "'):
-            lines.append(_Line(cursor.number, line))
-    return [] if cursor.next() else lines
-
-
-def _shapes(lines: list[_Line], separator: str) -> list[_Shape]:
-    """The ways in which the lines below any titles are as many as their entries, those with most names first."""
-    top = [cells_of(line.text, separator) for line in lines[: MOST_TITLES + 1]]
-    filled = [[cell for cell in cells if cell] for cells in top]
-    start = next((i for i, cells in enumerate(filled) if len(cells) >= len(lines) - i - 1), None)
-    if start is None or len(lines) - start < 2:
-        return []
-    first = filled[start]
-    if any(len(title) >= len(first) or is_number("".join(title[:1])) for title in filled[:start]):
-        return []
-    last = cells_of(lines[-1].text, separator)
-    margin = next((i for i, cell in enumerate(last) if cell), 0)
-    width = len(last) - margin
-    shapes = []
-    n = len(lines) - start - 1
-    names = first[-n:]
-    has_corner = len(first) == n + 1 and not is_number(first[0])
-    are_names = len(set(names)) == n and all(name.isdigit() or not is_number(name) for name in names)
-    if n >= 2 and are_names and (has_corner or len(first) == n):
-        shapes.append(_Shape(lines[start + 1 :], names, True, margin))
-        if width == n == len(first):
-            shapes.append(_Shape(lines[start + 1 :], names, False, margin))
-    if width - (n + 1) in (0, 1):
-        shapes.append(_Shape(lines[start:], None, width > n + 1, margin))
-    return shapes
-
-
-def _refuse_lopsided(lines: list[_Line], separator: str) -> None:
-    """A named matrix that lacks a row or a column, or has one to spare, is no list of edges either."""
-    if len(lines) <= _LEAST_NAMES:
-        return
-    corner, *columns = cells_of(lines[0].text, separator)
-    rows = ["".join(cells_of(line.text, separator)[:1]) for line in lines[1:]]
-    odd = sorted(set(rows) ^ set(columns))
-    are_names = not is_number(corner) and len(set(rows)) == len(rows) and len(set(columns)) == len(columns)
-    if are_names and 0 < len(odd) <= _MOST_ODD and len(set(rows) & set(columns)) >= _LEAST_NAMES:
-        raise InputError(
-            f"this looks like a matrix, but {odd[0]!r} names only a {'row' if odd[0] in rows else 'column'}; "
-            "give its rows and columns the same names, or set source and target if it is a list of edges"
-        )
-
-
-def _count(n: int, first: int) -> list[str]:
-    return [str(first + i) for i in range(n)]
-
-
-def _matrix(shape: _Shape, separator: str, *, forced: bool) -> Rows | None:
-    n = len(shape.rows)
-    columns = shape.columns
-    row_names = []
-    if shape.has_row_names:
-        row_names = ["".join(cells_of(row.text, separator)[shape.margin :][:1]) for row in shape.rows]
-    if len(set(row_names)) < len(row_names):
+    name_column = _name_column(table) if len(table.used) > n else None
+    columns = [column for column in table.used if column != name_column]
+    if name_column is not None and table.names is not None and is_number(str(table.names[name_column])):
+        return None  # the header is one more row of numbers
+    row_names = [] if name_column is None else table.cells(name_column)
+    column_names = [] if table.names is None else [str(table.names[column]) for column in columns]
+    are_same = bool(row_names) and sorted(row_names) == sorted(column_names)
+    is_settled = is_forced or (are_same and (n > _LIST_WIDTH or not all(map(is_number, row_names))))
+    if not is_settled and (_names.known_ends(column_names) or not (_may_name(row_names) and _may_name(column_names))):
         return None
-    are_same = columns is not None and sorted(columns) == sorted(row_names)
-    is_named = are_same and not (n <= _SMALL and all(map(is_number, row_names)))
-    if (
-        shape.has_row_names
-        and columns
-        and not are_same
-        and len(cells_of(shape.rows[0].text, separator)) <= n + shape.margin
-    ):
-        return None
-    entries = _entries(shape, separator, has_blanks=are_same, is_certain=is_named and n > _SMALL)
-    if entries is None or not (is_named or forced or _has_evidence(entries, shape, are_same=are_same)):
-        return None
-    if are_same and columns is not None:
-        position = {name: i for i, name in enumerate(columns)}
-        entries = entries[:, [position[name] for name in row_names]]
-    elif columns and row_names and not (_are_numbered(columns) or _are_numbered(row_names)):
-        odd = next(pair for pair in zip(row_names, columns, strict=True) if pair[0] != pair[1])
-        if not (forced or np.allclose(entries, entries.T, rtol=1e-4)):
-            raise InputError(
-                f"this matrix names its rows and columns differently, as in {odd}; set format='matrix' if they are "
-                "the same vertices in order, and otherwise list its entries as edges"
-            )
-        warn(f"rows and columns were matched by position, though their names differ, as in {odd}", InputWarning)
-    if columns and not _are_numbered(columns) and _are_numbered(row_names):
-        row_names = []
-    names = row_names or columns
-    if not names:
-        return matrix_rows(entries, None)
-    entries, kept = _square.without_totals(entries, np.array(names, object))
-    return matrix_rows(entries, as_typed(kept.tolist()))
-
-
-def _has_evidence(entries: np.ndarray, shape: _Shape, *, are_same: bool) -> bool:
-    """Whether a square block without telling names is a matrix. Warns where the other reading is likely too."""
-    n = len(entries)
-    is_symmetric = np.allclose(entries, entries.T, rtol=1e-4, atol=0)
-    has_known_header = shape.columns is not None and _columns.named_ends(shape.columns) is not None
-    is_plausible = not has_known_header or is_symmetric or n >= _square.TOO_WIDE
-    if is_plausible and (_square.is_matrix(entries) or (are_same and is_symmetric)):
-        if n <= _SMALL or not (is_symmetric or n >= _square.TOO_WIDE):
-            warn("this square table was read as a matrix; set format='edgelist' if it is a list of edges", InputWarning)
-        return True
-    is_bare = shape.columns is None and not shape.has_row_names
-    if are_same or (is_bare and (n > _SMALL or (is_symmetric and (n == _SMALL or not entries.trace())))):
-        warn("this square table was read as a list of edges; set format='matrix' if it is one", InputWarning)
-    return False
-
-
-def _are_numbered(names: list[str]) -> bool:
-    """As by R or pandas, for want of names."""
-    return [name.lstrip("VX") for name in names] in (_count(len(names), 0), _count(len(names), 1))
-
-
-def _entries(shape: _Shape, separator: str, *, has_blanks: bool, is_certain: bool) -> np.ndarray | None:
-    """None if they are not all numbers. Where the names leave no doubt, a fault is an error."""
-    n = len(shape.rows)
     memory.require(_BYTES_PER_ENTRY * n**2, f"a matrix of {n:,} rows", "save it as a list of edges")
-    first = shape.margin + (1 if shape.has_row_names else 0)
-    positions, cells = [], []
-    for i, row in enumerate(shape.rows):
-        own = cells_of(row.text, separator)[first:]
-        if len(own) > n or (len(own) < n and (separator == " " or not has_blanks)):
-            if is_certain:
-                raise InputError(f"line {row.number}: expected {n} entries of the matrix, but found {len(own)}")
-            return None
-        if not is_certain and not all(is_number(cell) or cell in _TRUE or cell in _NO_ENTRY for cell in set(own)):
-            return None
-        filled = [j for j, cell in enumerate(own) if cell != "0" and cell not in _NO_ENTRY]
-        positions += [i * n + j for j in filled]
-        cells += ["1" if own[j] in _TRUE else own[j] for j in filled]
-    entries = np.zeros((n, n))
-    entries.flat[positions] = _numbers.parse(cells, separator, lambda i: f"line {shape.rows[positions[i] // n].number}")
-    return entries
+    try:
+        entries = table.entries(columns)
+    except InputError:
+        if is_settled and (is_forced or n > _LIST_WIDTH):
+            raise
+        return None
+    if are_same:
+        place = {name: i for i, name in enumerate(column_names)}
+        entries = entries[:, [place[name] for name in row_names]]
+    is_bare = not (row_names or column_names)
+    is_symmetric = _are_close(entries, entries.T)
+    if not (
+        is_settled or is_adjacency(entries) or (is_bare and n >= _TOO_WIDE) or (are_same and is_symmetric and n > 2)
+    ):
+        if is_bare and n > _LIST_WIDTH:
+            as_list = f"{table.as_ends(*columns[:2])} if it is a list of edges"
+            raise table.ambiguous("the table is square", f"{table.as_matrix()} if it is a matrix", as_list)
+        return None
+    names_rows, names_columns = (bool(each) and not _names.are_automatic(each) for each in (row_names, column_names))
+    if names_rows and names_columns and not (are_same or is_forced or is_symmetric):
+        raise _not_square(table, "this matrix names its rows and columns differently", same_vertices=True)
+    if name_column is not None and (names_rows or not names_columns):
+        return Matrix(entries, table.labels(name_column))
+    return Matrix(entries, np.arange(n) if is_bare else table.header_labels(columns))
+
+
+def rectangle(table: Table, options: Options, *, is_forced: bool = False) -> Rows | None:
+    """The edges between rows and columns, if those are two kinds of vertex. None if the table is a list of edges."""
+    name_column = _name_column(table)
+    columns = [column for column in table.used if column != name_column]
+    if not (is_forced or _is_labelled_rectangle(table, name_column, columns)):
+        return None
+    if not options.bipartite:
+        raise _not_square(table, "this looks like a matrix whose rows and columns differ", same_vertices=False)
+    if table.index is None and not table.sample(name_column).is_text:
+        left, columns = np.arange(table.n_rows), table.used
+    else:
+        left = table.labels(name_column)
+    right = np.arange(len(columns)) if table.names is None else table.header_labels(columns)
+    names = np.concatenate([left, right], dtype=object)
+    if left.dtype != object or right.dtype != object or _has_repeats(names.tolist()):
+        names = side_names(left, right)
+    if _has_repeats(names.tolist()):
+        raise InputError("two rows or two columns of the matrix have the same name")
+    entries = table.entries(columns).astype(float)
+    rows, places = np.nonzero(entries)
+    labels = np.stack([rows, len(left) + places], axis=1).ravel()
+    return Rows(labels, entries[rows, places], where=lambda entry: table.where(rows[entry]), names=names)
+
+
+def _name_column(table: Table) -> int:
+    last = table.used[-1]
+    others = {str(table.name(column)) for column in table.used[:-1]}
+    if table.index is not None:
+        return table.index
+    return last if table.names is not None and table.sample(last).distinct == others else table.used[0]
+
+
+def _is_labelled_rectangle(table: Table, name_column: int, columns: list[int]) -> bool:
+    """Distinct names down one column, and only numbers beside them, under a header that does not name ends."""
+    if not table.is_named or table.names is None or _names.known_ends(table.names) or table.n_rows < 2:
+        return False
+    names = [table.names[column] for column in columns]
+    if len(names) < 2 or (_names.are_a_pair(*names[:2]) and len(names) == 2):
+        return False
+    row_names = table.sample(name_column)
+    is_labelled = row_names.is_text or all(is_number(str(name)) for name in names)
+    is_distinct = len(row_names.distinct) == len(row_names.cells)
+    return is_labelled and is_distinct and not any(table.sample(column).is_text for column in columns)
+
+
+def _not_square(table: Table, cause: str, *, same_vertices: bool) -> InputError:
+    name_column = _name_column(table)
+    rows = set(table.sample(name_column).cells)
+    columns = {str(table.name(column)) for column in table.used if column != name_column}
+    if rows & columns and (odd := sorted(rows ^ columns)):
+        cause += f": {odd[0]!r} names only a {'row' if odd[0] in rows else 'column'}"
+    readings = [f"{option(bipartite=True)} if its rows and columns are two kinds of vertex"]
+    if same_vertices:
+        readings.append(f"{table.as_matrix()} if they are the same vertices in order")
+    readings.append(f"{argument('source')} and {argument('target')} if it is a list of edges")
+    return table.ambiguous(cause, *readings)
+
+
+def _may_name(cells: list[str]) -> bool:
+    return not _has_repeats(cells) and all(cell.isdigit() or not is_number(cell) for cell in cells)
+
+
+def _has_repeats(names: list) -> bool:
+    return len(set(names)) < len(names)
+
+
+def _are_close(one: np.ndarray, other: np.ndarray) -> bool:
+    return bool(np.allclose(one, other, rtol=_ROUNDED, atol=0))

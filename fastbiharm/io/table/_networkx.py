@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from fastbiharm.graph import _columns
-from fastbiharm.graph._evidence import is_number
 from fastbiharm.io._rows import Options
+from fastbiharm.io.table import _names
+from fastbiharm.io.table._sample import is_number
 
 _HEAD = 10_000  # characters
 _DATA = re.compile(r"""(?m)^([^{\n]*)(?<=[ \t,;|])("?)(\{(?:'.*)?\})\2[ \t]*$""")
@@ -29,13 +29,13 @@ def _without_dictionaries(text: str, options: Options) -> tuple[str, Options]:
     """An edge without the weight weighs 1."""
     first_values = dict(reversed(_ATTRIBUTE.findall(text)))
     names = list(reversed(first_values))
-    column = _columns.find_weight(options.weight, names, options.weight_is)
+    column = _names.find_weight(options.weight, names, options.weight_is)
     if column is None and options.weight == "auto":
-        _columns.warn_unused([name for name in names if is_number(first_values[name])])
+        _names.warn_of_unused([name for name in names if is_number(first_values[name])])
     if column is None:
-        return _DATA.sub(r"\g<1>1", text), replace(options, weight=None)
+        return _DATA.sub(r"\g<1>1", text), replace(options, source=0, target=1, weight=None, header=False)
 
     def with_weight(line: re.Match[str]) -> str:
         return line[1] + dict(_ATTRIBUTE.findall(line[3])).get(names[column], "1")
 
-    return _DATA.sub(with_weight, text), replace(options, weight=2)
+    return _DATA.sub(with_weight, text), replace(options, source=0, target=1, weight=2, header=False)

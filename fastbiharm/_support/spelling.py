@@ -1,0 +1,38 @@
+"""Arguments in messages, spelt as the user would type them: in Python, or on the command line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Spelling:
+    """Python's."""
+
+    joint = ", "
+
+    def argument(self, name: str) -> str:
+        return name
+
+    def setting(self, name: str, value: object) -> str:
+        return f"{name}={value!r}"
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=Spelling())  # noqa: B039 (it has no state)
+
+
+def argument(name: str) -> str:
+    return _spelling.get().argument(name)
+
+
+def option(**settings: object) -> str:
+    spelling = _spelling.get()
+    return spelling.joint.join(spelling.setting(name, value) for name, value in settings.items())
+
+
+@contextmanager
+def spelt_by(spelling: Spelling) -> Iterator[None]:
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
