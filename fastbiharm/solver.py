@@ -1,4 +1,4 @@
-"""`LaplacianSolver`: the public front of a `Decomposition`."""
+"""`LaplacianSolver`: the public front of a graph's `Components`."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +8,15 @@ from fastbiharm._support.checks import real_array, real_number, warn
 from fastbiharm.errors import AccuracyWarning, InputError
 from fastbiharm.graph._graph import Graph
 from fastbiharm.io._convert import GraphLike
-from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.methods._refinement import refine, solver_for
-from fastbiharm.problem._decomposition import Decomposition, Part
+from fastbiharm.methods import _choice
+from fastbiharm.methods._policy import Policy
+from fastbiharm.problem._components import Components
+from fastbiharm.problem._fields import Solution
+from fastbiharm.problem._run import Run
 
 __all__ = ["LaplacianSolver"]
 
-_BLOCKS_PER_TASK = 8  # of float64, held at once
+_EXPECTED_CALLS = 8  # that share its set-up. Whether that is done yet is never asked, so no choice depends on the past
 
 
 class LaplacianSolver:
@@ -35,8 +37,9 @@ class LaplacianSolver:
     """
 
     def __init__(self, graph: GraphLike) -> None:
-        self._decomposition = Decomposition(graph, is_kept=True)
-        self._graph = self._decomposition.graph
+        with workers.inherited():
+            self._components = Components(graph, n_calls=_EXPECTED_CALLS)
+        self._graph = self._components.graph
 
     @property
     def graph(self) -> Graph:
@@ -54,7 +57,7 @@ class LaplacianSolver:
             The bound on ‖Lx - b‖ / ‖b‖ for each column and component. If rounding x to float64 alone leaves more,
             an `AccuracyWarning` says so.
         n_jobs : int
-            Threads, each of which takes 16 columns at a time.
+            Threads; -1 is one for each core.
 
         Raises
         ------
@@ -69,19 +72,15 @@ class LaplacianSolver:
         tolerance = real_number("residual_tol", residual_tol, 0, 1)
         columns = b[:, None] if b.ndim == 1 else b
         x = np.zeros_like(columns)
-
-        def solve_block(task: tuple[Part, slice]) -> float:
-            part, chosen = task
-            x[part.members, chosen], residual = refine(
-                part.system, solvers[part.number], columns[part.members, chosen], tolerance
-            )
-            return residual
-
-        parts = self._decomposition.parts
-        tasks = ((part, slice(i, i + WIDTH)) for part in parts for i in range(0, x.shape[1], WIDTH))
-        with workers.using(n_jobs):
-            solvers = [solver_for(part.system, -(-x.shape[1] // WIDTH)) for part in parts]
-            worst = max(workers.each(solve_block, tasks, _BLOCKS_PER_TASK * 8 * WIDTH * n), default=0.0)
+        worst = 0.0
+        if x.size:
+            run = Run.start(0.1, 0, False, _choice.exactly)
+            with workers.using(n_jobs):
+                for members, found in _choice.answers(
+                    self._components, None, Solution(columns, tolerance), Policy(), run
+                ):
+                    x[members] = found.values
+                    worst = max(worst, found.error)
         if worst > tolerance:
             warn(f"the residual is {worst:.0e}, the least that float64 potentials allow here", AccuracyWarning)
         return x.reshape(b.shape)
@@ -90,6 +89,6 @@ class LaplacianSolver:
         return f"LaplacianSolver({self._graph!r})"
 
 
-def decomposition_of(graph: GraphLike) -> Decomposition:
-    """A solver's own, or else a new one."""
-    return graph._decomposition if isinstance(graph, LaplacianSolver) else Decomposition(graph)  # noqa: SLF001
+def components_of(graph: GraphLike) -> Components:
+    """A solver's own, or else new ones."""
+    return graph._components if isinstance(graph, LaplacianSolver) else Components(graph)  # noqa: SLF001

@@ -38,7 +38,8 @@ def other_jobs():
         fb.edge_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
         fb.vertex_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
         fb.best_additions(plain, 2, rng=0)
-    fb.edge_centrality(grid, method="elimination")
+    for k in (1, 2):
+        fb.edge_centrality(fb.datasets.grid(200, 200), k, method="elimination")
     fb.distances_from(fb.LaplacianSolver(grid), 0)
     points = np.random.default_rng(0).random((9000, 2))
     fb.Graph.from_mesh(points, np.arange(9000).reshape(-1, 3))

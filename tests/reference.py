@@ -10,6 +10,7 @@ import scipy.linalg
 from hypothesis import strategies as st
 
 import fastbiharm as fb
+from fastbiharm.problem._components import Components
 
 
 def path(n, weights=None):
@@ -53,7 +54,7 @@ def union(*graphs, isolated=0):
     return fb.Graph.from_edges(edges, weights, vertices=np.arange(starts[-1] + isolated))
 
 
-def faintly_linked(half, weight):
+def weakly_linked(half, weight):
     """Two copies of a graph, and as the last two edges, links between their vertices 0 and their vertices 1."""
     n, weights = half.n_vertices, np.r_[half.weights, half.weights, weight, weight]
     return fb.Graph.from_edges([*half.edges, *(half.edges + n), (0, n), (1, n + 1)], weights)
@@ -67,6 +68,12 @@ def graphs(decades=1.0, most=25):
 def laplacian(graph):
     matrix = graph.adjacency.toarray()
     return np.diag(matrix.sum(axis=1)) - matrix
+
+
+def operator(graph, mass=None):
+    """The package's `Laplacian` of a connected graph, and the same as a dense matrix."""
+    own = Components(graph).laplacian(0, mass)
+    return own, np.diag(own.degree) - own.matrix.to_scipy().toarray() if own.n <= 5000 else None
 
 
 def modes(graph, mass=None):

@@ -56,15 +56,17 @@ def test_a_solver_stands_in_for_its_graph():
 
 
 def test_top_edges_start_from_the_scores_that_the_solver_has_just_made(monkeypatch):
-    from fastbiharm.methods.sketch import _driver
+    from fastbiharm.methods.sketch import _estimator
 
     graph = fb.datasets.power_law(3000, rng=0)
     fresh = fb.top_edges(graph, 5, method="sketch", rng=0)
     solver = fb.LaplacianSolver(graph)
     fb.edge_centrality(solver, method="sketch", rng=0).values[:] = 0
     sketched = []
-    estimate = _driver.estimate
-    monkeypatch.setattr(_driver, "estimate", lambda *arguments: sketched.append(arguments[1]) or estimate(*arguments))
+    estimate = _estimator.estimate
+    monkeypatch.setattr(
+        _estimator, "estimate", lambda *arguments: sketched.append(arguments[1].k) or estimate(*arguments)
+    )
     np.testing.assert_allclose(fb.top_edges(solver, 5, method="sketch", rng=0).values, fresh.values)
     fb.top_edges(solver, 5, 1, method="sketch", rng=0)
     assert sketched == [1]

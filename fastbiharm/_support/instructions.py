@@ -1,4 +1,4 @@
-"""Instructions that numba has no words for: fetching ahead, choosing without a branch, and counting bits."""
+"""Instructions that numba has no words for: fetching ahead, choosing without a branch, counting, and calling C."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from fastbiharm._support.jit import prefetch
+from fastbiharm._support.hints import prefetch
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 
@@ -37,6 +37,19 @@ def _type_prefetch(_: Any) -> Callable[[types.Array, types.Integer], types.Type]
 
 
 @intrinsic
+def opaque(_: object, index: types.Integer) -> tuple:
+    """The index itself, unknown to the compiler, which then cannot unroll its loop.
+
+    An unrolled loop has three ends to mispredict, and a short row cannot repay that.
+    """
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        return builder.asm(ir.FunctionType(args[0].type, [args[0].type]), "", "=r,0", args, side_effect=False)
+
+    return index(index), emit
+
+
+@intrinsic
 def chosen(_: object, condition: types.Boolean, one: types.Number, other: types.Number) -> tuple:
     """`one if condition else other`, without a branch."""
 
@@ -54,3 +67,23 @@ def count_bits(_: object, word: types.Integer) -> tuple:
         return builder.ctpop(args[0])
 
     return types.int64(types.uint64), emit
+
+
+@intrinsic
+def count_up(_: object, counters: types.Array, place: types.Integer) -> tuple:
+    """Add 1 to a counter that threads share, and give its value before. Earlier writes become visible to them."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        counter = builder.gep(context.make_array(counters)(context, builder, args[0]).data, [args[1]])
+        return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "seq_cst")
+
+    return types.int64(counters, types.int64), emit
+
+
+# Pointers travel as integers. Python's own locks are portable, and need no GIL.
+new_lock: Any = types.ExternalFunction("PyThread_allocate_lock", types.intp())
+acquire: Any = types.ExternalFunction("PyThread_acquire_lock", types.intc(types.intp, types.intc))
+release: Any = types.ExternalFunction("PyThread_release_lock", types.void(types.intp))
+free_lock: Any = types.ExternalFunction("PyThread_free_lock", types.void(types.intp))
+allocate: Any = types.ExternalFunction("PyMem_RawMalloc", types.intp(types.intp))
+free: Any = types.ExternalFunction("PyMem_RawFree", types.void(types.intp))

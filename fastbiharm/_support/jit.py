@@ -84,9 +84,9 @@ def inlined_kernel(function: Kernel) -> Kernel:
     return lean_kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
-def summing_kernel(function: Kernel) -> Kernel:
-    """An inlined kernel whose sums may be reordered, so that they vectorize."""
-    return lean_kernel(function, fastmath={"contract", "reassoc"}, forceinline=True)
+def step_kernel(function: Kernel) -> Kernel:
+    """A lean kernel that Python calls on large inputs, and that is inlined where a kernel calls it on small ones."""
+    return lean_kernel(function, forceinline=True)
 
 
 def portable(function: Kernel) -> Kernel:
@@ -106,10 +106,6 @@ def portable(function: Kernel) -> Kernel:
 
     _makers[function.__module__, function.__name__] = compiled
     return call
-
-
-def prefetch(array: np.ndarray, row: int | np.integer) -> None:
-    """In a kernel, start loading a row of a contiguous array. As plain Python it does nothing."""
 
 
 def dispatchers() -> dict[tuple[str, str], Any]:

@@ -1,6 +1,7 @@
 """A progress bar that costs nothing until a job turns out to be long."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,11 +37,16 @@ class Progress:
         self._due = time.monotonic() + wait
         self._done = self._total = 0.0
         self._bar: Any = None
+        self._lock = threading.Lock()
 
     def expect(self, steps: float) -> None:
         self._total += steps
 
     def advance(self, steps: float = 1) -> None:
+        with self._lock:
+            self._advance(steps)
+
+    def _advance(self, steps: float) -> None:
         self._done = min(self._done + steps, self._total)
         if self._bar is None and time.monotonic() >= self._due and (self._show or _is_interactive()):
             from tqdm.auto import tqdm

@@ -1,7 +1,7 @@
 """Running tasks on the Dask cluster that joblib is set to, or else on the job's threads."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from functools import partial
 from itertools import islice
@@ -19,10 +19,14 @@ _MOST_LOSSES = 10  # in a row; after so many, it is the job that kills the worke
 class Dispatcher:
     """Remembers what it has sent, so that a shared object travels to each worker once."""
 
-    def __init__(self, bytes_per_task: float) -> None:
+    def __init__(self, at_once: int) -> None:
         self._client = _active_client()
-        self._bytes_per_task = bytes_per_task
+        self._at_once = at_once  # on the job's own threads
         self._sent: dict[int, tuple[object, Future]] = {}
+
+    @property
+    def is_remote(self) -> bool:
+        return self._client is not None
 
     def fold(
         self,
@@ -30,11 +34,11 @@ class Dispatcher:
         shared: tuple[object, ...],
         tasks: Iterable[object],
         consume: Callable[[Result], None],
-    ) -> Iterator[None]:
-        """Consume function(*shared, task) in the order of the tasks, and yield once for each."""
+    ) -> None:
+        """Consume function(*shared, task) in the order of the tasks."""
         client = self._client
         if client is None:
-            yield from workers.fold(partial(function, *shared), tasks, consume, self._bytes_per_task)
+            workers.fold(partial(function, *shared), tasks, consume, self._at_once)
             return
 
         def submit(task: object) -> tuple[object, "Future"]:
@@ -59,7 +63,6 @@ class Dispatcher:
             n_losses = 0
             running.popleft()
             consume(result)
-            yield
             running.extend(map(submit, islice(waiting, 1)))
 
     def _send(self, client: "Client", item: object) -> "Future":

@@ -1,178 +1,302 @@
-"""The threads of a job: the caller, and helpers that take the tasks which it has not reached yet.
+"""Parallel loops on the threads of a job. How work is cut never depends on their number, so no result does.
 
-Outside a job, and on a helper, every task runs in the thread that asks for it.
+Outside a job, everything runs in the thread that asks for it.
 """
 
+import heapq
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cached_property, partial
-from itertools import islice, pairwise
+from contextvars import ContextVar
+from functools import partial
+from itertools import pairwise
 from numbers import Integral
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from fastbiharm._support import memory
+from fastbiharm._support.pool import Offer, Pool
+from fastbiharm._support.spelling import argument
 from fastbiharm.errors import InputError
 
-_LEAST_SIZE = 2**16  # array entries that repay a hand-over to another thread
-_PARTS_PER_THREAD = 4  # rows differ in length, and cores in speed
-_MOST_THREADS = 1024
-_thread = threading.local()
+LEAST_SIZE = 2**16  # array entries that take about as long as waking a thread does
+_MOST_RUNS = 128  # of one loop: two for each thread of a large workstation
+_ROW_COST = 4  # entries that take as long as the mispredicted end of a row
+_ALONE = Pool(1)
+_pool = ContextVar("pool", default=_ALONE)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class _Pool:
-    """Nothing is imported or started until a task is large enough."""
-
-    def __init__(self, n_jobs: int) -> None:
-        self._n_jobs = n_jobs
-
-    @cached_property
-    def count(self) -> int:
-        if self._n_jobs > 0:
-            return min(self._n_jobs, _MOST_THREADS)
-
-        from joblib import cpu_count
-
-        return max(cpu_count() + 1 + self._n_jobs, 1)
-
-    @cached_property
-    def _abandoned(self) -> threading.Event:
-        return threading.Event()
-
-    @cached_property
-    def executor(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.count - 1, "fastbiharm", setattr, (_thread, "abandoned", self._abandoned))
-
-    def close(self) -> None:
-        if "executor" in vars(self):
-            self._abandoned.set()
-            self.executor.shutdown(cancel_futures=True)
 
 
 @contextmanager
 def using(n_jobs: int | None) -> Iterator[None]:
     """Give this thread helpers, up to `n_jobs` in all, which end with the block."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}")
-    outer = getattr(_thread, "pool", None)
-    _thread.pool = (pool := _Pool(int(n_jobs or 1)))
+        raise InputError(f"{argument('n_jobs')} must be a number of threads, or -1 for all, not {n_jobs!r}")
+    pool = Pool(int(n_jobs or 1))
+    token = _pool.set(pool)
     try:
         yield
     finally:
-        _thread.pool = outer
+        _pool.reset(token)
         pool.close()
 
 
 def inherited() -> AbstractContextManager[None]:
     """For a call without `n_jobs`: the threads of the job around it, or else one for each core."""
-    return using(-1) if getattr(_thread, "pool", None) is None else nullcontext()
+    return using(-1) if _pool.get() is _ALONE else nullcontext()
+
+
+def count() -> int:
+    return _pool.get().count
+
+
+def fitting(bytes_per_task: float) -> int:
+    """How many tasks of this size the threads and the free memory allow at once."""
+    return count() if memory.fits(count() * bytes_per_task) else max(int(memory.available() // bytes_per_task), 1)
 
 
 def checkpoint() -> None:
     """Called between steps of a long task, to end it when its caller has gone, as after Ctrl-C."""
-    abandoned = getattr(_thread, "abandoned", None)
-    if abandoned is not None and abandoned.is_set():
+    if _pool.get().is_closed:
         raise CancelledError
+
+
+@contextmanager
+def recycled(owner: object, make: Callable[[], Result]) -> Iterator[Result]:
+    """A workspace that serves its owner again within this job. The system would first clear a new one."""
+    spare = _pool.get().spare
+    found = [workspace for last_owner, workspace in _popped(spare) if last_owner is owner]
+    workspace = found[0] if found else make()
+    yield workspace
+    if _pool.get() is not _ALONE:
+        spare.append((owner, workspace))
+
+
+def together(work: Callable[[], object], n_threads: int, *, is_brief: bool) -> None:
+    """Run `work` here, and on each helper that comes free before it ends. Brief work waits for no other work."""
+    pool = _pool.get()
+    if n_threads <= 1 or pool.count == 1:
+        work()
+        return
+    offer = Offer(work, min(n_threads, pool.count) - 1, is_brief)
+    pool.post(offer)
+    try:
+        work()
+    except Exception as error:
+        offer.error = offer.error or error
+    finally:
+        pool.withdraw(offer)
+    pool.wait(lambda: offer.n_busy == 0)
+    if offer.error is not None:
+        raise offer.error
 
 
 class Task(Generic[Result]):
     """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for."""
 
-    def __init__(self, function: Callable[..., Result], *arguments: object, size: int = _LEAST_SIZE) -> None:
-        self._calls = [partial(function, *arguments)]  # emptied, since a cancelled task stays in the helpers' queue
-        is_shared = size >= _LEAST_SIZE and count() > 1
-        self._future: Future[Result] | None = _thread.pool.executor.submit(_run, self._calls) if is_shared else None
-        self._own: list[Result] = []  # the result, if this thread has made it
+    def __init__(self, function: Callable[..., Result], *arguments: object, size: int = LEAST_SIZE) -> None:
+        self._pool = _pool.get()
+        self._calls = [partial(function, *arguments)]  # whoever takes it out runs it
+        self._results: list[Result] = []
+        self._error: BaseException | None = None
+        self._offer: Offer | None = None
+        if size >= LEAST_SIZE and self._pool.count > 1:
+            self._offer = Offer(self._run, seats=1, is_brief=False)
+            self._pool.post(self._offer)
 
-    def result(self, meanwhile: Iterable["Task"] = ()) -> Result:
-        """While a helper is at it, the caller takes on the tasks in `meanwhile`."""
-        self.take_over()
-        if self._future is None:
-            return self._own[0]
-        for task in meanwhile:
-            if not self._future.done():
-                task.take_over()
-        return self._future.result()
+    def result(self) -> Result:
+        self._run()
+        if not self._results:
+            self._pool.wait(lambda: bool(self._results or self._error))
+        if self._error is not None:
+            raise self._error
+        return self._results[0]
 
-    def take_over(self) -> None:
-        """Run it in this thread, unless a helper has begun."""
-        if not self._own and (self._future is None or self._future.cancel()):
-            self._future = None
-            self._own.append(_run(self._calls))
-
-    def postpone(self) -> None:
-        """Put it behind the tasks that were made since, unless a helper has begun."""
-        if self._future is not None and self._future.cancel():
-            self._future = _thread.pool.executor.submit(_run, self._calls)
-
-    def cancel(self) -> None:
-        if self._future is not None:
-            self._future.cancel()
+    def _run(self) -> None:
+        calls = _popped(self._calls)
+        if not calls:
+            return
+        if self._offer is not None:
+            self._pool.withdraw(self._offer)
+            self._offer = None
+        try:
+            self._results.append(calls.pop()())
+        except BaseException as error:
+            self._error = error
+            raise
+        finally:
+            self._pool.notify()
 
 
-def _run(calls: list[partial[Result]]) -> Result:
-    return calls.pop()()
+def runs(n_rows: int, size: int) -> list[int]:
+    """Where to cut rows of like cost, which touch about `size` entries in all."""
+    n_runs = max(min(size // LEAST_SIZE, _MOST_RUNS, n_rows), 1)
+    return [n_rows * run // n_runs for run in range(n_runs + 1)]
+
+
+def balanced_runs(starts: np.ndarray, n_runs: int | None = None) -> list[int]:
+    """Where to cut the rows of a sparse matrix, so that each run has about as many entries."""
+    n_rows = len(starts) - 1
+    n_runs = n_runs or len(runs(n_rows, int(starts[-1] - starts[0]) + _ROW_COST * n_rows)) - 1
+    if n_runs == 1 or n_rows <= 1:
+        return [0, n_rows]
+    sample = np.linspace(0, n_rows, 32 * n_runs).astype(np.intp)  # a search of all would first copy them
+    before = starts[sample] + _ROW_COST * sample
+    cuts = np.interp(np.linspace(before[0], before[-1], n_runs + 1), before, sample)
+    return np.unique(cuts.round().astype(int)).tolist()
+
+
+def over(
+    cuts: Sequence[int],
+    function: Callable[..., Result],
+    *arguments: object,
+    scratch: Callable[[], np.ndarray | tuple[np.ndarray, ...]] | None = None,
+) -> list[Result]:
+    """function(begin, end, *arguments) for each run between the cuts. It must not wait for other work.
+
+    What `scratch` makes, once on each thread, comes as a last argument. A thread meets its runs in ascending order.
+    """
+    if len(cuts) == 2 and scratch is None:
+        return [function(cuts[0], cuts[1], *arguments)]
+    waiting = iter(list(enumerate(pairwise(cuts))))
+    results: dict[int, Result] = {}
+    spare = [] if scratch is None else [scratch()]
+
+    def work() -> None:
+        own: tuple[object, ...] = ()
+        for number, (begin, end) in waiting:
+            if scratch is not None and not own:
+                own = tuple(_popped(spare) or [scratch()])
+            results[number] = function(begin, end, *arguments, *own)
+
+    # A thread is worth its scratch only if it gets about as much work.
+    n_bytes = sum(array.nbytes for each in spare for array in (each if isinstance(each, tuple) else [each]))
+    n_threads = min(len(cuts) - 1, max((len(cuts) - 1) * LEAST_SIZE * 4 // max(n_bytes, 1), 2))
+    together(work, n_threads, is_brief=True)
+    return [results[number] for number in range(len(results))]
+
+
+def _popped(items: list[Item]) -> list[Item]:
+    """The last, if another thread has not taken it."""
+    try:
+        return [items.pop()]
+    except IndexError:
+        return []
 
 
 def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:
-    """Call function(begin, end, *arguments) on runs that cover the rows, which hold about `size` entries.
-
-    The runs differ with the number of threads, so no row's result may depend on them.
-    """
-    if size < 2 * _LEAST_SIZE or count() == 1:
-        return [function(0, n_rows, *arguments)]
-    n_parts = min(size // _LEAST_SIZE, _PARTS_PER_THREAD * count())
-    cuts = pairwise(n_rows * part // n_parts for part in range(n_parts + 1))
-    return list(_in_order((Task(function, begin, end, *arguments) for begin, end in cuts), n_parts))
+    """`over` the `runs` of these rows."""
+    return over(runs(n_rows, size), function, *arguments)
 
 
-def each(function: Callable[[Item], Result], items: Iterable[Item], bytes_per_task: float = 0) -> Iterator[Result]:
-    """Yield function(item) in the order of the items, so that sums do not depend on timing.
+def by_slices(function: Callable[[slice], Result], n_rows: int, row_size: int = 1) -> list[Result]:
+    """The same for NumPy code, whose temporary arrays then stay in the cache."""
+    return by_rows(lambda begin, end: function(slice(begin, end)), n_rows, n_rows * row_size)
 
-    Fewer run at once if memory is short.
-    """
-    threads = count()
-    window = 2 * threads if memory.fits(threads * bytes_per_task) else int(memory.available() // bytes_per_task)
-    if min(threads, window) <= 1:
-        return map(function, items)
-    return _in_order((Task(function, item) for item in items), window)
+
+def take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """values[positions]."""
+    if len(positions) < 2 * LEAST_SIZE:
+        return values.take(positions, axis=0)
+    out = np.empty((len(positions), *values.shape[1:]), values.dtype)
+    by_slices(lambda run: values.take(positions[run], axis=0, out=out[run], mode="wrap"), len(positions))
+    return out
+
+
+def concatenate(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    if len(pieces) == 1:
+        return pieces[0]
+    starts = np.cumsum([0, *map(len, pieces)])
+    out = np.empty((starts[-1], *pieces[0].shape[1:]), pieces[0].dtype)
+    over(range(len(pieces) + 1), lambda i, _: np.copyto(out[starts[i] : starts[i + 1]], pieces[i]))
+    return out
 
 
 def fold(
-    function: Callable[[Item], Result], items: Iterable[Item], consume: Callable[[Result], None], bytes_per_task: float
-) -> Iterator[None]:
-    """Like `each`, but whichever thread completes a run of results consumes them at once, so that few are held."""
-    ready: dict[int, Result] = {}
-    lock = threading.Lock()
+    function: Callable[[Item], Result], items: Iterable[Item], consume: Callable[[Result], object], at_once: int
+) -> None:
+    """consume(function(item)) in the order of the items, so that sums do not depend on timing."""
+    numbered = list(enumerate(items))
+    waiting = iter(numbered)
+    pool = _pool.get()
     turn = 0
+    has_failed = False
 
-    def run(numbered: tuple[int, Item]) -> None:
+    def run(number: int, item: Item) -> None:
         nonlocal turn
-        ready[numbered[0]] = function(numbered[1])
+        result = function(item)
+        if turn != number:
+            pool.wait(lambda: turn == number or has_failed)
+        if not has_failed:
+            consume(result)
+            turn += 1
+
+    def work() -> None:
+        nonlocal has_failed
+        for number, item in waiting:
+            if has_failed:
+                return
+            try:
+                checkpoint()
+                run(number, item)
+            except BaseException:
+                has_failed = True
+                raise
+            finally:
+                pool.notify()
+
+    together(work, min(at_once, len(numbered)), is_brief=False)
+
+
+def each(function: Callable[[Item], Result], items: Iterable[Item], at_once: int | None = None) -> list[Result]:
+    """[function(item) for item in items]."""
+    items = list(items)
+    results: dict[int, Result] = {}
+    in_dependency_order(lambda i: results.update({i: function(items[i])}), [[] for _ in items], at_once)
+    return [results[number] for number in range(len(items))]
+
+
+def in_dependency_order(
+    function: Callable[[int], object], needs: Sequence[Sequence[int]], at_once: int | None = None
+) -> None:
+    """function(i) for each i, after those in needs[i]. The lowest that is ready goes first."""
+    missing = [len(earlier) for earlier in needs]
+    needed_by: list[list[int]] = [[] for _ in needs]
+    for number, earlier in enumerate(needs):
+        for other in earlier:
+            needed_by[other].append(number)
+    ready = [number for number, n_missing in enumerate(missing) if n_missing == 0]
+    pool, lock = _pool.get(), threading.Lock()
+    n_left = len(needs)  # that have not begun; none, after a failure
+
+    def work() -> None:
+        nonlocal n_left
+        while n_left > 0:
+            with lock:
+                number = heapq.heappop(ready) if ready else None
+                n_left -= 0 if number is None else 1
+            if number is None:
+                pool.wait(lambda: bool(ready) or n_left <= 0)  # noqa: B023
+                continue
+            try:
+                checkpoint()
+                function(number)
+                finish(number)
+            except BaseException:
+                n_left = 0
+                raise
+            finally:
+                pool.notify()
+
+    def finish(number: int) -> None:
         with lock:
-            while turn in ready:
-                consume(ready.pop(turn))
-                turn += 1
+            for later in needed_by[number]:
+                missing[later] -= 1
+                if missing[later] == 0:
+                    heapq.heappush(ready, later)
 
-    return each(run, enumerate(items), bytes_per_task)
-
-
-def _in_order(tasks: Iterator[Task[Result]], window: int) -> Iterator[Result]:
-    started = deque(islice(tasks, window))
-    try:
-        while started:
-            yield started.popleft().result(meanwhile=started)
-            started.extend(islice(tasks, 1))
-    finally:
-        for task in started:
-            task.cancel()
-
-
-def count() -> int:
-    pool = getattr(_thread, "pool", None)
-    return 1 if pool is None else pool.count
+    together(work, min(at_once or count(), len(needs)), is_brief=False)

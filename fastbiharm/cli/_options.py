@@ -146,7 +146,9 @@ def _is_same_file(path: Path, other: str | Path) -> bool:
 
 
 def run_arguments(given: Given) -> Given:
-    _process.compile_on_all_cores(given["jobs"])
+    from fastbiharm.cli._warm_up import compile_on_all_cores
+
+    compile_on_all_cores(given["jobs"])
     return {"rng": given["seed"], "n_jobs": given["jobs"], "progress": False if given["quiet"] else None}
 
 

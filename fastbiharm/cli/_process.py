@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import click
 
@@ -19,18 +18,6 @@ def limit_threads(context: click.Context, _: click.Parameter, n_jobs: int) -> in
     if n_jobs > 0:  # NumPy and scikit-learn load later, and read these then
         context.with_resource(_environment(dict.fromkeys(THREAD_VARIABLES, str(workers.count()))))
     return n_jobs
-
-
-def compile_on_all_cores(n_jobs: int) -> None:
-    """If this command turns out to compile kernels, other processes help."""
-    from fastbiharm._support import jit
-    from fastbiharm.cli._warm_up import help_with_first_job
-
-    if jit.on_first_compilation:
-        return
-    start = partial(help_with_first_job, n_jobs)
-    jit.on_first_compilation.append(start)
-    click.get_current_context().call_on_close(lambda: jit.on_first_compilation.remove(start))
 
 
 def silence(context: click.Context, _: click.Parameter, quiet: bool) -> bool:

@@ -11,8 +11,11 @@ import logging
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import click
 
 from fastbiharm._support import workers
 from fastbiharm.cli._process import COLLECT_AFTER, THREAD_VARIABLES
@@ -36,7 +39,18 @@ def compile_everything() -> int:
     return len(everything)
 
 
-def help_with_first_job(n_jobs: int) -> None:
+def compile_on_all_cores(n_jobs: int) -> None:
+    """If this command turns out to compile kernels, other processes help."""
+    from fastbiharm._support import jit
+
+    if jit.on_first_compilation:
+        return
+    start = partial(_help_with_first_job, n_jobs)
+    jit.on_first_compilation.append(start)
+    click.get_current_context().call_on_close(lambda: jit.on_first_compilation.remove(start))
+
+
+def _help_with_first_job(n_jobs: int) -> None:
     """A job compiles its kernels from the first on, and helpers take the usual ones from the last on."""
     with workers.using(n_jobs):
         count = min(workers.count() - 1, _MOST_HELPERS)

@@ -19,9 +19,9 @@ from fastbiharm._support.types import Features
 from fastbiharm.cluster import _features, _precomputed
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._cleaning import Edges
-from fastbiharm.graph._faint import firm_parts
 from fastbiharm.graph._graph import Graph, edges_of, same_graph
 from fastbiharm.graph._neighbors import neighbor_graph, searcher
+from fastbiharm.graph._weak_links import firm_parts
 from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.io._rows import Options
 from fastbiharm.io.table._frames import Frame

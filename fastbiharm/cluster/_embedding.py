@@ -12,7 +12,7 @@ from fastbiharm.cluster._base import Data, GraphEstimator, RandomState, is_matri
 from fastbiharm.errors import InputError
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._policy import Choice
 
 
 class KHarmonicEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GraphEstimator):

@@ -11,7 +11,7 @@ from fastbiharm.cluster._base import Data, GraphClusterer, Pieces, RandomState
 from fastbiharm.cluster._partition import Partitioner
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice, Policy
+from fastbiharm.methods._policy import Choice, Policy
 from fastbiharm.methods._sketch import Sketch
 from fastbiharm.problem._exponent import checked_power
 
@@ -129,8 +129,7 @@ class KHarmonicKMeans(GraphClusterer):
         if method == "auto":
             is_small = len(pieces.components[0]) <= _DENSE_UP_TO
             method = "dense" if is_small else Sketch(max(_LEAST_PROBES, 2 * (pieces.n_clusters or 0)))
-        fixed = Policy.of(method).fixed
-        is_sketched = self._is_refined and fixed is not None and not fixed.has_modes
+        is_sketched = self._is_refined and isinstance(Policy.of(method).options, Sketch)
         k = _SKETCHED_POWER if is_sketched else self.k
         mass = "degree" if self.normalize else None
         with Job.start(pieces.source, k, _RTOL, method, mass, seed, self.n_jobs, None) as job:

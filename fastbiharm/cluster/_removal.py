@@ -8,13 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from fastbiharm.graph._cleaning import Edges
 from fastbiharm.graph._graph import Graph, symmetric_matrix
-from fastbiharm.linalg._blocks import Csr
-from fastbiharm.linalg._network import Network
 from fastbiharm.measures._edges import edge_centrality
 from fastbiharm.methods._sketch import Sketch
-from fastbiharm.methods._spectrum import dense_spectrum
+from fastbiharm.methods._spectrum import eigenpairs, powers
 from fastbiharm.problem._exponent import is_natural
-from fastbiharm.problem._system import System
 
 _TIE = 1e-9  # scores this close are equal, and the first edge wins
 _REFRESH = 100  # updates between decompositions, so that rounding does not build up
@@ -39,19 +36,16 @@ class _Piece:
         self._k = k
         self._updates = 0
         self._u, self._v = u, v = local.T.astype(np.intp)
-        network = Network(Csr.of(symmetric_matrix(local, weights[ids] / unit, n)))
-        system = System(network, u, v, weights[ids] / unit, np.ones(n), np.array([unit]), np.ones(1))
-        spectrum = dense_spectrum(system)
-        (powers,), (top,) = spectrum.powers(k)
-        vectors = spectrum.vectors
-        lowest = spectrum.values[0, 0]
+        adjacency = symmetric_matrix(local, weights[ids] / unit, n).toarray()
+        values, vectors = eigenpairs(np.diag(adjacency.sum(axis=1)) - adjacency, np.ones(n))
+        scales, top = powers(values, k)
         # Only the highest score matters, and subtracting entries keeps that one's digits.
-        form = (vectors * powers) @ vectors.T
+        form = (vectors * scales) @ vectors.T
         self.scores = form[u, u] + form[v, v] - 2 * form[u, v]
-        self.log_unit = top + system.log_unit(k)[0]
+        self.log_unit = top - k * math.log(unit)
         if is_natural(k) and k <= _MAX_UPDATED_POWER:  # in units that make λ₂ = 1
-            self._w = system.w / lowest
-            self._inverse = (vectors * (lowest / spectrum.values[0])) @ vectors.T
+            self._w = weights[ids] / unit / values[0]
+            self._inverse = (vectors * (values[0] / values)) @ vectors.T
         else:
             self._updates = _REFRESH
 

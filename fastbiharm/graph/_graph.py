@@ -338,16 +338,19 @@ class Graph(Versioned):
     @cached_property
     def _parted(self) -> np.ndarray:
         adjacency = _traversal.pattern(self.adjacency)
-        support, below = _traversal.hanging_parts(*adjacency, np.ones(self.n_vertices))
-        u, v = self._edges.ends.T
+        order, component = _traversal.breadth_first(*adjacency)
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order), dtype=order.dtype)
+        renumbered = _traversal.renumber(*adjacency, np.empty(0), order, place)[:2]
+        support, below = _traversal.hanging_parts(*renumbered, np.ones(self.n_vertices))
+        u, v = _traversal.renamed_ends(self._edges.ends, place)
         ids = np.flatnonzero((support[u] == v) | (support[v] == u))
         if self._edges.parallel:
             _, pair, lines = np.unique(pair_keys(self._edges.ends[ids]), return_inverse=True, return_counts=True)
             ids = ids[lines[pair] == 1]
         hanging = np.where(support[u[ids]] == v[ids], u[ids], v[ids])
-        component = _traversal.breadth_first(*adjacency)[1]
         parted = np.zeros(self.n_edges)
-        parted[ids] = below[hanging] * (np.bincount(component)[component[hanging]] - below[hanging])
+        parted[ids] = below[hanging] * (np.bincount(component)[component[order[hanging]]] - below[hanging])
         return parted
 
 
@@ -384,6 +387,11 @@ def with_cotangents(mesh: Graph) -> Graph:
     assert mesh.positions is not None and mesh.faces is not None
     surface = _mesh.surface(mesh.positions, mesh.faces)
     return changed_graph(mesh, _edges=surface.edges, _mass=surface.areas, _faces=surface.faces)
+
+
+def lattice_of(graph: Graph, vertices: np.ndarray) -> np.ndarray | None:
+    """Whole coordinates of these vertices that change by at most 1 along any edge, if the graph has such."""
+    return None
 
 
 def pairs_parted(graph: Graph) -> np.ndarray:

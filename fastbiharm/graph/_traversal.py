@@ -5,7 +5,8 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.jit import portable, prefetch
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import portable
 
 _AHEAD = 12  # rows
 
@@ -17,35 +18,31 @@ def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
 
 def breadth_first(indptr: Array, indices: Array) -> tuple[Array, Array]:
     """The vertices in breadth-first order, one component after another, and the component of each."""
-    return _searched(indptr, indices)[:2]
-
-
-def _searched(indptr: Array, indices: Array) -> tuple[Array, Array, Array]:
-    """With the parent of each vertex too. That of a root is itself."""
     n = len(indptr) - 1
-    order, parent = np.empty(n, np.uint32), np.empty(n, np.uint32)
-    component = np.full(n, -1, np.int32)
-    _breadth_first(indptr, indices, order, component, parent)
-    return order, component, parent
+    order, component = np.empty(n + 1, np.uint32), np.empty(n, np.int32)
+    _breadth_first(indptr, indices, np.ones(n, np.uint8), order, component)
+    return order[:n], component
 
 
 @portable
-def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array, parent: Array) -> None:
+def _breadth_first(indptr: Array, indices: Array, is_new: Array, order: Array, component: Array) -> None:
+    """Every neighbour is written to the queue, which has a spare place, and only a new one stays: so no branch."""
     head = tail = count = 0
-    for root in range(len(order)):
-        if component[root] >= 0:
+    for root in range(len(component)):
+        if not is_new[root]:
             continue
-        order[tail], component[root], parent[root] = root, count, root
+        order[tail], is_new[root] = root, 0
         tail += 1
         while head < tail:
             v = order[head]
+            component[v] = count
             prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
             prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
             for p in range(indptr[v], indptr[v + 1]):
                 w = indices[p]
-                if component[w] < 0:
-                    order[tail], component[w], parent[w] = w, count, v
-                    tail += 1
+                order[np.uint64(tail)] = w
+                tail += int(is_new[w])
+                is_new[w] = 0
             head += 1
         count += 1
 
@@ -53,41 +50,109 @@ def _breadth_first(indptr: Array, indices: Array, order: Array, component: Array
 def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Array]:
     """For each vertex, the neighbour that it hangs from by a bridge (or -1), and the mass that hangs with it.
 
+    The vertices must be numbered in breadth-first order. Each one's parent is then its lowest neighbour.
     An edge of a spanning tree is a bridge if no other edge leaves the subtree below it (Tarjan 1974).
     """
-    order, _, parent = _searched(indptr, indices)
-    n = len(order)
-    support = np.full(n, -1, np.int32)
-    below = mass.copy()
-    _find_bridges(indptr, indices, order, parent, np.zeros((4, n), np.int32), support, below)
+    n = len(mass)
+    parent, first, descendants, lowest, highest = np.zeros((5, n), np.int32)
+    support, below = np.full(n, -1, np.int32), mass.copy()
+    cuts = workers.balanced_runs(indptr)
+    workers.over(cuts, _lowest_neighbors, indptr, indices, parent)
+    _number_subtrees(parent, first, descendants, below)
+    workers.over(cuts, _reach, indptr, indices, parent, first, lowest, highest)
+    _find_bridges(parent, first, descendants, lowest, highest, support)
     return support, below
 
 
 @portable
-def _find_bridges(
-    indptr: Array, indices: Array, order: Array, parent: Array, notes: Array, support: Array, below: Array
-) -> None:
-    """Vertices are numbered so that the subtree of v has the numbers from first[v] to first[v] + descendants[v]."""
-    descendants, first, lowest, highest = notes[0], notes[1], notes[2], notes[3]
-    for turn in range(len(order) - 1, -1, -1):
-        v = order[turn]
+def _lowest_neighbors(begin: int, end: int, indptr: Array, indices: Array, parent: Array) -> None:
+    for v in range(max(begin, 0), end):
+        lowest = v
+        for p in range(indptr[v], indptr[v + 1]):
+            lowest = min(lowest, indices[p])
+        parent[v] = lowest
+
+
+@portable
+def _number_subtrees(parent: Array, first: Array, descendants: Array, below: Array) -> None:
+    """So that the subtree of v has the numbers from first[v] to first[v] + descendants[v]."""
+    for v in range(len(parent) - 1, -1, -1):
         if parent[v] != v:
             first[v] = descendants[parent[v]] + 1  # so far, from its parent's number
             descendants[parent[v]] += descendants[v] + 1
             below[parent[v]] += below[v]
-    for turn in range(len(order)):
-        v = order[turn]
+    for v in range(len(parent)):
         first[v] += first[parent[v]]
-        lowest[v] = highest[v] = first[v]
-    for turn in range(len(order) - 1, -1, -1):
-        v = order[turn]
-        above, low, high = parent[v], lowest[v], highest[v]
+
+
+@portable
+def _reach(
+    begin: int, end: int, indptr: Array, indices: Array, parent: Array, first: Array, lowest: Array, highest: Array
+) -> None:
+    """The range of the numbers of each vertex and its neighbours, but for its parent."""
+    for v in range(max(begin, 0), end):
+        low = high = first[v]
         for p in range(indptr[v], indptr[v + 1]):
-            number = first[v if indices[p] == above else indices[p]]
+            number = first[v if indices[p] == parent[v] else indices[p]]
             low, high = min(low, number), max(high, number)
-        if above != v and low >= first[v] and high <= first[v] + descendants[v]:
+        lowest[v], highest[v] = low, high
+
+
+@portable
+def _find_bridges(
+    parent: Array, first: Array, descendants: Array, lowest: Array, highest: Array, support: Array
+) -> None:
+    for v in range(len(parent) - 1, -1, -1):
+        above = parent[v]
+        if above != v and lowest[v] >= first[v] and highest[v] <= first[v] + descendants[v]:
             support[v] = above
-        lowest[above], highest[above] = min(lowest[above], low), max(highest[above], high)
+        lowest[above], highest[above] = min(lowest[above], lowest[v]), max(highest[above], highest[v])
+
+
+def dead_ends(indptr: Array, indices: Array, is_terminal: Array) -> Array:
+    """A mask of the vertices of a connected graph that no simple path between two terminals passes."""
+    is_dead = np.zeros(len(is_terminal), bool)
+    notes = np.zeros((5, len(is_terminal)), np.int64)
+    _find_dead_ends(indptr, indices, is_terminal.copy(), np.array([is_terminal.argmax()]), notes, is_dead)
+    return is_dead
+
+
+@portable
+def _find_dead_ends(
+    indptr: Array, indices: Array, has_terminal: Array, root: Array, notes: Array, is_dead: Array
+) -> None:
+    """A subtree of a depth-first search is one if it has no terminal, and no edge past its parent (Tarjan 1972)."""
+    number, lowest, parent, cursor, order = notes[0], notes[1], notes[2], notes[3], notes[4]
+    v, count = root[0], 1
+    number[v], lowest[v], parent[v], cursor[v], order[0] = 1, 1, -1, indptr[v], v
+    while v >= 0:
+        if cursor[v] < indptr[v + 1]:
+            w = np.int64(indices[cursor[v]])
+            cursor[v] += 1
+            if number[w] == 0:
+                order[count] = w
+                count += 1
+                number[w], lowest[w], parent[w], cursor[w] = count, count, v, indptr[w]
+                v = w
+            else:
+                lowest[v] = min(lowest[v], number[w])
+            continue
+        above = parent[v]
+        if above >= 0:
+            is_dead[v] = lowest[v] >= number[above] and not has_terminal[v]
+            lowest[above] = min(lowest[above], lowest[v])
+            has_terminal[above] |= has_terminal[v]
+        v = above
+    for turn in range(1, count):
+        is_dead[order[turn]] |= is_dead[parent[order[turn]]]
+
+
+def hashed(bits: Array) -> Array:
+    """The last steps of SplitMix64 (Steele, Lea and Flood 2014), in place."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return bits
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
@@ -97,7 +162,7 @@ def renumber(indptr: Array, indices: Array, data: Array, members: Array, positio
     columns = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1] if len(data) else 0)
     arguments = indptr, indices, data, members, position, starts, columns, values
-    workers.by_rows(_copy_rows, len(members), len(columns), *arguments)
+    workers.over(workers.balanced_runs(starts), _copy_rows, *arguments)
     return starts, columns, values
 
 
@@ -125,8 +190,14 @@ def _copy_rows(
             p += np.uint32(1)
 
 
+def renamed_ends(ends: Array, position: Array) -> tuple[Array, Array]:
+    u, v = np.empty((2, len(ends)), np.uint32)
+    workers.by_rows(_rename_ends, len(ends), ends.size, ends, position, u, v)
+    return u, v
+
+
 @portable
-def rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v: Array) -> None:
+def _rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v: Array) -> None:
     for e in range(max(begin, 0), end):
         u[e], v[e] = position[ends[e, 0]], position[ends[e, 1]]
 

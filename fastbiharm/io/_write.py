@@ -84,8 +84,7 @@ def _write_delimited(table: Table, stream: BinaryIO, separator: str) -> None:
 
     stream.write((separator.join(map(as_cell, table)) + "\n").encode())
     with workers.inherited():
-        for lines in workers.each(as_lines, _pieces(table)):
-            stream.write(lines)
+        workers.fold(as_lines, _pieces(table), stream.write, workers.count())
 
 
 def _write_json(table: Table, stream: BinaryIO) -> None:

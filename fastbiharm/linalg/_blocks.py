@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
+from fastbiharm._support import workers
+
 WIDTH = 16  # float32 values in a cache line
 
 
@@ -19,8 +21,24 @@ def new_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
 def as_block(columns: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """A copy of up to WIDTH columns, padded with zeros."""
     block = new_block(len(columns), dtype)
-    block[:, : columns.shape[1]] = columns
-    block[:, columns.shape[1] :] = 0
+    width = columns.shape[1]
+
+    def copy(rows: slice) -> None:
+        block[rows, :width] = columns[rows]
+        if width < WIDTH:
+            block[rows, width:] = 0
+
+    workers.by_slices(copy, len(block), row_size=4)
+    return block
+
+
+def copy_block(source: np.ndarray, target: np.ndarray) -> None:
+    workers.by_slices(lambda rows: np.copyto(target[rows], source[rows]), len(source), row_size=2)
+
+
+def zero_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
+    block = new_block(n_rows, dtype)
+    workers.by_slices(lambda rows: block[rows].view(np.uint8).fill(0), n_rows, row_size=2)
     return block
 
 
@@ -49,19 +67,68 @@ class Csr(NamedTuple):
     def n_rows(self) -> int:
         return len(self.indptr) - 1
 
+    @property
+    def n_entries(self) -> int:
+        return len(self.indices)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.indptr[1:] - self.indptr[:-1]
+
+    @property
+    def runs(self) -> list[int]:
+        """Where to cut the rows among threads."""
+        return workers.balanced_runs(self.indptr)
+
     def astype(self, dtype: DTypeLike) -> "Csr":
         return self._replace(weights=self.weights.astype(dtype, copy=False))
 
     def all_weights(self) -> np.ndarray:
         return self.weights if len(self.weights) else np.ones(len(self.indices))
 
-    def row_sums(self) -> np.ndarray:
-        """Of a matrix without empty rows, or without weights."""
-        if not len(self.weights):
-            return np.subtract(self.indptr[1:], self.indptr[:-1], dtype=float)
-        return np.add.reduceat(self.weights, self.indptr[:-1].astype(np.intp))
+    def only(self, is_kept: np.ndarray) -> "Csr":
+        """With the entries in a mask."""
+        indptr = running_total(is_kept, np.uint32).take(self.indptr)
+        return Csr(indptr, self.indices[is_kept], self.weights[is_kept] if len(self.weights) else self.weights)
 
-    def to_scipy(self) -> sp.csr_array:
-        """A square matrix on the same memory."""
+    def row_sums(self) -> np.ndarray:
+        if not len(self.weights):
+            return self.lengths.astype(float)
+        sums = np.zeros(self.n_rows)
+
+        def add_up(begin: int, end: int) -> None:
+            filled = begin + np.flatnonzero(self.indptr[begin + 1 : end + 1] > self.indptr[begin:end])
+            sums[filled] = np.add.reduceat(self.weights[: self.indptr[end]], self.indptr[filled].astype(np.intp))
+
+        workers.over(self.runs, add_up)
+        return sums
+
+    def to_scipy(self, n_columns: int | None = None) -> sp.csr_array:
+        """On the same memory, and by default square."""
         parts = self.all_weights(), self.indices.view(np.int32), self.indptr.view(np.int32)
-        return sp.csr_array(parts, shape=(self.n_rows, self.n_rows))
+        return sp.csr_array(parts, shape=(self.n_rows, self.n_rows if n_columns is None else n_columns))
+
+
+class Rows(NamedTuple):
+    """A sparse matrix with gaps between its rows, so that threads can write it without knowing each other's lengths."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    indices: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, a: Csr) -> "Rows":
+        return cls(a.indptr[:-1], a.indptr[1:], a.indices, a.weights)
+
+    @classmethod
+    def empty(cls, n_rows: int, room: int) -> "Rows":
+        return cls(np.empty(n_rows, np.uint32), np.empty(n_rows, np.uint32), np.empty(room, np.uint32), np.empty(room))
+
+    @classmethod
+    def with_room(cls, lengths: np.ndarray, dtype: DTypeLike, *, is_weighted: bool = True) -> "Rows":
+        """For rows of at most these lengths."""
+        ends = running_total(lengths, np.uint32)
+        return cls(
+            ends[:-1], ends[1:].copy(), np.empty(ends[-1], np.uint32), np.empty(ends[-1] if is_weighted else 0, dtype)
+        )

@@ -24,6 +24,7 @@ from fastbiharm.linalg._blocks import WIDTH
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions below
 Values = list[ir.Value]
 Definition = tuple[Signature, Callable[..., ir.Value]] | None  # None declines these types
+LINE = 8  # float64 values in a cache line
 _INDEX = ir.IntType(32)
 
 
@@ -82,42 +83,31 @@ def store(_: object, block: types.Array, row: types.Integer, value: Lanes) -> De
     return (types.void(block, types.int64, Lanes(block.dtype)), emit) if _is_block(block) else None
 
 
-def _entry_pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-    vector = signature.args[0]
-    entry = builder.gep(context.make_array(vector)(context, builder, args[0]).data, [args[1]])
-    return builder.bitcast(entry, context.get_value_type(Lanes(vector.dtype)).as_pointer())
+def _entry_pointer(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values, lanes: Lanes
+) -> ir.Value:
+    entry = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+    return builder.bitcast(entry, context.get_value_type(lanes).as_pointer())
 
 
 @intrinsic
-def load_at(_: object, vector: types.Array, start: types.Integer) -> Definition:
-    """WIDTH entries of a contiguous vector."""
+def load_line(_: object, vector: types.Array, start: types.Integer) -> Definition:
+    """LINE entries of a contiguous vector."""
+    lanes = Lanes(vector.dtype, LINE)
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return builder.load(_entry_pointer(context, builder, signature, args), align=4)
+        return builder.load(_entry_pointer(context, builder, signature, args, lanes), align=4)
 
-    return (Lanes(vector.dtype)(vector, types.int64), emit) if vector.layout == "C" else None
+    return (lanes(vector, types.int64), emit) if vector.layout == "C" else None
 
 
 @intrinsic
-def store_at(_: object, vector: types.Array, start: types.Integer, value: Lanes) -> Definition:
+def store_line(_: object, vector: types.Array, start: types.Integer, value: Lanes) -> Definition:
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        builder.store(args[2], _entry_pointer(context, builder, signature, args), align=4)
+        builder.store(args[2], _entry_pointer(context, builder, signature, args, value), align=4)
         return context.get_dummy_value()
 
-    return (types.void(vector, types.int64, Lanes(vector.dtype)), emit) if vector.layout == "C" else None
-
-
-@intrinsic
-def find_at(_: object, vector: types.Array, start: types.Integer, wanted: types.Integer) -> Definition:
-    """How far after `start` a vector of integers first has `wanted`, or WIDTH if none of so many entries is."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        entries = builder.load(_entry_pointer(context, builder, signature, args), align=4)
-        copies = _as_lanes(context, builder, args[2], vector.dtype, Lanes(vector.dtype))
-        matches = builder.bitcast(builder.icmp_unsigned("==", entries, copies), ir.IntType(WIDTH))
-        return builder.zext(builder.cttz(matches, cgutils.false_bit), ir.IntType(64))
-
-    return (types.int64(vector, types.int64, vector.dtype), emit) if vector.layout == "C" else None
+    return (types.void(vector, types.int64, value), emit) if vector.layout == "C" else None
 
 
 @intrinsic
@@ -238,13 +228,14 @@ def magnitude(_: object, value: Lanes) -> Definition:
 
 
 @intrinsic
-def narrowed(_: object, value: Lanes) -> Definition:
-    """From float64 to float32."""
+def like(_: object, block: types.Array, value: Lanes) -> Definition:
+    """The value in the precision of a block."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
+        convert = builder.fpext if block.dtype == types.float64 else builder.fptrunc
+        return convert(args[1], context.get_value_type(signature.return_type))
 
-    return Lanes(types.float32)(value), emit
+    return Lanes(block.dtype)(block, value), emit
 
 
 @inlined_kernel

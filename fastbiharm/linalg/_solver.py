@@ -1,35 +1,54 @@
-"""The one interface through which L⁺ is applied to a block."""
+"""The one interface through which L⁺ is applied to a block. To add a solver, subclass it and list it in `_solvers`."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-CHECK_MARGIN = 7
+from fastbiharm.linalg._costs import Cost
+
+if TYPE_CHECKING:
+    from fastbiharm.linalg._laplacian import Laplacian
+
+CONTRACTION = 0.15  # an iteration is trusted to shrink the error by this factor at most; a cycle does about so
 
 
-class BlockSolver(ABC):
-    """Solves (L + diag(ground)) x = b on a connected network, from any number of threads at once."""
+class Workload(NamedTuple):
+    """What a solver would be asked for."""
+
+    n_blocks: float
+    digits: float  # of each solve
+
+
+class Solved(NamedTuple):
+    iterations: int = 0
+    tolerance: float = 0.0  # at which a like block would take as many
+
+
+class Solver(ABC):
+    """Set up for one Laplacian and one precision. Any number of threads may solve with it at once."""
 
     name: ClassVar[str]
     is_direct: ClassVar[bool] = False  # it ignores the tolerance, since only rounding limits it
+    shares_blocks: ClassVar[bool] = False  # all threads can work on one block
+
+    def __init__(self, laplacian: "Laplacian", dtype: DTypeLike) -> None:
+        self.n = laplacian.n
+        self.workspace_bytes = 0  # of one solve
+
+    @classmethod
+    @abstractmethod
+    def cost(cls, laplacian: "Laplacian", workload: Workload, rival: float) -> Cost | None:
+        """With the set-up; None if it is not to be picked. Finding out may take a part of `rival` seconds."""
 
     @abstractmethod
-    def prepare(self, dtype: DTypeLike) -> None:
-        """Do the set-up for blocks of this precision now, so that threads and remote workers share it."""
+    def solve(self, block: np.ndarray, tolerance: float) -> Solved:
+        """Overwrite currents with potentials, to a relative error of about `tolerance` in the energy norm.
 
-    @abstractmethod
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
-        """Overwrite b with x, to a relative error of about `tolerance` in energy norm; return the iterations.
-
-        An iterative solver takes at least `least` iterations, and `extra` more than the tolerance asks for. One
-        dominant mode can meet a tolerance alone, so a solve that checks another must go on for longer. It then
-        also beats the tolerance by `CHECK_MARGIN`. `reach` scales its last step, whose best length it has to guess.
-
-        Without a ground, each column of b must sum to zero, and x is known up to a constant.
+        Without a ground, each column must sum to zero, and the potentials are known up to a constant.
         """
 
-    @abstractmethod
     def locality_order(self) -> np.ndarray:
-        """The vertices in an order that keeps clusters together. It comes with the set-up."""
+        """The vertices in an order that keeps clusters together, if the set-up has found one."""
+        return np.arange(self.n, dtype=np.uint32)

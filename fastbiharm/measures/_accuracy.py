@@ -11,11 +11,14 @@ from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.measures import _edge_formulas, _vertex_formulas
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice, Policy, exact_seconds
-from fastbiharm.methods._direct import DIRECT
+from fastbiharm.methods._choice import exact_seconds
+from fastbiharm.methods._dense import SMALL
+from fastbiharm.methods._direct import Direct, solve_cost
 from fastbiharm.methods._method import Options
-from fastbiharm.problem._forms import Forms
-from fastbiharm.problem._queries import AllEdges, Pairs
+from fastbiharm.methods._policy import Choice, Policy
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._exponent import half_power
+from fastbiharm.problem._forms import AllEdges
 from fastbiharm.results import Accuracy, EdgeScores, PairScores, Report, VertexScores, graph_of, positions_of, spread
 
 _MOST_COSTED = 1024  # samples; beyond this the choice stays as it is
@@ -71,10 +74,10 @@ def check_accuracy(
         if reference is None or isinstance(reference, str | Options):
             if reference is None and _sampling_is_cheaper(job, scores, n_samples):
                 chosen = np.sort(np.random.default_rng(job.run.entropy).permutation(len(scores))[:n_samples])
-                forms = _forms(job.using(Policy(DIRECT)), scores, positions[chosen])
+                estimates = _recomputed(job.using(Policy(Direct())), scores, positions[chosen])
             else:
-                forms = _forms(job.using(Policy.of(reference or "exact")), scores, None).at(positions)
-            exact, _, report = finish(job, forms, log=scores.log)
+                estimates = _recomputed(job.using(Policy.of(reference or "exact")), scores, None).at(positions)
+            exact, _, report = finish(job, estimates, log=scores.log)
             source = report.method
         else:
             exact = _given(reference, scores)
@@ -98,22 +101,22 @@ def _as_scores(graph: GraphLike, values: ArrayLike, k: float | None) -> EdgeScor
     )
 
 
-def _forms(job: Job, scores: EdgeScores | VertexScores, ids: np.ndarray | None) -> Forms:
+def _recomputed(job: Job, scores: EdgeScores | VertexScores, ids: np.ndarray | None) -> Estimates:
     if isinstance(scores, EdgeScores):
         return _edge_formulas.FORMULAS[scores.kind](job, job.edges(ids))
     return _vertex_formulas.KINDS[scores.kind](job, ids)
 
 
 def _sampling_is_cheaper(job: Job, scores: EdgeScores | VertexScores, n_samples: int) -> bool:
-    if scores.kind == "closeness" or not job.decomposition.parts:
+    if scores.kind == "closeness" or not job.graph.n_edges:
         return False
     if scores.kind == "current_flow":  # every exact value takes a solve of its own
         return len(scores) > n_samples
-    system = job.decomposition.parts[0].with_mass(job.mass)
-    everything = AllEdges.of(system)
-    count = min(n_samples, len(scores), _MOST_COSTED)
-    rival = DIRECT.cost(system, job.k, Pairs(system.u[:count], system.v[:count]), job.run.rtol, 0).seconds
-    return rival < exact_seconds(system, job.k, everything, rival)
+    laplacian = job.components.laplacian(job.components.largest, job.mass)
+    if laplacian.n <= SMALL:
+        return False
+    rival = solve_cost(laplacian, half_power(job.k), min(n_samples, len(scores), _MOST_COSTED)).seconds
+    return rival < exact_seconds(laplacian, AllEdges(job.k, laplacian.u, laplacian.v), rival)
 
 
 def _given(reference: EdgeScores | VertexScores | ArrayLike, scores: EdgeScores | VertexScores) -> np.ndarray:

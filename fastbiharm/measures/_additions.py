@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +17,15 @@ from fastbiharm.graph._edits import new_weights
 from fastbiharm.graph._graph import edges_of, locate_pairs
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
-from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
-from fastbiharm.methods._component import Component, by_component, every_component
-from fastbiharm.methods.greedy import _search
+from fastbiharm.measures._job import NOTHING, Job, Piece
+from fastbiharm.measures._what_if import pair_potentials
+from fastbiharm.methods._policy import Choice, Policy
 from fastbiharm.methods.greedy._pool import Pool
-from fastbiharm.methods.greedy._search import Candidates, Edge
-from fastbiharm.methods.greedy._sketches import PROBES, Sketches
-from fastbiharm.problem._decomposition import Decomposition
-from fastbiharm.problem._forms import Forms
-from fastbiharm.results import PairScores, Report
+from fastbiharm.problem._additions import Additions, Candidates, Edge
+from fastbiharm.problem._components import Components
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.results import PairScores
 
-_DENSE_UP_TO = 1500  # vertices
 _LEAST_SHARE = 1e-4  # of its first value, below which a gain has cancelled too far
 
 
@@ -53,7 +51,8 @@ def best_additions(
     weight : float, or array-like with a value for each candidate
         The conductance of a new edge.
     candidates : array-like of shape (p, 2), optional
-        The pairs of labels to choose from, by default all. Edges, repeats and pairs across components are passed over.
+        The pairs of labels to choose from, by default all that are no edges. A candidate that is an edge already would
+        add a second line. Repeats and pairs across components are passed over.
     method : {"auto", "exact", "dense", "sketch"}, Dense or Sketch
         An exact search tries every pair at each step, and "auto" does so up to 1,500 vertices. The sketch proposes
         some and solves for those, and usually gains over 98% as much.
@@ -73,94 +72,82 @@ def best_additions(
     """
     n_edges = whole_number("n_edges", n_edges, 0)
     with Job.start(graph, 2, rtol, method, None, rng, n_jobs, progress) as job:
-        if job.policy.fixed is not None and job.policy.fixed.truncates:
-            raise InputError("a search for edges takes method='auto', 'exact' or 'sketch'")
-        areas, n_free = _everywhere(job, weight) if candidates is None else _among(job, candidates, weight)
+        areas, n_free = (
+            _everywhere(job, n_edges, weight) if candidates is None else _among(job, n_edges, candidates, weight)
+        )
         if n_edges > n_free:
             among = "within components" if candidates is None else "among the candidates"
             raise InputError(f"n_edges={n_edges} is more than the {n_free:,} edges that can be added {among}")
-        searches = [_in_graph(job, *area, n_edges) for area in areas]
+        searches = [(piece, job.ask(piece, question)) for piece, question in areas]
+        report = replace(searches[0][1].report if searches else NOTHING, reason="a greedy search, with exact gains")
+        streams = [_in_graph(piece, search.edges) for piece, search in searches]
         job.run.progress.expect(n_edges)
         found = []
-        for edge in itertools.islice(heapq.merge(*searches, key=lambda edge: -edge.gain), n_edges):
+        for edge in itertools.islice(heapq.merge(*streams, key=lambda edge: -edge.gain), n_edges):
             found.append(edge)
             job.run.progress.advance()
-        del searches
+        del searches, streams
         ends = np.sort(np.array([(edge.first, edge.second) for edge in found], np.intp).reshape(-1, 2), axis=1)
-        gains = _exact_gains(job.decomposition, ends, np.array([edge.weight for edge in found]))
-        is_sketched = any(not _is_dense(job, component) for component, _, _ in areas)
-        report = Report(method="sketch" if is_sketched else "dense", reason="a greedy search, with exact gains")
-        values, stderr, report = finish(job, Forms(gains, np.zeros(n_edges), 0.0, report))
+        gains = _exact_gains(job.using(Policy()), ends, np.array([edge.weight for edge in found]))
+        values, stderr, report = finish(job, Estimates(gains, np.zeros(n_edges), 0.0, report))
     return PairScores(values=values, stderr=stderr, report=report, k=2.0, kind="addition", _graph=job.graph, _ends=ends)
 
 
-Area = tuple[Component, float, Candidates | None]  # where to search, and with what weights
+Area = tuple[Piece, Additions]
 
 
-def _everywhere(job: Job, weight: ArrayLike) -> tuple[list[Area], int]:
+def _everywhere(job: Job, count: int, weight: ArrayLike) -> tuple[list[Area], int]:
     if np.ndim(weight):
         raise InputError("weight must be one number, unless there are candidates")
     (common,) = new_weights(weight, 1, "weight")
-    n_joined = sum(len(part.system.network.matrix.indices) // 2 for part in job.decomposition.parts)
-    n_pairs = sum(size * (size - 1) // 2 for size in job.decomposition.sizes.tolist())
-    areas: list[Area] = [(each, common / each.unit, None) for each in every_component(job.decomposition) if each.n > 2]
+    sizes, ends = job.components.sizes, job.edges().ends
+    n_joined = len(np.unique(pair_keys(ends))) if edges_of(job.graph).parallel else len(ends)
+    n_pairs = sum(size * (size - 1) // 2 for size in sizes.tolist())
+    one_of_each = np.unique(job.components.labels, return_index=True)[1][sizes > 2]
+    areas = [(piece, Additions(count, common / piece.laplacian.weight_unit)) for piece in job.pieces(one_of_each)]
     return areas, n_pairs - n_joined
 
 
-def _among(job: Job, candidates: LabelPairs, weight: ArrayLike) -> tuple[list[Area], int]:
+def _among(job: Job, count: int, candidates: LabelPairs, weight: ArrayLike) -> tuple[list[Area], int]:
     ends = locate_pairs(job.graph, candidates)
     weights = new_weights(weight, len(ends), "weight")
-    keys = pair_keys(ends)
-    component = job.decomposition.component[ends]
-    is_free = (component[:, 0] == component[:, 1]) & (ends[:, 0] != ends[:, 1])
-    is_free &= ~np.isin(keys, pair_keys(edges_of(job.graph).ends))
-    heaviest_first = np.flatnonzero(is_free)[np.argsort(-weights[is_free], kind="stable")]
-    free = np.sort(heaviest_first[np.unique(keys[heaviest_first], return_index=True)[1]])
-    groups = by_component(job.decomposition, ends[free])
-    return [(each, 1.0, Candidates(places, weights[free[own]] / each.unit)) for each, own, places in groups], len(free)
+    component = job.components.labels[ends]
+    usable = np.flatnonzero((component[:, 0] == component[:, 1]) & (ends[:, 0] != ends[:, 1]))
+    heaviest_first = usable[np.argsort(-weights[usable], kind="stable")]
+    free = np.sort(heaviest_first[np.unique(pair_keys(ends[heaviest_first]), return_index=True)[1]])
+
+    def area(piece: Piece) -> Area:
+        own = weights[free[piece.positions]] / piece.laplacian.weight_unit
+        return piece, Additions(count, candidates=Candidates(piece.places, own))
+
+    return list(map(area, job.pieces(ends[free]))), len(free)
 
 
-def _is_dense(job: Job, component: Component) -> bool:
-    fixed = job.policy.fixed
-    if component.part.system.minor or job.policy.only_exact:
-        return True
-    return component.n <= _DENSE_UP_TO if fixed is None else fixed.is_exact
+def _in_graph(piece: Piece, edges: Iterator[Edge]) -> Iterator[Edge]:
+    """A component's edges, in the graph's own positions and units."""
+    members, unit = piece.members, piece.laplacian.weight_unit
+    for edge in edges:
+        yield Edge(len(members) * edge.gain / unit, members[edge.first], members[edge.second], edge.weight * unit)
 
 
-def _in_graph(
-    job: Job, component: Component, weight: float, candidates: Candidates | None, count: int
-) -> Iterator[Edge]:
-    """A component's search, in the graph's own positions and units."""
-    if _is_dense(job, component):
-        search = _search.dense(component, weight, candidates)
-    else:
-        n_probes = (job.policy.fixed and job.policy.fixed.width) or PROBES
-        sketches = Sketches(component, n_probes, count, job.run.branch(component.part.number).entropy)
-        search = _search.sketched(sketches, weight, candidates)
-    members = component.members
-    for edge in search:
-        gain = component.n * edge.gain / component.unit
-        yield Edge(gain, members[edge.first], members[edge.second], edge.weight * component.unit)
-
-
-def _exact_gains(decomposition: Decomposition, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _exact_gains(job: Job, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """From a solve for each edge. Where earlier edges have taken nearly all of a gain, it is solved for again."""
     gains = np.empty(len(ends))
     n_sound = len(ends)
-    for component, chosen, places in by_component(decomposition, ends):
-        memory.require(8 * component.n * len(chosen), f"the potentials of {len(chosen):,} edges", "ask for fewer")
-        x = component.potentials(places)
-        pool = Pool(x[places[:, 0]] - x[places[:, 1]], x.T @ x)
+    for piece in job.pieces(ends):
+        n, unit, count = piece.laplacian.n, piece.laplacian.weight_unit, len(piece.places)
+        memory.require(8 * n * count, f"the potentials of {count:,} edges", "ask for fewer")
+        x = pair_potentials(job, piece)
+        pool = Pool(x[piece.places[:, 0]] - x[piece.places[:, 1]], x.T @ x)
         first_values = pool.h.diagonal().copy()
-        scaled = weights[chosen] / component.unit
-        for turn, position in enumerate(chosen):
+        scaled = weights[piece.positions] / unit
+        for turn, position in enumerate(piece.positions):
             if pool.h[turn, turn] < _LEAST_SHARE * first_values[turn]:
                 n_sound = min(n_sound, position)
                 break
-            gains[position] = component.n * pool.own_gains(scaled)[turn] / component.unit
+            gains[position] = n * pool.own_gains(scaled)[turn] / unit
             pool.add_edge(scaled[turn], turn)
     if n_sound < len(ends):
-        graph = decomposition.graph
-        changed = Decomposition(graph.with_edges(graph.vertices[ends[:n_sound]], weights[:n_sound]))
-        gains[n_sound:] = _exact_gains(changed, ends[n_sound:], weights[n_sound:])
+        changed = Components(job.graph.with_edges(job.graph.vertices[ends[:n_sound]], weights[:n_sound]))
+        gains[n_sound:] = _exact_gains(replace(job, components=changed), ends[n_sound:], weights[n_sound:])
     return gains

@@ -4,7 +4,7 @@ from fastbiharm._support.types import Seed
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._edges import edge_centrality
 from fastbiharm.measures._vertices import vertex_centrality
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._policy import Choice
 from fastbiharm.results import EdgeScores, VertexScores
 
 

@@ -8,7 +8,7 @@ from fastbiharm.graph._graph import locate, locate_pairs
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._policy import Choice
 
 _BYTES_PER_PAIR = 150
 
@@ -119,5 +119,5 @@ def pairwise_distances(
 
 def _between(job: Job, first: np.ndarray, second: np.ndarray, *, squared: bool) -> np.ndarray:
     job = job.exact_if_few(len(first))
-    forms = job.between(first, second, job.k)
-    return finish(job, forms if squared else forms.sqrt())[0]
+    estimates = job.between(first, second, job.k)
+    return finish(job, estimates if squared else estimates.sqrt())[0]

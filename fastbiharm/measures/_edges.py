@@ -9,8 +9,8 @@ from fastbiharm.measures._edge_formulas import checked_kind, down_laplacian
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
 from fastbiharm.measures._top import highest
-from fastbiharm.methods._choice import Choice
-from fastbiharm.problem._forms import Forms
+from fastbiharm.methods._policy import Choice
+from fastbiharm.problem._estimates import Estimates
 from fastbiharm.results import EdgeScores
 
 
@@ -136,12 +136,14 @@ def top_edges(
     formula = checked_kind(kind, k, mass)
     n_edges = whole_number("n_edges", n_edges, 0)
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        best, forms = highest(job, formula, n_edges, bridges=bridges)
-        return edge_scores(job, forms, kind, log=log, ids=best)
+        best, estimates = highest(job, formula, n_edges, bridges=bridges)
+        return edge_scores(job, estimates, kind, log=log, ids=best)
 
 
-def edge_scores(job: Job, forms: Forms, kind: str, *, log: bool = False, ids: np.ndarray | None = None) -> EdgeScores:
-    values, stderr, report = finish(job, forms, log=log)
+def edge_scores(
+    job: Job, estimates: Estimates, kind: str, *, log: bool = False, ids: np.ndarray | None = None
+) -> EdgeScores:
+    values, stderr, report = finish(job, estimates, log=log)
     return EdgeScores(
         values=values,
         stderr=stderr,

@@ -1,6 +1,7 @@
 """The lowest eigenpairs of a whole graph."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._spectrum import low_spectrum, with_positive_peaks
-from fastbiharm.results import Eigenpairs, Report
+from fastbiharm.methods._spectrum import with_positive_peaks
+from fastbiharm.problem._fields import Modes
+from fastbiharm.results import Eigenpairs
 
 
 def lowest_eigenpairs(
@@ -47,42 +49,35 @@ def lowest_eigenpairs(
     """
     rank = whole_number("rank", rank)
     tolerance = real_number("residual_tol", residual_tol, 0, 1)
-    with Job.start(graph, 1, 0.1, "auto", mass, rng, n_jobs, progress) as job:
+    with Job.start(graph, mass=mass, rng=rng, n_jobs=n_jobs, progress=progress) as job:
         n = job.graph.n_vertices
-        parts = job.decomposition.parts
-        most = n - len(job.decomposition.sizes)
+        most = n - len(job.components.sizes)
         if rank > most:
             raise InputError(f"rank={rank} is more than the {most} non-zero eigenvalues of this graph")
         memory.require(8 * n * rank, f"a rank of {rank} on {n:,} vertices", "lower the rank")
-        systems = [part.with_mass(job.mass) for part in parts]
-        spectra = [low_spectrum(system, rank, tolerance, job.run.progress) for system in systems]
-
-    found = [
-        (spectrum.values * (system.weight_unit / system.mass_unit)[:, None]).ravel()
-        for spectrum, system in zip(spectra, systems, strict=True)
-    ]
-    values = np.concatenate(found)
-    starts = np.cumsum([0, *map(len, found)])
-    lowest = np.argsort(values, kind="stable")[:rank]
-    vectors = np.zeros((n, rank))
-    owner = np.searchsorted(starts, lowest, side="right") - 1
-    for i in np.unique(owner):
-        system = systems[i]
-        columns = np.flatnonzero(owner == i)
-        copies, modes = np.divmod(lowest[columns] - starts[i], spectra[i].values.shape[1])
-        if len(columns) == rank and system.copies == 1:  # the usual case, in whole rows
-            vectors[parts[i].members] = spectra[i].vectors[:, :rank] / np.sqrt(system.mass_unit[0])
-            continue
-        for column, copy, mode in zip(columns, copies, modes, strict=True):
-            own = slice(copy * system.size, (copy + 1) * system.size)
-            vectors[parts[i].members[own], column] = spectra[i].vectors[own, mode] / np.sqrt(system.mass_unit[copy])
-    report = Report(
-        method="low_rank" if spectra[0].solver else "dense",
-        solver=spectra[0].solver,
-        reason=spectra[0].note.removesuffix("; "),
+        found = list(job.answers(Modes(rank, tolerance)))
+        values = np.concatenate([spectrum.values for _, spectrum in found])
+        lowest = np.argsort(values, kind="stable")[:rank]
+        owner = np.repeat(np.arange(len(found)), [len(spectrum.values) for _, spectrum in found])[lowest]
+        vectors = np.zeros((n, rank))
+        for number in np.unique(owner):
+            members, spectrum = found[number]
+            _place(spectrum.vectors, np.asarray(members), np.flatnonzero(owner == number), vectors)
+    reports = [spectrum.report for _, spectrum in found]
+    report = replace(
+        reports[0],
         rank=rank,
-        estimated_error=max(spectrum.residual for spectrum in spectra),
-        iterations=sum(spectrum.iterations for spectrum in spectra),
+        estimated_error=max(each.estimated_error for each in reports),
+        iterations=sum(each.iterations for each in reports),
         seconds=time.perf_counter() - job.run.started,
     )
-    return Eigenpairs(values=values[lowest], vectors=with_positive_peaks(vectors), report=report)
+    return Eigenpairs(values=values[lowest], vectors=vectors, report=report)
+
+
+def _place(own: np.ndarray, rows: np.ndarray, columns: np.ndarray, vectors: np.ndarray) -> None:
+    """A component's first modes."""
+    signed = with_positive_peaks(own[:, : len(columns)])
+    if len(columns) == vectors.shape[1]:  # the usual case, in whole rows
+        vectors[rows] = signed
+    else:
+        vectors[np.ix_(rows, columns)] = signed

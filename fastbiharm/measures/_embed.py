@@ -12,15 +12,17 @@ from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.graph._graph import labels_of
 from fastbiharm.io._convert import GraphLike
+from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.measures._finish import completed
 from fastbiharm.measures._job import Job, leading
-from fastbiharm.methods._choice import Choice, place
-from fastbiharm.problem._forms import EXACT, Forms
-from fastbiharm.problem._queries import Diagonal, PlainQuery, SampledPairs
-from fastbiharm.problem._system import System
+from fastbiharm.methods._dense import Dense
+from fastbiharm.methods._low_rank import LowRank
+from fastbiharm.methods._policy import Choice, Policy
+from fastbiharm.problem._estimates import EXACT
+from fastbiharm.problem._fields import Coordinates
+from fastbiharm.problem._forms import Diagonal, Forms, SampledPairs
 from fastbiharm.results import Report
 
-_NEGLIGIBLE = 0.01  # of the vertices; rounding in so small a part brings a warning, and no refusal
 _SAMPLE = 20_000
 _GROUP_MARGIN = 1.12  # edges and far pairs are judged together, and each group must keep the promise on its own
 _MAX_LOG_SCALE = 330  # the squares of larger coordinates come close to overflow
@@ -68,7 +70,7 @@ def embed(
     return Embedding(
         vectors=vectors,
         vertices=graph.vertices,
-        components=job.decomposition.component.copy(),
+        components=job.components.labels.copy(),
         k=job.k,
         report=report,
         _aliases=(labels, vertex_of) if len(labels) > graph.n_vertices else None,
@@ -76,53 +78,43 @@ def embed(
 
 
 def coordinates(
-    job: Job, n_components: int | None, judge: Callable[[System], PlainQuery], *, in_units: bool = True
+    job: Job, n_components: int | None, judge: Callable[[Laplacian, float], Forms], *, in_units: bool = True
 ) -> tuple[np.ndarray, Report]:
-    """Vectors, and a report on the query from `judge`. Unless `in_units`, each component has a scale of its own."""
+    """Vectors, and a report on the values from `judge`. Unless `in_units`, each component has a scale of its own."""
     n = job.graph.n_vertices
-    parts = job.decomposition.parts
     width = job.policy.width(None if n_components is None else whole_number("n_components", n_components))
     memory.require(12 * n * (width or 0), f"an embedding of shape ({n:,}, {width})", "lower n_components")
-    found = []
-    for part in parts:
-        system = part.with_mass(job.mass)
-        run = job.run.branch(part.number)
-        if system.n < _NEGLIGIBLE * n:
-            run = replace(run, leniency=np.inf)
-        found.append(place(system, job.k, judge(system), job.policy, width, run))
-    width = width or max((each.vectors.width for each in found), default=0)
+    is_exact = job.policy.only_exact or isinstance(job.policy.options, Dense)
+    if is_exact and width is not None and width < job.components.sizes.max(initial=0) - 1:
+        job = job.using(Policy(LowRank(width)))
+    found = list(job.answers(Coordinates(job.k, width, judge)))
+    width = width or max((each.columns.width for _, each in found), default=0)
     memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", "set n_components")
-    if in_units and any(np.abs(each.log_scale / 2).max() > _MAX_LOG_SCALE for each in found):
+    if in_units and any(np.abs(each.log_scale / 2).max() > _MAX_LOG_SCALE for _, each in found):
         raise ConvergenceError(
             "squared distances at this k overflow or underflow float64; rescale the weights or lower k"
         )
     vectors = np.zeros((n, width), np.float64 if in_units else np.float32)
-    for part, each in zip(parts, found, strict=True):
-        each.vectors.write(
-            vectors, part.members, np.exp(each.log_scale / 2) if in_units else np.ones(part.system.copies)
-        )
-    judged = leading([each.forms for each in found])
-    if not job.waived and any(_has_lost_digits(each.forms, job.run.rtol) for each in found[1:]):
+    for members, each in found:
+        each.columns.write(vectors, np.asarray(members), np.exp(each.log_scale / 2) if in_units else np.ones(()))
+    if not job.waived and any(len(each.judged.lost(10 * job.run.rtol)) for _, each in found[1:]):
         warn("rounding cost digits: in a small component, some distances may be off by more than rtol", AccuracyWarning)
+    judged = leading([replace(each.judged, report=each.report) for _, each in found])
     relative = judged.relative_errors()
     return vectors, completed(job, judged, np.where(relative < EXACT, 0, relative))
 
 
-def _has_lost_digits(forms: Forms, rtol: float) -> bool:
-    return forms.n_lost > 0 or (not forms.sampled and bool((forms.relative_errors() > rtol).any()))
-
-
-def rows_alone(system: System) -> PlainQuery:
+def rows_alone(laplacian: Laplacian, k: float) -> Forms:
     """Judges each vector against its own length, which is all that learning from the vectors needs."""
-    return Diagonal(np.arange(0, system.n, max(system.n // _SAMPLE, 1), dtype=np.uint32))
+    return Diagonal(k, np.arange(0, laplacian.n, max(laplacian.n // _SAMPLE, 1), dtype=np.uint32))
 
 
-def _edges_and_pairs(system: System) -> PlainQuery:
+def _edges_and_pairs(laplacian: Laplacian, k: float) -> Forms:
     rng = np.random.default_rng(0)
-    count = min(len(system.u), _SAMPLE)
-    edges = rng.choice(len(system.u), count, replace=False)
-    first = rng.integers(system.n, size=count)
-    second = first // system.size * system.size + (first + rng.integers(1, system.size, count)) % system.size
+    count = min(laplacian.m, _SAMPLE)
+    edges = rng.choice(laplacian.m, count, replace=False)
+    first = rng.integers(laplacian.n, size=count)
+    second = (first + rng.integers(1, laplacian.n, count)) % laplacian.n
     return SampledPairs(
-        np.r_[system.u[edges], first].astype(np.uint32), np.r_[system.v[edges], second].astype(np.uint32)
+        k, *(np.r_[ends[edges], far].astype(np.uint32) for ends, far in ((laplacian.u, first), (laplacian.v, second)))
     )

@@ -1,4 +1,4 @@
-"""From forms to numbers in the user's units, and the report on them."""
+"""From estimates to numbers in the user's units, and the report on them."""
 
 import time
 
@@ -10,76 +10,72 @@ from fastbiharm._support.checks import warn
 from fastbiharm._support.records import changed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.measures._job import Job
-from fastbiharm.problem._forms import EXACT, Forms
+from fastbiharm.problem._estimates import EXACT, Estimates
 from fastbiharm.results import Report
 
 _LEAST = float(np.finfo(float).tiny)
-_NOISE = 1.5  # sampling alone cannot make a standard error this many times its value; rounding does
-_USUAL_NOISE = 5000  # one sketched value in this many may be lost without a warning
-_ROUNDING_MARGIN = 10  # an exact method's error is worth a warning from rtol over this
 _SAMPLE = 20_000  # values that the estimated error is taken over
 _NORMAL_SAMPLE = 4000
 
 
-def finish(job: Job, forms: Forms, *, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
+def finish(job: Job, estimates: Estimates, *, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
     """Values, standard errors and the report."""
-    count = len(forms)
+    count = len(estimates)
     values, errors, relative = np.empty(count), np.empty(count), np.empty(count)
 
     def convert(begin: int, end: int) -> bool:
         if end - begin == count:
-            return _in_user_units(forms, values, errors, relative, log=log)
+            return _in_user_units(estimates, values, errors, relative, log=log)
         run = slice(begin, end)
-        return _in_user_units(forms.at(run), values[run], errors[run], relative[run], log=log)
+        return _in_user_units(estimates.at(run), values[run], errors[run], relative[run], log=log)
 
     if not all(workers.by_rows(convert, count, count)):
         raise ConvergenceError(
             f"at k={job.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
             "(edge_centrality and top_edges take it), or rescale the weights"
         )
-    return values, errors, completed(job, forms, relative)
+    return values, errors, completed(job, estimates, relative)
 
 
-def completed(job: Job, forms: Forms, relative: np.ndarray) -> Report:
+def completed(job: Job, estimates: Estimates, relative: np.ndarray) -> Report:
     """The report with the estimated error and the time. Warns of values that have lost their digits."""
     if not np.count_nonzero(relative):
-        return changed(forms.report, seconds=time.perf_counter() - job.run.started)
-    is_sampled = bool(np.any(forms.sampled))
-    limit = np.where(forms.sampled, _NOISE, job.run.rtol / _ROUNDING_MARGIN)
-    is_lost = relative >= limit
-    n_lost = 0 if job.waived else np.count_nonzero(is_lost)
-    if n_lost > len(relative) // _USUAL_NOISE or (n_lost and not (forms.sampled | ~is_lost).all()):
+        return changed(estimates.report, seconds=time.perf_counter() - job.run.started)
+    is_sampled = bool(np.any(estimates.sampled))
+    if not job.waived and (n_lost := len(estimates.lost(job.run.rtol))):
         warn(
-            f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values may be off by "
-            f"{limit.min():.1%} or more; stderr shows which",
+            f"rounding or cancellation cost digits: {n_lost:,} of {len(relative):,} values could not be computed "
+            "again, and may be far off; stderr shows which",
             AccuracyWarning,
         )
-    sample = relative[:: max(len(relative) // _SAMPLE, 1)] / forms.widening
+    sample = relative[:: max(len(relative) // _SAMPLE, 1)] / estimates.widening
     error = _p95(sample, normal=is_sampled)
-    return changed(forms.report, estimated_error=error, seconds=time.perf_counter() - job.run.started)
+    return changed(estimates.report, estimated_error=error, seconds=time.perf_counter() - job.run.started)
 
 
-def _in_user_units(forms: Forms, values: np.ndarray, errors: np.ndarray, relative: np.ndarray, *, log: bool) -> bool:
+def _in_user_units(
+    estimates: Estimates, values: np.ndarray, errors: np.ndarray, relative: np.ndarray, *, log: bool
+) -> bool:
     """Fill in the three arrays, and say whether float64 holds every value."""
     is_exact: np.ndarray | slice = slice(None)
-    if forms.sampled is True or not forms.are_exact():
-        relative[:] = forms.relative_errors()
+    if estimates.sampled is True or not estimates.are_exact():
+        relative[:] = estimates.relative_errors()
         is_exact = relative < EXACT
     relative[is_exact] = 0
     with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
         if log:
-            values[:] = forms.logs()
+            values[:] = estimates.logs()
             errors[:] = relative
             return True
-        half = np.exp(forms.log_scale / 2)  # applied twice, since the whole factor may overflow alone
-        for out, scaled in ((values, forms.values), (errors, forms.errors)):
+        half = np.exp(estimates.log_scale / 2)  # applied twice, since the whole factor may overflow alone
+        for out, scaled in ((values, estimates.values), (errors, estimates.errors)):
             np.multiply(scaled, half, out=out)
             out *= half
     errors[is_exact] = 0
     if values.min(initial=1) >= _LEAST and values.max(initial=1) < np.inf:
         return True
     outside = np.flatnonzero(~((values >= _LEAST) & (values < np.inf)))
-    values[outside] = forms.values[outside]
+    values[outside] = estimates.values[outside]
     return not ((values[outside] > 0) & (values[outside] < np.inf)).any()
 
 

@@ -7,8 +7,8 @@ from fastbiharm.errors import ConvergenceError, InputError
 from fastbiharm.graph._graph import edges_of, locate
 from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
-from fastbiharm.methods._potentials import potential_between
+from fastbiharm.methods._policy import Choice
+from fastbiharm.problem._fields import Potentials
 from fastbiharm.results import Cut
 
 _MARGIN = 10  # the error of a potential, relative to its largest entry, must stay under rtol over this
@@ -95,7 +95,7 @@ def sparse_cut(
         source, sink = locate(graph, [s, t])
         if source == sink:
             raise InputError(f"a cut needs two different vertices, and both are {s!r}")
-        members = np.flatnonzero(job.decomposition.component == job.decomposition.component[source])
+        members = np.flatnonzero(job.components.labels == job.components.labels[source])
     heights[[source, sink]] = np.inf, -np.inf  # other vertices can tie with them
     order = members[np.argsort(-heights[members], kind="stable")]
     n = len(members)
@@ -130,24 +130,32 @@ def isoperimetric_ratio(graph: GraphLike, vertices: Labels) -> float:
 
 
 def _potential(job: Job, s: Label, t: Label, *, as_flows: bool = False) -> np.ndarray:
-    """Flows are judged on their own, since beyond a faint link they are small differences of large potentials."""
-    decomposition = job.decomposition
+    components = job.components
     ends = locate(job.graph, [s, t])
     name = "flow" if as_flows else "potential"
     result = np.zeros(job.graph.n_edges if as_flows else job.graph.n_vertices)
     if ends[0] == ends[1]:
         return result
-    if decomposition.component[ends[0]] != decomposition.component[ends[1]]:
+    if components.labels[ends[0]] != components.labels[ends[1]]:
         raise InputError(f"{s!r} and {t!r} are in different components, so no current flows between them")
-    part = decomposition.parts[decomposition.part_of[ends[0]]]
-    system = part.with_mass(job.mass)
-    first, second = decomposition.place[ends]
-    values, log_scale, error = potential_between(system, job.k, first, second, job.policy, job.run, as_flows=as_flows)
-    if not error <= job.run.rtol / _MARGIN:
-        raise ConvergenceError(f"float64 cannot resolve this {name} at k={job.k:g}; lower k, or clip the weights")
+    (piece,) = job.pieces(ends[None])
+    laplacian = piece.laplacian
+    flows = laplacian.flows if as_flows else None
+    found = job.ask(
+        piece,
+        Potentials.of_pairs(
+            laplacian.n,
+            piece.places,
+            exponent=job.k / 2,
+            flows=flows,
+            by_flows_alone=as_flows,
+            worst_error=job.run.rtol / _MARGIN,
+        ),
+    )
+    values, log_scale = found.values, found.log_scale + laplacian.log_unit(job.k / 2)
     if as_flows:
-        log_scale += np.log(system.weight_unit[first // system.size])
+        values, log_scale = laplacian.flows(values, found.remainder), log_scale + np.log(laplacian.weight_unit)
     if abs(log_scale) > _MAX_LOG_SCALE:
         raise ConvergenceError(f"at k={job.k:g} the {name} overflows or underflows float64; rescale the weights")
-    result[part.edges if as_flows else part.members] = values * np.exp(log_scale)
+    result[components.edge_groups.at(piece.number) if as_flows else piece.members] = values[:, 0] * np.exp(log_scale)
     return result

@@ -12,8 +12,8 @@ from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._edge_formulas import QUOTIENT_MARGIN
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import Job
-from fastbiharm.methods._choice import Choice
-from fastbiharm.problem._forms import Forms
+from fastbiharm.methods._policy import Choice
+from fastbiharm.problem._estimates import Estimates
 from fastbiharm.results import PairScores
 
 
@@ -58,8 +58,8 @@ def pair_scores(
         ends = locate_pairs(job.graph, pairs)
         weights = new_weights(weight, len(ends), "weight")
         job = job.exact_if_few(len(ends))
-        forms = addition(job, ends, weights) if kind == "addition" else job.between(ends[:, 0], ends[:, 1], job.k)
-        values, stderr, report = finish(job, forms)
+        estimates = addition(job, ends, weights) if kind == "addition" else job.between(ends[:, 0], ends[:, 1], job.k)
+        values, stderr, report = finish(job, estimates)
     return PairScores(
         values=values,
         stderr=stderr,
@@ -72,11 +72,11 @@ def pair_scores(
     )
 
 
-def addition(job: Job, ends: np.ndarray, weights: np.ndarray) -> Forms:
+def addition(job: Job, ends: np.ndarray, weights: np.ndarray) -> Estimates:
     """The drop in the Kirchhoff index if an edge is added: n w B² / (1 + wR)."""
     job = job.tightened(QUOTIENT_MARGIN)
     first, second = ends.T
     biharmonic = job.between(first, second, k=2)
     resistance = job.independent().between(first, second, k=1)
     resistance.values[np.isinf(resistance.values)] = 0  # so that across components, the quotient is infinite
-    return biharmonic * job.decomposition.component_size[first] * weights / (resistance * weights).plus_one()
+    return biharmonic * job.components.size_at[first] * weights / (resistance * weights).plus_one()

@@ -7,14 +7,14 @@ import numpy as np
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import AccuracyWarning
 from fastbiharm.measures._edge_formulas import Formula
-from fastbiharm.measures._job import Job
-from fastbiharm.methods._bound import BRIDGE_BOUND
-from fastbiharm.methods._choice import Policy
-from fastbiharm.methods._direct import DIRECT, ROUGH
-from fastbiharm.methods._method import Method
-from fastbiharm.problem._forms import EXACT, Forms
+from fastbiharm.measures._job import NOTHING, Edges, Job
+from fastbiharm.methods._direct import Direct
+from fastbiharm.methods._policy import Policy
+from fastbiharm.problem._estimates import EXACT, Estimates
 from fastbiharm.results import TIE, rank_ties
 
+DIRECT = Direct()
+ROUGH = Direct(aim=2e-2)  # in a root, for the worst value of a block; most are ten times better
 _DOUBT = 4  # errors by which an estimate may be off; beyond rtol, if it is sampled
 _BATCH = 32  # edges
 _LEAST_BUDGET = 1024  # solves, after which the contenders are taken to tie
@@ -27,57 +27,57 @@ _FAVORITES = 2 / 3  # of the places
 _ROUGH_GAIN = 1.5  # contenders for each place, from which a rough grade saves more than it costs
 
 
-def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Forms]:
-    """The positions of the `count` highest edges, best first, and their forms."""
+def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[np.ndarray, Estimates]:
+    """The positions of the `count` highest edges, best first, and their estimates."""
     is_wanted = np.ones(job.graph.n_edges, bool) if bridges else ~job.graph.bridges
     count = min(count, int(np.count_nonzero(is_wanted)))
-    field = _estimated(job, formula, is_wanted)
-    while _needs_a_tighter_sketch(field, job, count):
+    standings = _estimated(job, formula, is_wanted)
+    while _needs_a_tighter_sketch(standings, job, count):
         job = job.tightened(_TIGHTENING)
-        field = _estimated(job, formula, is_wanted)
+        standings = _estimated(job, formula, is_wanted)
     solved = 0
-    if count and job.run.rtol >= _ROUGH_RTOL and field.n_contenders(field.bar(count)) > _ROUGH_GAIN * count:
-        favorites = field.favorites(count)
-        _solve(field, job, formula, DIRECT, favorites)
+    if count and job.run.rtol >= _ROUGH_RTOL and standings.n_contenders(standings.bar(count)) > _ROUGH_GAIN * count:
+        favorites = standings.favorites(count)
+        _solve(standings, job, formula, DIRECT, favorites)
         solved = len(favorites)
-        _grade(field, job, formula, ROUGH, count)
+        _grade(standings, job, formula, ROUGH, count)
     if count:
-        more, tied = _grade(field, job, formula, DIRECT, count)
+        more, tied = _grade(standings, job, formula, DIRECT, count)
         solved += more
         if tied:
             warn(f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning)
-    logs = np.where(field.is_open | ~is_wanted, np.nan, field.forms.logs())
+    logs = np.where(standings.is_open | ~is_wanted, np.nan, standings.estimates.logs())
     best = _descending(logs >= _least_of_best(logs[~np.isnan(logs)], count) - TIE, logs)
     best = best[rank_ties(job.graph, best, logs[best])[:count]]
-    return best, field.forms.at(best).with_reason(
-        f"{field.forms.report.reason}; {solved} edges settled by direct solves"
-    )
+    report = standings.estimates.report
+    report = replace(report, reason=f"{report.reason}; {solved} edges settled by direct solves")
+    return best, replace(standings.estimates.at(best), report=report)
 
 
-def _estimated(job: Job, formula: Formula, is_wanted: np.ndarray) -> "_Field":
-    field = _Field(formula(job.lenient().recalling(), job.edges()), is_wanted, job.run.rtol)
-    if job.k == 1 and field.is_open.any():
-        field.cap(_as_bridges(job, formula))
-    return field
+def _estimated(job: Job, formula: Formula, is_wanted: np.ndarray) -> "_Standings":
+    standings = _Standings(formula(job.lenient().recalling(), job.edges()), is_wanted, job.run.rtol)
+    if job.k == 1 and standings.is_open.any():
+        standings.cap(_as_bridges(job, formula))
+    return standings
 
 
-def _needs_a_tighter_sketch(field: "_Field", job: Job, count: int) -> bool:
+def _needs_a_tighter_sketch(standings: "_Standings", job: Job, count: int) -> bool:
     """Whether solving for every contender would take longer than a sketch that rules most of them out."""
-    next_probes = _PROBE_GROWTH * field.forms.report.n_probes
+    next_probes = _PROBE_GROWTH * standings.estimates.report.n_probes
     if job.waived or not count or job.run.rtol < _TIGHTEST_RTOL or not 0 < next_probes <= 2 * _budget(count):
         return False
-    return field.n_contenders(field.bar(count)) > count + next_probes
+    return standings.n_contenders(standings.bar(count)) > count + next_probes
 
 
 def _budget(count: int) -> int:
     return max(_LEAST_BUDGET, _BUDGET_PER_EDGE * count)
 
 
-class _Field:
+class _Standings:
     """What is known of each wanted edge: the logarithms of a floor and of a ceiling."""
 
-    def __init__(self, estimates: Forms, is_wanted: np.ndarray, rtol: float) -> None:
-        self.forms = replace(estimates.copy(), log_scale=estimates.log_scale + np.zeros(len(estimates)))
+    def __init__(self, estimates: Estimates, is_wanted: np.ndarray, rtol: float) -> None:
+        self.estimates = replace(estimates.copy(), log_scale=estimates.log_scale + np.zeros(len(estimates)))
         self.is_open = is_wanted & (estimates.relative_errors() > EXACT)
         self._is_wanted = is_wanted
         self.floor = np.where(is_wanted & ~self.is_open, estimates.logs(), -np.inf)
@@ -91,8 +91,10 @@ class _Field:
         return _least_of_best(self._shifted(shift)[self._is_wanted], count)
 
     def _shifted(self, shift: float) -> np.ndarray:
-        values = np.maximum(self.forms.values + shift * self.forms.errors, 0) if shift else self.forms.values
-        return replace(self.forms, values=values).logs()
+        values = (
+            np.maximum(self.estimates.values + shift * self.estimates.errors, 0) if shift else self.estimates.values
+        )
+        return replace(self.estimates, values=values).logs()
 
     def _may_pass(self, bar: float) -> np.ndarray:
         return self.is_open & (self.ceiling > bar)
@@ -114,44 +116,51 @@ class _Field:
         ids = _descending(is_contender & (cautious > bar), cautious)
         return ids[: len(ids) // _BATCH * _BATCH]
 
-    def update(self, ids: np.ndarray, found: Forms, *, is_final: bool) -> None:
-        assert isinstance(self.forms.log_scale, np.ndarray)
-        self.forms.values[ids] = found.values
-        self.forms.errors[ids] = found.errors
-        self.forms.log_scale[ids] = found.log_scale
+    def update(self, ids: np.ndarray, found: Estimates, *, is_final: bool) -> None:
+        assert isinstance(self.estimates.log_scale, np.ndarray)
+        self.estimates.values[ids] = found.values
+        self.estimates.errors[ids] = found.errors
+        self.estimates.log_scale[ids] = found.log_scale
         self.is_open[ids] = False if is_final else found.relative_errors() > EXACT
         doubt = np.where(self.is_open[ids], _DOUBT * found.errors, 0)
         self.floor[ids] = replace(found, values=np.maximum(found.values - doubt, 0)).logs()
         self.ceiling[ids] = replace(found, values=found.values + doubt).logs()
 
 
-def _grade(field: _Field, job: Job, formula: Formula, method: Method, count: int) -> tuple[int, int]:
+def _grade(standings: _Standings, job: Job, formula: Formula, method: Direct, count: int) -> tuple[int, int]:
     """Solve for contenders, highest ceiling first, until none is left. Returns how many were, and how many are left."""
-    bar = _least_of_best(field.floor, count)
-    leaders = np.flatnonzero(field.floor >= max(bar, np.finfo(float).min))
+    bar = _least_of_best(standings.floor, count)
+    leaders = np.flatnonzero(standings.floor >= max(bar, np.finfo(float).min))
     most = _budget(count)
     # Those that would outlast even a high bar are solved together, which keeps every thread busy.
-    n_sure = min(field.n_contenders(field.bar(count, shift=1)) // _BATCH * _BATCH, most)
-    contenders = field.contenders(bar, most + _BATCH)
+    n_sure = min(standings.n_contenders(standings.bar(count, shift=1)) // _BATCH * _BATCH, most)
+    contenders = standings.contenders(bar, most + _BATCH)
     solved = 0
     while True:
-        bar = _least_of_best(field.floor[np.union1d(leaders, contenders[:solved])], count)
+        bar = _least_of_best(standings.floor[np.union1d(leaders, contenders[:solved])], count)
         batch = contenders[solved : solved + max(_BATCH, n_sure - solved)]
-        batch = batch[field.ceiling[batch] > bar]
+        batch = batch[standings.ceiling[batch] > bar]
         if not len(batch) or solved >= most:
-            return solved, field.n_contenders(bar)
-        _solve(field, job, formula, method, batch)
+            return solved, standings.n_contenders(bar)
+        _solve(standings, job, formula, method, batch)
         solved += len(batch)
 
 
-def _solve(field: _Field, job: Job, formula: Formula, method: Method, ids: np.ndarray) -> None:
+def _solve(standings: _Standings, job: Job, formula: Formula, method: Direct, ids: np.ndarray) -> None:
     if len(ids):
-        field.update(ids, formula(job.using(Policy(method)), job.edges(ids)), is_final=method is DIRECT)
+        standings.update(ids, formula(job.using(Policy(method)), job.edges(ids)), is_final=method is DIRECT)
+
+
+class _AllBridges(Job):
+    """A job in which R is 1/w, as if no other path joined the ends of any edge."""
+
+    def squared_distances(self, edges: Edges, k: float) -> Estimates:
+        return Estimates(np.ones(len(edges.ends)), np.zeros(len(edges.ends)), -np.log(edges.weight), NOTHING)
 
 
 def _as_bridges(job: Job, formula: Formula) -> np.ndarray:
     """Just under each edge's score if it were a bridge. At k = 1 no other edge reaches that, so none needs a solve."""
-    return formula(job.using(Policy(BRIDGE_BOUND)), job.edges()).logs() - TIE
+    return formula(_AllBridges(**vars(job)), job.edges()).logs() - TIE
 
 
 def _least_of_best(logs: np.ndarray, count: int) -> float:

@@ -9,7 +9,8 @@ from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._finish import finish
 from fastbiharm.measures._job import NOTHING, Job
 from fastbiharm.measures._vertex_formulas import KINDS
-from fastbiharm.methods._choice import Choice
+from fastbiharm.methods._policy import Choice
+from fastbiharm.problem._forms import Trace
 from fastbiharm.results import Estimate, VertexScores
 
 
@@ -76,7 +77,9 @@ def kirchhoff_index(
     10.0
     """
     with Job.start(graph, k, rtol, method, None, rng, n_jobs, progress) as job:
-        if len(job.decomposition.sizes) > 1:
+        if len(job.components.sizes) > 1:
             return Estimate(value=np.inf, stderr=0.0, report=NOTHING)
-        values, stderr, report = finish(job, job.trace(job.k) * max(job.graph.n_vertices, 1))
+        if job.graph.n_vertices < 2:
+            return Estimate(value=0.0, stderr=0.0, report=NOTHING)
+        values, stderr, report = finish(job, job.estimates(Trace.of(job.graph, job.k), 1) * job.graph.n_vertices)
     return Estimate(value=float(values[0]), stderr=float(stderr[0]), report=report)

@@ -1,19 +1,23 @@
 """The exact effect of adding and removing some edges."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbiharm._support.types import LabelPairs
 from fastbiharm.errors import InputError
+from fastbiharm.graph._cleaning import pair_keys
 from fastbiharm.graph._edits import new_weights
 from fastbiharm.graph._graph import Graph, edges_of, lines_between, locate_pairs
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.measures._job import Job
-from fastbiharm.methods._component import Component, by_component
-from fastbiharm.problem._decomposition import Decomposition
+from fastbiharm.measures._job import Job, Piece
+from fastbiharm.problem._components import Components
+from fastbiharm.problem._fields import Potentials
 from fastbiharm.results import Change
 
+_AIM = 1e-9  # of the potentials, whose products may cancel by `_LEAST_SLACK`
 _MOST_COLUMNS = 256  # potentials that are held at once
 _LEAST_SLACK = 1e-4  # below this the removed edges are so nearly a cut that Woodbury's formula cancels
 
@@ -46,9 +50,9 @@ def what_if(
     >>> fb.what_if(line, remove=[(2, 3)]).cut_off.tolist()
     [3]
     """
-    with Job.start(graph, 2, 0.1, "auto", None, 0, n_jobs, progress) as job:
+    with Job.start(graph, rng=0, n_jobs=n_jobs, progress=progress) as job:
         before = job.graph
-        component = job.decomposition.component
+        component = job.components.labels
         new = locate_pairs(before, add)
         if (is_across := component[new[:, 0]] != component[new[:, 1]]).any():
             raise InputError(
@@ -62,7 +66,7 @@ def what_if(
         change = np.inf
         if not is_cut_off.any():
             ends = np.r_[new, edges_of(before).ends[is_gone]]
-            change = _rise(job, after, ends, np.r_[new_weights(weights, len(new)), -before.weights[is_gone]])
+            change = _rise(job, after, *_net(ends, np.r_[new_weights(weights, len(new)), -before.weights[is_gone]]))
     return Change(graph=after, kirchhoff_change=change, cut_off=before.vertices[is_cut_off])
 
 
@@ -75,38 +79,53 @@ def _cut_off(component: np.ndarray, piece: np.ndarray) -> np.ndarray:
     return piece != main[component]
 
 
+def _net(ends: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair once, with its change in all. Two changes to one pair would cancel in Woodbury's formula."""
+    _, first, pair = np.unique(pair_keys(ends), return_index=True, return_inverse=True)
+    net = np.bincount(pair, changes, len(first))
+    return ends[first][net != 0], net[net != 0]
+
+
+def pair_potentials(job: Job, piece: Piece, rows: slice = slice(None)) -> np.ndarray:
+    """Of a unit current through each of a component's pairs, as columns, in its units."""
+    return job.ask(piece, Potentials.of_pairs(piece.laplacian.n, piece.places[rows], aim=_AIM)).values
+
+
 def _rise(job: Job, after: Graph, ends: np.ndarray, changes: np.ndarray) -> float:
     total = 0.0
     hard: list[int] = []
-    for component, chosen, places in by_component(job.decomposition, ends):
-        rise = _by_woodbury(component, places, changes[chosen]) if len(chosen) <= _MOST_COLUMNS else None
+    for piece in job.pieces(ends):
+        rise = _by_woodbury(job, piece, changes[piece.positions]) if len(piece.places) <= _MOST_COLUMNS else None
         if rise is None:
-            hard.extend(chosen)
+            hard.extend(piece.positions)
         total += rise or 0.0
-    return total + (_by_both_graphs(job, Decomposition(after), ends[hard], changes[hard]) if hard else 0.0)
+    if hard:
+        total += _by_both_graphs(job, replace(job, components=Components(after)), ends[hard], changes[hard])
+    return total
 
 
-def _by_woodbury(component: Component, places: np.ndarray, changes: np.ndarray) -> float | None:
+def _by_woodbury(job: Job, piece: Piece, changes: np.ndarray) -> float | None:
     """For L' = L + BCBᵀ, n tr(L'⁺ - L⁺) = -n tr((C⁻¹ + BᵀL⁺B)⁻¹ BᵀL⁺²B). None if that inverse loses digits."""
-    roots = np.sqrt(np.abs(changes) / component.unit)
-    x = component.potentials(places) * roots
-    inner = np.diag(np.sign(changes)) + roots[:, None] * (x[places[:, 0]] - x[places[:, 1]])
-    sizes = np.linalg.svd(inner, compute_uv=False)
-    if sizes[-1] < _LEAST_SLACK * max(sizes[0], 1):
+    unit = piece.laplacian.weight_unit
+    x = pair_potentials(job, piece)
+    resistances = x[piece.places[:, 0]] - x[piece.places[:, 1]]
+    scale = (unit / np.abs(changes) + resistances.diagonal()) ** -0.5  # so that no term exceeds 1
+    inner = (np.diag(unit / changes) + resistances) * np.outer(scale, scale)
+    if np.linalg.svd(inner, compute_uv=False)[-1] < _LEAST_SLACK:
         return None
-    return -component.n * float(np.trace(np.linalg.solve(inner, x.T @ x))) / component.unit
+    x *= scale
+    return -len(x) * float(np.trace(np.linalg.solve(inner, x.T @ x))) / unit
 
 
-def _by_both_graphs(job: Job, after: Decomposition, ends: np.ndarray, changes: np.ndarray) -> float:
+def _by_both_graphs(before: Job, after: Job, ends: np.ndarray, changes: np.ndarray) -> float:
     """L'⁺ - L⁺ = -L'⁺BCBᵀL⁺, which has no inverse to cancel in, but needs solves on the new graph too."""
     total = 0.0
-    job.run.progress.expect(len(ends))
-    for old, chosen, places in by_component(job.decomposition, ends):
-        ((new, _, new_places),) = by_component(after, ends[chosen])
-        rows = after.place[old.members] % new.n
-        for start in range(0, len(chosen), 2 * WIDTH):
-            own = slice(start, start + 2 * WIDTH)
-            products = np.einsum("ij,ij->j", old.potentials(places[own]), new.potentials(new_places[own])[rows])
-            total -= old.n * float(products @ (changes[chosen][own] / old.unit)) / new.unit
-            job.run.progress.advance(len(products))
+    for old in before.pieces(ends):
+        (new,) = after.pieces(ends[old.positions])
+        rows = after.components.place[old.members]
+        for start in range(0, len(old.places), 4 * WIDTH):
+            own = slice(start, start + 4 * WIDTH)
+            products = np.einsum("ij,ij->j", pair_potentials(before, old, own), pair_potentials(after, new, own)[rows])
+            scaled = changes[old.positions][own] / old.laplacian.weight_unit
+            total -= len(rows) * float(products @ scaled) / new.laplacian.weight_unit
     return total

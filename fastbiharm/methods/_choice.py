@@ -1,201 +1,208 @@
-"""Picking a method for a system, and falling back to another when rounding defeats it."""
+"""The chooser: for any question, the cheapest method that keeps the promise, and another where rounding defeats it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastbiharm._support import memory
-from fastbiharm._support.checks import one_of
-from fastbiharm.errors import ConvergenceError, TooLargeError
-from fastbiharm.methods import _costs
-from fastbiharm.methods._dense import DENSE, DenseMethod
-from fastbiharm.methods._direct import DirectMethod
-from fastbiharm.methods._elimination import EliminationMethod
-from fastbiharm.methods._low_rank import LowRankMethod
+from fastbiharm._support import blas, memory
+from fastbiharm._support.records import changed
+from fastbiharm._support.spelling import option
+from fastbiharm.errors import ConvergenceError, InputError, TooLargeError
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.methods import _dense, _direct, _low_rank, _sketch, _tiny
+from fastbiharm.methods._elimination import EliminationForms
+from fastbiharm.methods._gram import GramForms
 from fastbiharm.methods._method import Method, Options
-from fastbiharm.methods._paths import PathsMethod
-from fastbiharm.methods._sketch import SKETCH, SketchMethod
-from fastbiharm.methods._spectrum import SMALL, dense_bytes
-from fastbiharm.problem._exponent import is_natural
-from fastbiharm.problem._forms import EXACT, Coordinates, Forms
-from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.methods._paths import PathsForms
+from fastbiharm.methods._policy import Policy
+from fastbiharm.methods.flow import _methods as _flow
+from fastbiharm.methods.greedy import _methods as _greedy
+from fastbiharm.problem._components import Components, Positions
+from fastbiharm.problem._estimates import EXACT, Estimates
+from fastbiharm.problem._forms import Forms
+from fastbiharm.problem._question import Answer, Question
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
 
 # They are costed in this order, so those that take long to cost come last.
-METHODS: list[type[Method]] = [DenseMethod, SketchMethod, DirectMethod, PathsMethod, EliminationMethod, LowRankMethod]
+METHODS: list[type[Method]] = [
+    *(_dense.DenseForms, _sketch.SketchForms, _direct.DirectForms, GramForms, PathsForms, EliminationForms),
+    *(_dense.DenseCoordinates, _sketch.SketchCoordinates),
+    *(_dense.DensePotentials, _direct.DirectPotentials, _direct.DirectSolution),
+    *(_dense.DenseModes, _low_rank.IterativeModes),
+    *(_flow.ByEdges, _flow.ByTerminals, _flow.CauchySketch),
+    *(_greedy.DenseSearch, _greedy.SketchedSearch),
+    *(_low_rank.LowRankForms, _low_rank.LowRankCoordinates, _low_rank.LowRankPotentials),
+]
 
-Choice: TypeAlias = Options | str
-
-_LOST_SHARE = 0.025  # of the values; half of those that the promise lets miss
-_HIGH_POWER_MARGIN = 100  # above k = 2, rounding under rtol over this is good enough
-
-Candidates = Iterator[tuple[Method, str]]
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What the argument `method` leaves open: a `fixed` method, or the cheapest, perhaps of the exact ones."""
-
-    fixed: Method | None = None
-    only_exact: bool = False
-
-    @classmethod
-    def of(cls, choice: Choice) -> "Policy":
-        if isinstance(choice, Options):
-            kind = next(kind for kind in _askable() if isinstance(choice, kind.options_type))
-            return cls(kind(choice))
-        if isinstance(choice, str) and choice == "auto":
-            return cls()
-        named = {kind.name: kind for kind in METHODS if kind.is_named}
-        one_of("method", choice, ("auto", "exact", *named))
-        if choice in named:
-            return cls(named[choice](named[choice].options_type()))
-        return cls(only_exact=choice == "exact")
-
-    @property
-    def waives_promise(self) -> bool:
-        return self.fixed is not None and self.fixed.waives_promise
-
-    def width(self, n_components: int | None) -> int | None:
-        """The columns of an embedding, if the caller fixed them: the lesser of n_components and the method's own."""
-        own = None if self.fixed is None else self.fixed.width
-        return min(filter(None, (own, n_components)), default=None)
+_WORTH_OF_EXACT = 1.3  # an exact method may take this many times as long as the sketch
+_PATIENCE = 300  # seconds of one thread that are spent on a right answer, after another method has failed,
+_PATIENCE_FACTOR = 3  # or this many times what that one took
+_POLISH_SECONDS = 0.5  # that are spent on values which are right, but not exact
+_HIGH_POWER_MARGIN = 100  # above k = 2, rounding under rtol over this is exact enough
 
 
-def answer(system: System, k: float, query: Query, policy: Policy, run: Run) -> Forms:
-    """Forms that keep the promise, but for the values that `run.leniency` lets rounding take."""
-    best: Forms | None = None
+class Candidate(NamedTuple):
+    method: Method
+    reason: str
+    seconds: float = 0.0
+
+
+def answers(
+    components: Components, mass: np.ndarray | None, question: Question[Answer], policy: Policy, run: Run
+) -> Iterator[tuple[Positions, Answer]]:
+    """For a question of the whole graph: each answer, and where its values or rows belong. The largest comes first."""
+    groups = question.groups(components)
+    counts = components.sizes if groups is None else groups.sizes
+    numbers = components.ranked(counts > 0)
+
+    def by_itself(number: int) -> tuple[Positions, Answer]:
+        positions = components.members(number) if groups is None else groups.at(number)
+        # A component may lose most of its values to rounding, if they are few among all.
+        own_run = run.branch(number, more_lenient=1 if len(counts) == 1 else counts.sum() / counts[number])
+        own = question.within(components, number, positions)
+        return positions, answer(components.laplacian(number, mass), own, policy, own_run)
+
+    is_batched = _tiny.takes(components, numbers, question, policy)
+    yield from map(by_itself, numbers[~is_batched].tolist())
+    for batch in _tiny.batches(components, numbers[is_batched], mass):
+        declined, answered = batch.answers(question, groups)
+        yield from answered
+        yield from map(by_itself, declined.tolist())
+
+
+def answer(laplacian: Laplacian, question: Question[Answer], policy: Policy, run: Run) -> Answer:
+    """For a question of one component."""
     failure: ConvergenceError | None = None
     note = ""
-    for method, reason in _candidates(system, k, query, policy, run):
-        if best is not None and not method.is_exact and best.n_lost <= _LOST_SHARE * len(best):
-            break
+    for method, reason, seconds in _candidates(laplacian, question, policy, run):
         try:
-            forms = method.forms(system, k, query, run)
-            forms = forms.with_reason(note + forms.report.reason + reason)
+            found = _asked(method, laplacian, question, run)
+            if isinstance(question, Forms) and not policy.waives_promise:
+                found, reason = _mended(found, laplacian, question, Candidate(method, reason, seconds), policy, run)
+            return changed(found, report=changed(found.report, reason=note + found.report.reason + reason))
         except ConvergenceError as error:
             failure = failure or error
-        else:
-            if not method.is_exact or (k <= 2 and forms.are_exact()):
-                return forms
-            errors = forms.relative_errors()
-            if errors.max() <= (EXACT if k <= 2 else run.rtol / _HIGH_POWER_MARGIN):
-                return forms
-            forms = replace(forms, n_lost=_count_lost(errors, run))
-            if problem := broken_promise(k, forms.n_lost / len(forms), run.leniency, method):
-                failure = failure or problem
-            elif best is None or (forms.n_lost, errors.max()) < (best.n_lost, best.relative_errors().max()):
-                best = forms
-        note = f"{method.name} lost digits; "
-    if best is not None:
-        return best
+            note = f"{method.name} lost digits; "
     raise failure or TooLargeError(
-        f"no exact method fits k={k:g} on {system.size:,} vertices in {memory.describe(memory.available())}: a dense "
-        f"one needs {memory.describe(dense_bytes(system))}; use method='sketch', and check_accuracy to verify it"
+        f"no exact method fits these {question.subject} on {laplacian.n:,} vertices in "
+        f"{memory.describe(memory.available())}: a dense one needs {memory.describe(_dense.n_bytes(laplacian))}; "
+        f"use {option(method='sketch')}, and check_accuracy to verify it"
     )
 
 
-def place(system: System, k: float, query: PlainQuery, policy: Policy, width: int | None, run: Run) -> Coordinates:
-    """Coordinates for an embedding, with at most `width` columns if that is given."""
-    method = policy.fixed
-    if method is None:
-        all_fit = width is None or system.size - 1 <= width
-        method = DENSE if policy.only_exact or (system.size <= SMALL and all_fit) else SKETCH
-    if system.minor and not (method.is_exact or method.truncates):
-        method = DENSE
-    if width is not None:
-        method = method.narrowed(system, width)
-    found = method.coordinates(system, k, query, run)
-    if method.is_exact:
-        lost = _count_lost(found.forms.relative_errors(), run) / len(query)
-        if problem := broken_promise(k, lost, run.leniency, method):
-            raise problem
-    return found
+def exactly(laplacian: Laplacian, question: Question[Answer], run: Run) -> Answer:
+    return answer(laplacian, question, Policy(only_exact=True), run)
 
 
-def exact_seconds(system: System, k: float, query: Query, rival: float) -> float:
-    """The predicted time of the cheapest method that answers a whole query exactly."""
-    if system.size <= SMALL:
-        return 0.0
-    methods = (method for method in _automatic() if method.is_exact and k <= method.reliable_power)
-    costs = (method.cost(system, k, query, 0, rival) for method in methods)
-    return min((cost.seconds for cost in costs if memory.fits(cost.n_bytes)), default=math.inf)
+def exact_seconds(laplacian: Laplacian, question: Question, rival: float = math.inf) -> float:
+    """The predicted time of the cheapest exact method, if it beats the rival."""
+    found = _cheapest(_automatic(question, only_exact=True), laplacian, question, 0.0, rival)
+    return found.seconds if found else math.inf
 
 
-def _askable() -> Iterator[type[Method]]:
-    return (kind for kind in METHODS if kind.options_type is not Options)
+def _asked(method: Method, laplacian: Laplacian, question: Question, run: Run) -> Any:
+    """A dense decomposition runs on BLAS's threads, and all else on ours."""
+    with nullcontext() if method.options_type is _dense.Dense or laplacian.n <= _dense.SMALL else blas.on_one_thread():
+        return method.answer(laplacian, question, run)
 
 
-def _automatic() -> Iterator[Method]:
+def _automatic(question: Question, *, only_exact: bool) -> list[Method]:
     """The methods that may be picked, with their default options."""
-    return (kind(kind.options_type()) for kind in METHODS if not kind.truncates)
+    kinds = (kind for kind in METHODS if isinstance(question, kind.answers) and (kind.is_exact or not only_exact))
+    return [kind(kind.options_type()) for kind in kinds if kind.options_type is not _low_rank.LowRank]
 
 
-def broken_promise(k: float, lost: float, leniency: float, method: Method | None = None) -> ConvergenceError | None:
-    """The error to raise if rounding has taken too large a share of the values."""
-    if lost <= _LOST_SHARE * leniency:
-        return None
-    by_method = "" if method is None else f" by the {method.name} method"
-    remedy = "try method='auto', or clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
-    return ConvergenceError(
-        f"float64 cannot resolve k={k:g} on this graph{by_method}: {lost:.0%} of the values are lost to rounding; "
-        + remedy
-    )
+def _candidates(laplacian: Laplacian, question: Question, policy: Policy, run: Run) -> Iterator[Candidate]:
+    """Methods to try, in order. Later ones are costed only if they are reached."""
+    options = policy.options
+    asked = [kind(options) for kind in METHODS if isinstance(question, kind.answers) and _takes(kind, options)]
+    if policy.changes_the_question and not asked:
+        raise InputError(f"{type(options).__name__} gives no {question.subject}; use 'auto', 'exact' or 'sketch'")
+    is_auto = options is None and not policy.only_exact
+    methods = _automatic(question, only_exact=not is_auto)
+    if is_auto:
+        methods = [method for method in methods if method.suits(laplacian, question)]
+    found = Candidate(asked[0], "asked for") if asked else _cheapest(methods, laplacian, question, run.rtol)
+    patience = max(_PATIENCE, _PATIENCE_FACTOR * found.seconds) if found else 0.0
+    while found is not None:
+        yield found
+        methods = [method for method in methods if type(method) is not type(found.method)]
+        found = None if policy.waives_promise else _cheapest(methods, laplacian, question, run.rtol, patience)
 
 
-def _count_lost(errors: np.ndarray, run: Run) -> int:
-    return int(np.count_nonzero(errors > run.rtol / 2))
+def _takes(kind: type[Method], options: object) -> bool:
+    return kind.options_type is not Options and isinstance(options, kind.options_type)
 
 
-def _candidates(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
-    """Methods to try, in order, each with its reason. Later ones are costed only if they are reached."""
-    fixed = policy.fixed
-    if system.minor and not (fixed and fixed.truncates):
-        yield DENSE, "tiny components go to dense in batches"
-        for method in _automatic():
-            if method.is_last_resort and is_natural(k) and k <= method.reliable_power:
-                yield method, "tiny components"
-    elif fixed is not None:
-        yield fixed, "asked for"
-        if not (fixed.is_exact or fixed.waives_promise):
-            yield from _last_resorts(list(_automatic()), system, k, query, run)
-    else:
-        yield from _cheapest_first(system, k, query, policy, run)
-
-
-def _cheapest_first(system: System, k: float, query: Query, policy: Policy, run: Run) -> Candidates:
-    is_small = system.size <= SMALL
-    if is_small:
-        yield DENSE, f"{system.size} vertices are few"
-    methods = [method for method in _automatic() if not (is_small and method == DENSE)]
+def _cheapest(
+    methods: list[Method], laplacian: Laplacian, question: Question, rtol: float, patience: float = math.inf
+) -> Candidate | None:
+    """Of those that fit in memory, and take at most so many seconds."""
     seconds: dict[Method, float] = {}
-    too_large = []
+    too_large: dict[Method, float] = {}
     for method in methods:
-        if method.is_exact if policy.only_exact else k <= method.reliable_power:
-            cost = method.cost(system, k, query, run.rtol, min(seconds.values(), default=math.inf))
-            seconds[method] = cost.seconds if method.is_exact else _costs.WORTH_OF_EXACT * cost.seconds
-            if not memory.fits(cost.n_bytes):
-                too_large.append(method)
-    passed_over = [method for method in seconds if seconds[method] == math.inf]
-    ranked = sorted((method for method in seconds if method not in passed_over + too_large), key=seconds.__getitem__)
-    wanted = "that is exact" if policy.only_exact else "that keeps the promise"
-    for method in ranked:
-        own = seconds[method]
-        if own <= max(_costs.FALLBACK_SECONDS, _costs.FALLBACK_FACTOR * seconds[ranked[0]]):
-            ruled_out = "".join(f"{each.name} would not fit in memory; " for each in too_large if seconds[each] <= own)
-            rivals = ", ".join(f"{each.name} {seconds[each] / own:.2g}×" for each in ranked if each != method)
-            yield method, f"{ruled_out}the cheapest {wanted}" + (f" (predicted: {rivals})" if rivals else "")
-    yield from _last_resorts(passed_over, system, k, query, run)
+        cost = method.cost(laplacian, question, rtol, rival=min([patience, *seconds.values()]))
+        if cost is None or cost.seconds > patience:
+            continue
+        if not cost.counts:
+            return Candidate(method, f"{laplacian.n} vertices are few")
+        weighted = cost.seconds if method.is_exact else _WORTH_OF_EXACT * cost.seconds
+        (seconds if memory.fits(cost.n_bytes) else too_large)[method] = weighted
+    if not seconds:
+        return None
+    best, *others = sorted(seconds, key=seconds.__getitem__)
+    own = max(seconds[best], 1e-9)
+    reason = "".join(f"{each.name} would not fit in memory; " for each in too_large if too_large[each] <= own)
+    reason += "the cheapest that " + ("is exact" if all(each.is_exact for each in methods) else "keeps the promise")
+    if others:
+        reason += f" (predicted: {', '.join(f'{each.name} {seconds[each] / own:.2g}×' for each in others)})"
+    return Candidate(best, reason, seconds[best])
 
 
-def _last_resorts(methods: list[Method], system: System, k: float, query: Query, run: Run) -> Candidates:
-    """Weights of very wide spread can put an edge below the rounding of any potential."""
-    for method in methods:
-        if method.is_last_resort and k in (1, 2):
-            cost = method.cost(system, k, query, run.rtol, _costs.LAST_RESORT_SECONDS)
-            if cost.seconds < _costs.LAST_RESORT_SECONDS and memory.fits(cost.n_bytes):
-                yield method, "the only way to keep the promise"
+def _mended(
+    found: Estimates, laplacian: Laplacian, question: Forms, first: Candidate, policy: Policy, run: Run
+) -> tuple[Estimates, str]:
+    """With the values that lost digits computed again by exact methods; and the reason, which tells of those."""
+    reason = first.reason
+    if first.method.is_exact and found.are_exact():
+        return found, reason
+    others = [each for each in _automatic(question, only_exact=True) if type(each) is not type(first.method)]
+    inexact = EXACT if question.k <= 2 else run.rtol / _HIGH_POWER_MARGIN
+
+    def compute_again(ids: np.ndarray, patience: float) -> bool:
+        nonlocal found, reason
+        cheapest = _cheapest(others, laplacian, question.at(ids), run.rtol, patience) if len(ids) else None
+        if cheapest is None:
+            return False
+        method = cheapest.method
+        others.remove(method)
+        try:
+            found = found.with_better(ids, _asked(method, laplacian, question.at(ids), run))
+            reason += f"; {len(ids):,} values lost digits, and {method.name} computed them again"
+        except ConvergenceError:
+            pass
+        return True
+
+    if first.method.is_exact and policy.options is None:
+        patience = max(_POLISH_SECONDS, _PATIENCE_FACTOR * first.seconds)
+        while compute_again(np.flatnonzero(found.relative_errors() > inexact), patience):
+            pass
+    rough = _direct.Direct(aim=min(run.rtol, 0.1) / _HIGH_POWER_MARGIN)
+    others = [type(each)(rough) if each.options_type is _direct.Direct else each for each in others]
+    while compute_again(lost := found.lost(run.rtol), max(_PATIENCE, _PATIENCE_FACTOR * first.seconds)):
+        pass
+    if not run.allows_losing(len(lost) / len(found)):
+        raise lost_to_rounding(question.k, len(lost) / len(found), first.method)
+    return found, reason
+
+
+def lost_to_rounding(k: float, share: float, method: Method | None = None) -> ConvergenceError:
+    by_method = "" if method is None else f" by the {method.name} method"
+    remedy = "clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
+    return ConvergenceError(
+        f"float64 cannot resolve k={k:g} on this graph{by_method}: {share:.0%} of the values are lost to rounding; "
+        f"{remedy}"
+    )

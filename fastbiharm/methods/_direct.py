@@ -1,196 +1,166 @@
-"""Tight solves: one for each value, or for a single potential."""
+"""Tight solves, verified: one for each value, or for each potential."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.methods import _costs, _solvers
-from fastbiharm.methods._method import Cost, Options, PlainMethod
-from fastbiharm.problem._exponent import half_power, is_odd
-from fastbiharm.problem._forms import EPSILON, EXACT, Forms
-from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.methods._method import Method, Options, PlainMethod
+from fastbiharm.problem._estimates import EPSILON, EXACT, Estimates
+from fastbiharm.problem._exponent import half_power, is_odd, workload
+from fastbiharm.problem._fields import Fields, Potentials, Solution
+from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
-from fastbiharm.results import Report
 
 if TYPE_CHECKING:
-    from fastbiharm.linalg._powers import Power
+    from fastbiharm.methods._settling import Settler
 
 MOST_VALUES = 4096  # past this many, solving for each is never chosen
-_SETTLED = EXACT / 4  # the change between two solves at which a value stands still
-_BLOCKS_PER_TASK = 7
-_TOLERANCES = (1e-7, 1e-8, 1e-11, 1e-14, 1e-14)
-_FLOAT32_SPREAD = 1e6  # of weights and masses, up to which corrections converge and no link is faint
-_CORRECTIONS = (2e-4, 1e-3, 1e-3, 1e-3, 1e-3)  # the tolerances of the solves
-_ROUGH_CORRECTIONS = (3e-2, 3e-1, 1e-2, 1e-3, 1e-3)
-_ROUGH = 4e-2  # for the worst value of a block; most are ten times better
-_LEAST_ROUGH = 1e-3
-_SAFETY = 4
-
-Measure = Callable[[np.ndarray, float], tuple[np.ndarray, float]]  # from a block and its log_scale, values and theirs
-
-
-class Settled(NamedTuple):
-    values: np.ndarray
-    errors: np.ndarray
-    log_scale: float
-    iterations: int
+_WORST_RESIDUAL = 1e-2  # a residual above this is a failure, even if rounding explains it
 
 
 @dataclass(frozen=True)
-class DirectMethod(PlainMethod[Options]):
-    """bᵀKb as the squared norm of a potential, which is exact up to the solver's tolerance."""
+class Direct(Options):
+    """A solve for each value, to this relative error. Users do not ask for it."""
 
-    is_rough: bool = False  # a percent will do, where that is cheaper
+    aim: float = EXACT / 8
+
+    @property
+    def _waives_promise(self) -> bool:
+        return self.aim > EXACT
+
+
+def solve_cost(laplacian: Laplacian, exponent: float, n_columns: int, aim: float = EXACT) -> Cost:
+    """Each block is solved twice, and the two solves share the digits."""
+    return laplacian.cheapest_solver(workload(exponent, 2 * math.ceil(n_columns / WIDTH), _digits(exponent, aim))).cost
+
+
+def _digits(exponent: float, aim: float) -> float:
+    return -math.log10(aim) * (0.6 if exponent == 1 else 1.3)
+
+
+def _settler(laplacian: Laplacian, exponent: float, n_columns: int, aim: float, run: Run) -> "Settler":
+    from fastbiharm.methods._settling import Settler
+
+    work = workload(exponent, 2 * math.ceil(n_columns / WIDTH), _digits(exponent, aim))
+    return Settler(laplacian, exponent, laplacian.cheapest_solver(work), aim, run.progress)
+
+
+class DirectForms(PlainMethod[Direct]):
+    """bᵀKb as the squared norm of a potential."""
 
     name = "direct"
-    options_type = Options
+    options_type = Direct
 
-    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
-        if not isinstance(query, PlainQuery) or len(query) > MOST_VALUES:
-            return Cost()
-        return Cost(_solvers.seconds(system, _costs.direct_solves(k, len(query))))
-
-    def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
-        from fastbiharm.linalg import _kernels
-        from fastbiharm.linalg._powers import Power
-
-        solver, note = _solvers.choose(system, _costs.direct_solves(k, len(query)))
-        power = Power(system.network, system.mass, half_power(k), solver, _SETTLED)
-        may_refine = k in (1, 2) and not solver.is_direct and system.spread < _FLOAT32_SPREAD
-        power.prepare(np.float32 if may_refine else np.float64)
-
-        def measure(block: np.ndarray, log_scale: float) -> tuple[np.ndarray, float]:
-            if is_odd(k):
-                return _kernels.energies(power.matrix, block), 2 * log_scale
-            return _kernels.weighted_sums(system.mass, block, True), 2 * log_scale
-
-        def solve(start: int) -> Settled:
-            # Spare lanes repeat the last value.
-            currents = query.currents(system, np.minimum(start + np.arange(WIDTH), len(query) - 1))
-            refined = _refine(system, solver, currents, measure, is_rough=self.is_rough) if may_refine else None
-            return refined or _settle(power, currents, measure, degree=2, each=True)
-
-        starts = range(0, len(query), WIDTH)
-        run.progress.expect(len(starts))
-        parts = []
-        for part in workers.each(solve, starts, _BLOCKS_PER_TASK * 8 * WIDTH * system.n):
-            parts.append(part)
-            run.progress.advance()
-        values = np.concatenate([part.values for part in parts])[: len(query)]
-        errors = np.concatenate([part.errors for part in parts])[: len(query)]
-        log_scale = np.repeat([part.log_scale for part in parts], WIDTH)[: len(query)] + system.log_unit(k)[0]
-        iterations = sum(part.iterations for part in parts)
-        report = Report(method=self.name, solver=solver.name, reason=note, iterations=iterations)
-        return Forms(values, errors + 2 * power.approximation_error * values, log_scale, report)
-
-
-DIRECT = DirectMethod(Options())
-ROUGH = DirectMethod(Options(), is_rough=True)
-
-
-def _refine(
-    system: System, solver: BlockSolver, currents: np.ndarray, measure: Measure, *, is_rough: bool
-) -> Settled | None:
-    """One solve in float32, corrected by its float64 residuals until the values stand still; None if they do not.
-
-    Each correction shows how much of an error in the energy reaches the values, and so how much the next would.
-    """
-    from fastbiharm.linalg import _kernels
-
-    tolerances, target = (_ROUGH_CORRECTIONS, _ROUGH) if is_rough else (_CORRECTIONS, _SETTLED)
-    x = new_block(system.n, np.float64)
-    x[:] = 0
-    step = as_block(currents, np.float32)
-    size = 1.0  # of the residual, roughly; it keeps the steps well within the range of float32
-    previous = None
-    iterations = 0
-    for earlier, tolerance in pairwise((1, *tolerances)):
-        if previous is not None:
-            size *= earlier
-            _kernels.narrow_residual(system.network.matrix, currents, x, 1 / size, step)
-        try:
-            iterations += solver.solve(step, tolerance)
-        except ConvergenceError:
+    def plain_cost(self, laplacian: Laplacian, question: Forms, rival: float) -> Cost | None:
+        if len(question) > MOST_VALUES:
             return None
-        mean = _kernels.weighted_sums(system.mass, step, False) / system.mass.sum()
-        _kernels.add_widened(size, step, mean, x)
-        values = measure(x, 0.0)[0]
-        if previous is not None:
-            change = np.abs(values - previous)
-            reach = np.maximum(change / (earlier * values), 1)
-            errors = change * np.minimum(_SAFETY * reach * tolerance, 1) + 1e-300
-            if is_rough:  # one loose correction can leave a value unchanged by chance, so none passes for exact
-                errors = np.maximum(errors, max(float(np.median(errors / values)), _LEAST_ROUGH) * values)
-            if (errors <= target * values).all():
-                return Settled(values, errors, 0.0, iterations)
-        previous = values
-    return None
+        return solve_cost(laplacian, half_power(question.k), len(question), self.options.aim)
+
+    def estimates(self, laplacian: Laplacian, question: Forms, run: Run) -> Estimates:
+        count = len(question)
+        settler = _settler(laplacian, half_power(question.k), count, self.options.aim, run)
+        norms = laplacian.energies if is_odd(question.k) else laplacian.squared_norms
+
+        def solve(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            found = settler.settled(question.currents(laplacian, start), lambda x: np.sqrt(norms(x))[None])
+            squares = found.read[0] ** 2
+            return squares, 2 * found.errors * squares, np.full(WIDTH, 2 * found.log_scale)
+
+        values, errors, log_scale = (
+            np.concatenate(each)[:count] for each in zip(*settler.each(solve, count), strict=True)
+        )
+        return Estimates(values, errors, log_scale + laplacian.log_unit(question.k), settler.report(self.name))
 
 
-def potentials(system: System, exponent: float, currents: np.ndarray, *, as_flows: bool = False) -> Settled:
-    """T^exponent M⁻¹ times one vector of currents, or the flows that it drives, in the system's units."""
-    from fastbiharm.linalg._powers import Power
+def potentials(laplacian: Laplacian, question: Potentials, run: Run) -> Fields:
+    count = question.n_columns
+    settler = _settler(laplacian, question.exponent, count, question.aim, run)
+    use: Callable[[np.ndarray], np.ndarray] = question.use or (lambda x: x)
 
-    rounding = EPSILON
+    def solve(start: int) -> tuple[np.ndarray, np.ndarray | None, float, float]:
+        own = slice(min(count - start, WIDTH))
 
-    def measure(block: np.ndarray, log_scale: float) -> tuple[np.ndarray, float]:
-        nonlocal rounding
-        values, loss = system.flows(block[:, 0]) if as_flows else (block[:, 0].copy(), 1.0)
-        rounding = EPSILON * loss
-        return values, log_scale
+        def flows(x: np.ndarray, remainder: np.ndarray | None) -> np.ndarray:
+            assert question.flows is not None
+            return question.flows(x[:, own], None if remainder is None else remainder[:, own])
 
-    solver = _solvers.choose(system, _costs.direct_solves(2 * exponent, 1)).solver
-    power = Power(system.network, system.mass, exponent, solver, _SETTLED)
-    found = _settle(power, as_block(currents[:, None], np.float64), measure, degree=1, each=False)
-    return found._replace(errors=found.errors + rounding * np.abs(found.values).max())
+        found = settler.settled(
+            question.block(start),
+            lambda x: x,
+            None if question.flows is None else flows,
+            by_flows_alone=question.by_flows_alone,
+        )
+        remainder = None if found.remainder is None else found.remainder[:, own]
+        return use(found.read[:, own]), remainder, found.log_scale, float(found.errors[own].max())
+
+    columns, remainders, log_scales, errors = zip(*settler.each(solve, count), strict=True)
+    if not max(errors) <= question.worst_error:
+        what = "potentials" if question.flows is None else "flows"
+        remedy = "clip the weights" if question.exponent <= 1 else "lower k, or clip the weights"
+        raise ConvergenceError(f"float64 cannot resolve these {what}; {remedy}")
+    assert len(set(log_scales)) == 1
+    remainder = None if remainders[0] is None else _joined(remainders)
+    return Fields(_joined(columns), max(errors), settler.report("direct"), log_scales[0], remainder)
 
 
-def _leak(currents: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """Stray currents as large as rounding makes them.
-
-    Those of the hierarchy are the same in every solve, and behind a faint link they raise large potentials.
-    """
-    stray = 2 * EPSILON * np.abs(currents)
-    stray -= np.outer(mass / mass.sum(), stray.sum(axis=0))
-    return stray
+def _joined(columns: tuple[np.ndarray, ...]) -> np.ndarray:
+    if len(columns) == 1 or columns[0].ndim == 1:
+        return np.concatenate(columns)
+    joined = np.empty((len(columns[0]), sum(each.shape[1] for each in columns)))
+    workers.by_slices(lambda rows: np.concatenate([each[rows] for each in columns], 1, joined[rows]), *joined.shape)
+    return joined
 
 
-def _settle(
-    power: "Power",
-    currents: np.ndarray,
-    measure: Measure,
-    *,
-    degree: int,
-    each: bool,
-) -> Settled:
-    """Tighten the solves until `measure`, homogeneous of that degree, stands still: in each entry, or in norm."""
-    from fastbiharm.linalg._powers import Precision
+class DirectPotentials(Method[Options, Potentials]):
+    name = "direct"
+    answers = Potentials
 
-    previous = None
-    previous_scale = 0.0
-    iterations = 0
-    for attempt, tolerance in enumerate(_TOLERANCES):
-        factor = 1 + attempt / 7  # changes the rounding, so that noise cannot agree with itself
-        block = as_block(currents, np.float64)
-        block *= factor
-        if attempt % 2 == 0:
-            block += _leak(block, power.mass)
-        effort = power(block, Precision(np.float64, tolerance, extra_iterations=2 * attempt))
-        values, log_scale = measure(block, effort.log_scale)
-        values = values / factor**degree
-        iterations = iterations + sum(effort.iterations)
-        if previous is not None:
-            errors = np.abs(values - previous * np.exp(min(previous_scale - log_scale, 700))) + 1e-300
-            if (errors <= _SETTLED * (values if each else np.abs(values).max())).all():
-                break
-        previous = values
-        previous_scale = log_scale
-    return Settled(values, errors, log_scale, iterations)
+    def cost(self, laplacian: Laplacian, question: Potentials, rtol: float, rival: float) -> Cost | None:
+        return solve_cost(laplacian, question.exponent, question.n_columns, question.aim)
+
+    def answer(self, laplacian: Laplacian, question: Potentials, run: Run) -> Fields:
+        return potentials(laplacian, question, run)
+
+
+class DirectSolution(Method[Options, Solution]):
+    name = "direct"
+    answers = Solution
+
+    def cost(self, laplacian: Laplacian, question: Solution, rtol: float, rival: float) -> Cost | None:
+        return solve_cost(laplacian, 1, question.currents.shape[1], question.residual_tol)
+
+    def answer(self, laplacian: Laplacian, question: Solution, run: Run) -> Fields:
+        count, tolerance = question.currents.shape[1], question.residual_tol
+        settler = _settler(laplacian, 1, count, tolerance, run)
+        x = np.empty_like(question.currents)
+
+        def solve(start: int) -> float:
+            own = slice(start, start + WIDTH)
+            unit = np.maximum(np.abs(question.currents[:, own]).max(axis=0), 1e-300)
+            b = as_block(question.currents[:, own] / unit, np.float64)
+            laplacian.balance(b)
+            size = np.sqrt(np.maximum(laplacian.squared_norms(b), 1e-300))
+
+            def residuals(potentials: np.ndarray) -> np.ndarray:
+                return np.sqrt(laplacian.squared_norms(laplacian.residual(b, potentials))) / size
+
+            found = settler.settled_by(b, residuals)
+            # What rounding the potentials to float64 must leave.
+            floor = 4 * EPSILON * np.sqrt(laplacian.squared_norms(found.read * laplacian.degree[:, None])) / size
+            if not (found.errors <= np.maximum(tolerance, np.minimum(floor, _WORST_RESIDUAL))).all():
+                raise ConvergenceError(
+                    f"the residual stopped at {found.errors.max():.0e}, above residual_tol={tolerance:g}; "
+                    "raise it, or clip the weights"
+                )
+            x[:, own] = found.read[:, : len(unit)] * (unit / laplacian.weight_unit)
+            return float(found.errors.max())
+
+        return Fields(x, max(settler.each(solve, count), default=0.0), settler.report(self.name))

@@ -1,19 +1,29 @@
-"""The paper's truncation to the lowest modes."""
+"""The lowest modes, found iteratively, and the paper's truncation to them."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastbiharm._support import memory
 from fastbiharm._support.checks import whole_number
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.linalg._solver import Workload
+from fastbiharm.methods import _dense, _spectrum
 from fastbiharm.methods._method import Method, Options, PlainMethod
-from fastbiharm.methods._spectrum import Spectrum, low_spectrum
-from fastbiharm.problem._forms import EPSILON, Coordinates, Forms
-from fastbiharm.problem._queries import PlainQuery
+from fastbiharm.problem._estimates import EPSILON, Estimates
+from fastbiharm.problem._fields import Coordinates, Fields, Modes, Potentials, Spectrum, Vectors
+from fastbiharm.problem._forms import AllEdges, Forms
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
 _RESIDUAL = 1e-7
+_BASIS_PER_MODE = 6  # an iterative basis must be well short of the whole space
+_BASIS_MARGIN = 100
+_SOLVES_PER_BLOCK = 12  # of modes, and the digits that would stand for them in multigrid
+_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -30,62 +40,117 @@ class LowRank(Options):
 
     rank: int
 
+    _changes_the_question = True
+
     def __post_init__(self) -> None:
         whole_number("rank", self.rank)
 
+    @property
+    def _width(self) -> int:
+        return self.rank
 
-class LowRankMethod(PlainMethod[LowRank]):
+    @property
+    def _waives_promise(self) -> bool:
+        return True
+
+
+def _has_room(laplacian: Laplacian, rank: int) -> bool:
+    return laplacian.n > max(_dense.SMALL, _BASIS_PER_MODE * rank + _BASIS_MARGIN)
+
+
+def _workload(rank: int) -> Workload:
+    return Workload(_SOLVES_PER_BLOCK * math.ceil(rank / WIDTH), _DIGITS)
+
+
+def lowest_modes(laplacian: Laplacian, rank: int, tolerance: float, run: Run) -> Spectrum:
+    """In the Laplacian's own units."""
+    if not _has_room(laplacian, rank):
+        return _dense.lowest_modes(laplacian, rank)
+    from fastbiharm.linalg.eigen import _lanczos, _lobpcg
+
+    kind, _, note = laplacian.cheapest_solver(_workload(rank))
+    arguments = laplacian, kind, rank, tolerance, run.progress
+    modes = None
+    if kind.is_direct and memory.fits(_lanczos.n_bytes(laplacian.n, rank)):
+        modes = _lanczos.lowest_modes(*arguments)
+    elif kind.is_direct:
+        note = "Lanczos would not fit in memory; "
+    values, vectors, residual, iterations = modes or _lobpcg.lowest_modes(*arguments)
+    report = Report(method="low_rank", solver=kind.name, reason=note, estimated_error=residual, iterations=iterations)
+    return Spectrum(values, vectors, report)
+
+
+class IterativeModes(Method[Options, Modes]):
+    name = "low_rank"
+    answers = Modes
+
+    def cost(self, laplacian: Laplacian, question: Modes, rtol: float, rival: float) -> Cost | None:
+        if not _has_room(laplacian, question.rank):
+            return None
+        return laplacian.cheapest_solver(_workload(question.rank)).cost
+
+    def answer(self, laplacian: Laplacian, question: Modes, run: Run) -> Spectrum:
+        return _dense.in_user_units(lowest_modes(laplacian, question.rank, question.residual_tol, run), laplacian)
+
+
+class LowRankForms(PlainMethod[LowRank]):
     name = "low_rank"
     options_type = LowRank
     is_exact = False
-    truncates = True
-    has_modes = True
 
-    @property
-    def waives_promise(self) -> bool:
-        return True
+    def plain_cost(self, laplacian: Laplacian, question: Forms, rival: float) -> None:
+        return None
 
-    @property
-    def width(self) -> int:
-        return self.options.rank
+    def estimates(self, laplacian: Laplacian, question: Forms, run: Run) -> Estimates:
+        rank = self.options.rank
+        return _truncated(lowest_modes(laplacian, rank + 1, _RESIDUAL, run), rank, laplacian, question)
 
-    def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms:
-        return self._truncated(self._spectrum(system, run), system, k, query)
 
-    def narrowed(self, system: System, width: int) -> Method:
-        return LowRankMethod(LowRank(width))
+class LowRankCoordinates(Method[LowRank, Coordinates]):
+    name = "low_rank"
+    answers = Coordinates
+    options_type = LowRank
+    is_exact = False
 
-    def coordinates(self, system: System, k: float, query: PlainQuery, run: Run) -> Coordinates:
-        spectrum = self._spectrum(system, run)
-        vectors, log_scale = spectrum.lowest(self.width).coordinates(system, k)
-        return Coordinates(vectors, log_scale, self._truncated(spectrum, system, k, query))
+    def cost(self, laplacian: Laplacian, question: Coordinates, rtol: float, rival: float) -> None:
+        return None
 
-    def _spectrum(self, system: System, run: Run) -> Spectrum:
-        """With one more mode than is kept, whose eigenvalue bounds what is cut."""
-        return low_spectrum(system, self.width + 1, _RESIDUAL, run.progress)
+    def answer(self, laplacian: Laplacian, question: Coordinates, run: Run) -> Vectors:
+        rank = min(self.options.rank, question.width or self.options.rank)
+        found = lowest_modes(laplacian, rank + 1, _RESIDUAL, run)
+        judged = _truncated(found, rank, laplacian, question.judge(laplacian, question.k))
+        return _dense.scaled_modes(found.lowest(rank), laplacian, question.k, judged)
 
-    def _truncated(self, spectrum: Spectrum, system: System, k: float, query: PlainQuery) -> Forms:
-        kept = spectrum.lowest(self.width)
-        weights, top = kept.powers(k)
-        values, plain, resistance = kept.sums(system, query, weights, np.ones_like(weights), 1 / kept.values)
-        cut = np.zeros(len(values))
-        if spectrum.values.shape[1] > self.width:
-            # What was cut is at most the part of b that the kept modes miss, times the largest weight left out.
-            edge = spectrum.values[:, self.width]
-            if k < 0:
-                edge = np.full(system.copies, system.network.largest_eigenvalue_bound(system.mass))
-            with np.errstate(over="ignore"):
-                weight = np.exp(-k * np.log(edge) - top)
-            cut = system.at_vertices(weight, query.first) * np.maximum(query.squared_norms(system) - plain, EPSILON)
-            if query.is_every_edge and k >= 1:  # the same in the norm of L⁺, where an edge has R ≤ 1/w
-                missed = np.maximum(1 / system.w - resistance, EPSILON)
-                cut = np.minimum(cut, system.at_vertices(weight * edge, query.first) * missed)
-        report = Report(
-            method=self.name,
-            solver=spectrum.solver,
-            reason=spectrum.note,
-            rank=kept.values.shape[1],
-            iterations=spectrum.iterations,
-        )
-        log_scale = system.at_vertices(top + system.log_unit(k), query.first)
-        return Forms(values, cut, log_scale, report, truncated=True)
+
+class LowRankPotentials(Method[LowRank, Potentials]):
+    name = "low_rank"
+    answers = Potentials
+    options_type = LowRank
+    is_exact = False
+
+    def cost(self, laplacian: Laplacian, question: Potentials, rtol: float, rival: float) -> None:
+        return None
+
+    def answer(self, laplacian: Laplacian, question: Potentials, run: Run) -> Fields:
+        rank = self.options.rank
+        found = lowest_modes(laplacian, rank + 1, _RESIDUAL, run).lowest(rank)
+        return _dense.potentials_from(found, laplacian, question)
+
+
+def _truncated(found: Spectrum, rank: int, laplacian: Laplacian, question: Forms) -> Estimates:
+    """From one more mode than is kept, if there is one. Its eigenvalue bounds what is cut."""
+    k, kept = question.k, found.lowest(rank)
+    weights, top = _spectrum.powers(kept.values, k)
+    three = np.c_[weights, np.ones_like(weights), 1 / kept.values]
+    values, plain, resistance = _spectrum.summed_squares(kept.vectors, question, three).T.copy()
+    cut = np.zeros(len(values))
+    if len(found.values) > rank:
+        # What was cut is at most the part of b that the kept modes miss, times the largest weight left out.
+        edge = found.values[rank] if k >= 0 else laplacian.largest_eigenvalue_bound()
+        with np.errstate(over="ignore"):
+            weight = np.exp(-k * np.log(edge) - top)
+        cut = weight * np.maximum(question.squared_norms(laplacian.mass) - plain, EPSILON)
+        if isinstance(question, AllEdges) and k >= 1:  # the same in the norm of L⁺, where an edge has R ≤ 1/w
+            cut = np.minimum(cut, weight * edge * np.maximum(1 / laplacian.w - resistance, EPSILON))
+    report = replace(found.report, method="low_rank", rank=len(kept.values), estimated_error=0.0)
+    return Estimates(values, cut, top + laplacian.log_unit(k), report, truncated=True)

@@ -1,79 +1,77 @@
-"""The seam between measures and methods: a measure asks for quadratic forms bᵀKb, and a `Method` answers."""
+"""What a method is. To add one, subclass `Method` and list it in `_choice.METHODS`."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
-from fastbiharm.errors import InputError
-from fastbiharm.problem._forms import Coordinates, Forms
-from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._forms import Forms
+from fastbiharm.problem._question import Question
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
+
+FREE = Cost()  # of a method that no other need be costed against
 
 
 @dataclass(frozen=True)
 class Options:
     """The base of `Sketch`, `LowRank`, `Elimination` and `Dense`. It is for type hints, not for subclassing."""
 
+    _changes_the_question: ClassVar[bool] = False  # so that no other method can stand in
 
-class Cost(NamedTuple):
-    seconds: float = math.inf  # infinite if the method is not to be picked
-    n_bytes: float = 0  # if it needs far more than the graph does
+    @property
+    def _width(self) -> int | None:
+        """The columns of an embedding, if these options fix them."""
+        return None
+
+    @property
+    def _waives_promise(self) -> bool:
+        return False
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+QuestionT = TypeVar("QuestionT", bound=Question)
 
 
 @dataclass(frozen=True)
-class Method(ABC, Generic[OptionsT]):
-    """A way to compute forms. Callers go by the traits below, and never by a method's class or name.
-
-    To add one, subclass this or `PlainMethod`, and list it in `_choice.METHODS`.
-    """
+class Method(ABC, Generic[OptionsT, QuestionT]):
+    """One way to answer one type of question, on one component. Callers go by its traits, never by its class."""
 
     options: OptionsT
 
     name: ClassVar[str]
-    options_type: ClassVar[type[Options]]  # what users pass as `method`, or Options if they cannot ask for it
-    is_named: ClassVar[bool] = False  # `method=name` asks for it too, with default options
-    is_exact: ClassVar[bool] = True  # only rounding limits it, so another method may do better if that is large
-    truncates: ClassVar[bool] = False  # it computes another quantity, so no other method can stand in for it
-    has_modes: ClassVar[bool] = False  # its coordinates are scaled eigenvectors, from which potentials follow
-    is_last_resort: ClassVar[bool] = False  # at k = 1 and 2 it keeps its digits under weights of any spread
-    reliable_power: ClassVar[float] = math.inf  # above this k it usually cancels, and "auto" passes it over
-
-    @property
-    def waives_promise(self) -> bool:
-        return False
-
-    @property
-    def width(self) -> int | None:
-        """The columns of its embeddings, if its options fix them."""
-        return None
-
-    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
-        """From the problem alone, never from the machine. Finding out may take a small part of `rival` seconds."""
-        return Cost()
+    answers: ClassVar[type[Question]]
+    options_type: ClassVar[type[Options]] = Options  # what users pass as `method`, if they can ask for it
+    is_exact: ClassVar[bool] = True  # only rounding limits it
 
     @abstractmethod
-    def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
-        """In the user's units. Raises `ConvergenceError` if it cannot keep the promise, and knows so."""
+    def cost(self, laplacian: Laplacian, question: QuestionT, rtol: float, rival: float) -> Cost | None:
+        """From the problem alone; None if it is not to be picked. Finding out may take a part of `rival` seconds."""
 
-    def narrowed(self, system: System, width: int) -> "Method":
-        """The method that embeds in at most `width` columns."""
-        return self
-
-    def coordinates(self, system: System, k: float, query: PlainQuery, run: Run) -> Coordinates:
-        """Vectors for an embedding, whose accuracy is judged on `query`."""
-        raise InputError(f"method {self.name!r} gives no vectors; use 'sketch', 'dense' or LowRank(rank)")
-
-
-class PlainMethod(Method[OptionsT]):
-    """A method that answers plain queries, and lets the others derive their forms from those."""
-
-    def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
-        return query.derive(system, self.plain_forms(system, k, query.basis(system), run))
+    def suits(self, laplacian: Laplacian, question: QuestionT) -> bool:
+        """False if "auto" is to pass it over, though "exact" may not."""
+        return True
 
     @abstractmethod
-    def plain_forms(self, system: System, k: float, query: PlainQuery, run: Run) -> Forms: ...
+    def answer(self, laplacian: Laplacian, question: QuestionT, run: Run) -> Any:
+        """Raises `ConvergenceError` if it cannot keep the promise, and knows so."""
+
+
+class PlainMethod(Method[OptionsT, Forms]):
+    """A method for forms that have one right-hand side each. Other questions derive their values from those."""
+
+    answers = Forms
+
+    def cost(self, laplacian: Laplacian, question: Forms, rtol: float, rival: float) -> Cost | None:
+        return self.plain_cost(laplacian, question.plain(), rival)
+
+    def answer(self, laplacian: Laplacian, question: Forms, run: Run) -> Estimates:
+        return question.derived(self.estimates(laplacian, question.plain(), run))
+
+    @abstractmethod
+    def plain_cost(self, laplacian: Laplacian, question: Forms, rival: float) -> Cost | None: ...
+
+    @abstractmethod
+    def estimates(self, laplacian: Laplacian, question: Forms, run: Run) -> Estimates:
+        """In the user's units."""

@@ -4,14 +4,19 @@ import math
 from dataclasses import dataclass
 
 from fastbiharm._support.checks import one_of, real_number, whole_number
-from fastbiharm.methods import _costs, _solvers
-from fastbiharm.methods._method import Cost, Method, Options
-from fastbiharm.methods.sketch._budget import Budget
-from fastbiharm.problem._forms import Coordinates, Forms
-from fastbiharm.problem._queries import PlainQuery, Query
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.linalg._solver import Workload
+from fastbiharm.methods._method import Method, Options
+from fastbiharm.methods.sketch._budget import Budget, expected_probes, first_tolerance
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._exponent import half_power, workload
+from fastbiharm.problem._fields import Coordinates, Vectors
+from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
 
+_PILOT_BLOCKS = 3  # a trial, and a reference that takes twice as long
 _LEAST_RATE = 1e-30  # keeps an absurd count finite, so that it can be refused
 _SOLVER_MARGIN = 100  # a worst-case guarantee holds the solver's error to epsilon over this
 
@@ -26,7 +31,7 @@ class Sketch(Options):
         A fixed budget, which waives the promise. By default probes are added until it holds.
     probes : {"colored", "rademacher", "gaussian"}
         Colored probes keep near vertices in different probes, which removes most of the variance. With them, the
-        parts of edge scores that have closed forms, such as bridges, are exact. Embeddings and distances of
+        parts of edge scores that are known, such as those of bridges, are exact. Embeddings and distances of
         pairs take signs in their place, since two vertices of one color could come out as the same point.
     rank : int, optional
         How many low modes to deflate, at two solves each. By default, as many as pay; none with a fixed budget.
@@ -42,6 +47,14 @@ class Sketch(Options):
             whole_number("n_probes", self.n_probes)
         if self.rank is not None:
             whole_number("rank", self.rank, 0)
+
+    @property
+    def _width(self) -> int | None:
+        return self.n_probes and self.n_probes + (self.rank or 0)
+
+    @property
+    def _waives_promise(self) -> bool:
+        return self.n_probes is not None
 
     @staticmethod
     def johnson_lindenstrauss(epsilon: float, delta: float) -> "Sketch":
@@ -60,6 +73,10 @@ class _JohnsonLindenstrauss(Sketch):
     epsilon: float = 0.1
     delta: float = 0.05
 
+    @property
+    def _waives_promise(self) -> bool:
+        return True
+
     def count(self, n: int) -> int:
         # Each of the n(n - 1)/2 pairs fails with probability at most 2 exp(-d (ε²/2 - ε³/3) / 2).
         rate = max(self.epsilon**2 / 2 - self.epsilon**3 / 3, _LEAST_RATE)
@@ -69,46 +86,57 @@ class _JohnsonLindenstrauss(Sketch):
         return f"Sketch.johnson_lindenstrauss({self.epsilon!r}, {self.delta!r})"
 
 
-class SketchMethod(Method[Sketch]):
+class SketchForms(Method[Sketch, Forms]):
     """The steps are in `methods/sketch/`, which loads kernels and so is imported late."""
 
     name = "sketch"
+    answers = Forms
     options_type = Sketch
-    is_named = True
     is_exact = False
 
-    @property
-    def waives_promise(self) -> bool:
-        return self.options.n_probes is not None or isinstance(self.options, _JohnsonLindenstrauss)
+    def cost(self, laplacian: Laplacian, question: Forms, rtol: float, rival: float) -> Cost:
+        return _cost(laplacian, question, self.options.n_probes, rtol)
 
-    @property
-    def width(self) -> int | None:
-        return self.options.n_probes and self.options.n_probes + (self.options.rank or 0)
+    def answer(self, laplacian: Laplacian, question: Forms, run: Run) -> Estimates:
+        from fastbiharm.methods.sketch._estimator import estimate
 
-    def cost(self, system: System, k: float, query: Query, rtol: float, rival: float) -> Cost:
-        return Cost(_solvers.seconds(system, _costs.sketch_solves(k, query, rtol, self.options.n_probes)))
-
-    def forms(self, system: System, k: float, query: Query, run: Run) -> Forms:
-        from fastbiharm.methods.sketch._driver import estimate
-
-        return estimate(system, k, query, *self._budget(system, run))
-
-    def narrowed(self, system: System, width: int) -> Method:
-        rank = min(self.options.rank or 0, width - 1)
-        return SketchMethod(Sketch(width - rank, self.options.probes, rank))
-
-    def coordinates(self, system: System, k: float, query: PlainQuery, run: Run) -> Coordinates:
-        from fastbiharm.methods.sketch._driver import embed
-
-        return embed(system, k, query, *self._budget(system, run))
-
-    def _budget(self, system: System, run: Run) -> tuple[Budget, Run]:
-        options = self.options
-        n_probes = options.n_probes
-        if isinstance(options, _JohnsonLindenstrauss):
-            n_probes = options.count(system.n)
-            run = run.branch(0, tighter=max(_SOLVER_MARGIN * run.rtol / options.epsilon, 1))
-        return Budget(options.probes, n_probes, options.rank), run
+        return estimate(laplacian, question, *_budget(self.options, laplacian, question, run))
 
 
-SKETCH = SketchMethod(Sketch())
+class SketchCoordinates(Method[Sketch, Coordinates]):
+    name = "sketch"
+    answers = Coordinates
+    options_type = Sketch
+    is_exact = False
+
+    def cost(self, laplacian: Laplacian, question: Coordinates, rtol: float, rival: float) -> Cost:
+        return _cost(laplacian, question.judge(laplacian, question.k), question.width, rtol)
+
+    def answer(self, laplacian: Laplacian, question: Coordinates, run: Run) -> Vectors:
+        from fastbiharm.methods.sketch._estimator import embed
+
+        options, judged = self.options, question.judge(laplacian, question.k)
+        if question.width is not None:
+            rank = min(options.rank or 0, question.width - 1)
+            options = Sketch(question.width - rank, options.probes, rank)
+        return embed(laplacian, judged, *_budget(options, laplacian, judged, run))
+
+
+def _workload(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> Workload:
+    n_blocks = _PILOT_BLOCKS + (n_probes or expected_probes(question, rtol)) / WIDTH
+    return workload(half_power(question.k), n_blocks, -math.log10(first_tolerance(question.k, rtol)))
+
+
+def _cost(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> Cost:
+    n_blocks = _PILOT_BLOCKS + (n_probes or expected_probes(question, rtol)) / WIDTH
+    solves = laplacian.cheapest_solver(_workload(laplacian, question, n_probes, rtol)).cost
+    return solves + Cost.of(block_value=n_blocks * len(question))
+
+
+def _budget(options: Sketch, laplacian: Laplacian, question: Forms, run: Run) -> tuple[Budget, Run]:
+    n_probes = options.n_probes
+    if isinstance(options, _JohnsonLindenstrauss):
+        n_probes = options.count(laplacian.n)
+        run = run.branch(0, tighter=max(_SOLVER_MARGIN * run.rtol / options.epsilon, 1))
+    solver = laplacian.cheapest_solver(_workload(laplacian, question, n_probes, run.rtol))
+    return Budget(options.probes, n_probes, options.rank, solver.kind, solver.note), run

@@ -1,1 +1,1 @@
-"""What is asked: systems, queries, and the forms that answer them. Knows no method. Private."""
+"""What is asked of a graph's components, and the kinds of answer. Knows no method. Private."""

@@ -1,147 +1,236 @@
-"""Quadratic forms bᵀKb with their errors, and arithmetic on them that cannot overflow."""
+"""Questions for quadratic forms bᵀKb, where K = (L⁺M)ᵏ⁻¹L⁺. Each kind supplies its own right-hand sides b.
 
-from abc import ABC, abstractmethod
+A method meets them in one of two ways. It solves for their `currents`; or it has coordinates Z with K ≈ ZZᵀ, and takes
+the squared norm of bᵀZ, which is rows[first] - rows[second] for the rows that `read` makes of Z.
+"""
+
+import math
 from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
-from fastbiharm._support.records import changed
-from fastbiharm.results import Report
-
-EPSILON = float(np.finfo(np.float64).eps)
-EXACT = 1e-6  # a relative error below this counts as none
+from fastbiharm._support import workers
+from fastbiharm.graph._graph import Graph, edges_of
+from fastbiharm.linalg._blocks import WIDTH, zero_block
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.problem._components import Components, Groups, Positions
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._question import Question
 
 
 @dataclass(frozen=True, eq=False)
-class Forms:
-    """The true forms are values × exp(log_scale), which may be beyond float64.
+class Forms(Question[Estimates]):
+    """b is a unit current into `first`. It leaves at `second` or, if there is none, by the `sink`."""
 
-    An error is a standard error where `sampled`, a bound on what was left out if `truncated`, and otherwise an
-    estimate of what float64 lost.
-    """
+    k: float
+    first: np.ndarray
+    second: np.ndarray | None = None
 
-    values: np.ndarray
-    errors: np.ndarray
-    log_scale: np.ndarray | float
-    report: Report
-    sampled: np.ndarray | bool = False
-    truncated: bool = False
-    widening: float = 1.0  # the errors are this many times their best estimate, for fear of too few samples
-    n_lost: int = 0  # values that rounding put outside the promise
-
-    __array_ufunc__ = None  # makes an array leave `array * forms` to __rmul__
+    subject = "distances"
+    shares_ends: ClassVar[bool] = False  # many values may have one vertex in common, and so err together
+    is_searched: ClassVar[bool] = False  # users look for the least value, so even one far too low does harm
+    reads_probes: ClassVar[bool] = False  # `read` needs the sketch's probes beside their potentials
+    ceiling: ClassVar[float] = math.inf  # of a value without units
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.first)
 
-    def __mul__(self, factor: np.ndarray | float) -> "Forms":
-        """Times positive numbers that have no error."""
-        return replace(self, log_scale=self.log_scale + np.log(factor))
+    def at(self, positions: Positions) -> "Forms":
+        """Some of its values."""
+        second = None if self.second is None else self.second[positions]
+        return replace(self, first=self.first[positions], second=second)
 
-    __rmul__ = __mul__
+    def groups(self, components: Components) -> Groups:
+        return Groups(components, self.first)
 
-    def __truediv__(self, other: "Forms") -> "Forms":
-        """The quotient of independent estimates; exactly infinite where the divisor is zero."""
-        finite = (other.values > 0) & (self.values < np.inf)
-        values = np.full(len(self), np.inf)
-        values[finite] = self.values[finite] / other.values[finite]
-        errors = np.zeros(len(self))
-        errors[finite] = values[finite] * np.hypot(self.relative_errors(), other.relative_errors())[finite]
-        log_scale = self.log_scale - other.log_scale
-        return replace(self, values=values, errors=errors, log_scale=log_scale, sampled=self.sampled | other.sampled)
+    def within(self, components: Components, number: int, positions: Positions) -> Self:
+        own = self.at(positions)
+        second = None if own.second is None else components.place[own.second]
+        return replace(own, first=components.place[own.first], second=second)  # type: ignore[return-value]
 
-    def reciprocal(self) -> "Forms":
-        """One over each form, and zero for a zero."""
-        values = np.divide(1, self.values, out=np.zeros(len(self)), where=self.values > 0)
-        return replace(self, values=values, errors=self.errors * values**2, log_scale=-self.log_scale)
+    def plain(self) -> "Forms":
+        """The question that this one follows from, in which each value has one right-hand side."""
+        return self
 
-    def sqrt(self) -> "Forms":
-        roots = np.sqrt(self.values)
-        errors = np.divide(self.errors, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
-        return replace(self, values=roots, errors=errors, log_scale=self.log_scale / 2)
+    def derived(self, plain: Estimates) -> Estimates:
+        """These values, from those of the plain question."""
+        return plain
 
-    def slack(self, weights: np.ndarray) -> "Forms":
-        """1 - wR, if these are resistances. One that cancels entirely gets an error larger than itself."""
-        scale = weights * np.exp(self.log_scale)
-        values = np.maximum(1 - scale * self.values, EPSILON)
-        return replace(self, values=values, errors=scale * self.errors + 2 * EPSILON, log_scale=0.0)
+    def log_unit(self, laplacian: Laplacian) -> float:
+        return laplacian.log_unit(self.k)
 
-    def plus_one(self) -> "Forms":
-        """Of forms that float64 holds."""
-        scale = np.exp(self.log_scale)
-        return replace(self, values=1 + scale * self.values, errors=scale * self.errors, log_scale=0.0)
+    def sink(self, mass: np.ndarray) -> np.ndarray:
+        """In proportion to this, at every vertex. K ignores a current in proportion to the mass."""
+        return mass
 
-    def at(self, ids: np.ndarray | slice) -> "Forms":
-        log_scale = self.log_scale
-        if isinstance(log_scale, np.ndarray) and log_scale.ndim:
-            log_scale = log_scale[ids]
-        sampled = self.sampled[ids] if isinstance(self.sampled, np.ndarray) else self.sampled
-        return replace(self, values=self.values[ids], errors=self.errors[ids], log_scale=log_scale, sampled=sampled)
+    def currents(self, laplacian: Laplacian, start: int) -> np.ndarray:
+        """A block with the b of the values from `start` on. Spare lanes repeat the last."""
+        lanes = np.arange(WIDTH)
+        chosen = np.minimum(start + lanes, len(self) - 1)
+        block = zero_block(laplacian.n, np.float64)
+        if self.second is None:
+            sink = self.sink(laplacian.mass)
+            block[:] = -sink[:, None] / sink.sum()
+        else:
+            block[self.second[chosen], lanes] = -1
+        block[self.first[chosen], lanes] += 1
+        return block
 
-    def copy(self) -> "Forms":
-        return replace(self, values=self.values.copy(), errors=self.errors.copy())
+    def read(self, laplacian: Laplacian, z: np.ndarray, probes: np.ndarray, log_scale: float) -> np.ndarray:
+        """The rows that `ends` index, from a block of coordinates in units of exp(log_scale)."""
+        return z
 
-    def with_reason(self, reason: str) -> "Forms":
-        return changed(self, report=changed(self.report, reason=reason))
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """In those rows. The second is empty if there is none."""
+        return self.first, self.first[:0] if self.second is None else self.second
 
-    def logs(self) -> np.ndarray:
-        """The logarithms of the true forms."""
-        with np.errstate(divide="ignore"):
-            return np.log(self.values) + self.log_scale
+    def read_modes(self, vectors: np.ndarray) -> np.ndarray:
+        """As `read`, for eigenvectors. The vertices are the last axis but one."""
+        return vectors
 
-    def are_exact(self) -> bool:
-        """Whether all are positive, and have errors that count as none."""
-        return np.count_nonzero(self.errors < EXACT * self.values) == len(self.values)
+    def squared_norms(self, mass: np.ndarray) -> np.ndarray:
+        """An upper bound on each form at k = 0."""
+        return 1 / mass[self.first] + (0 if self.second is None else 1 / mass[self.second])
 
-    def relative_errors(self) -> np.ndarray:
-        """Zero where the error is, and infinite where nothing is known."""
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratio = self.errors / self.values
-        if ratio.min(initial=0) >= 0:
-            return ratio
-        odd = np.flatnonzero(~(ratio >= 0))
-        ratio[odd] = np.where(self.errors[odd] == 0, 0, np.inf)
-        return ratio
-
-    def settled(self) -> "Forms":
-        """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""
-        if self.values.min(initial=1) > 0:
-            return self
-        lost = ~(self.values >= 0)
-        if not self.truncated:  # a few modes may well give zero
-            lost |= (self.values == 0) & (self.errors > 0)
-        least = self.values[~lost].min(initial=1.0)
-        return replace(self, values=np.where(lost, least, self.values), errors=np.where(lost, np.inf, self.errors))
+    def conductances(self, laplacian: Laplacian) -> np.ndarray | None:
+        """Between the two ends of each value, if it is a distance; parallel lines add."""
+        return None
 
 
-class Columns(ABC):
-    """The vectors of a system's vertices."""
+class Diagonal(Forms):
+    """The diagonal of K."""
 
-    @property
-    @abstractmethod
-    def width(self) -> int: ...
 
-    @abstractmethod
-    def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
-        """Into the first columns of out[rows], each component's times its scale."""
+class Centered(Forms):
+    """b = e_first - 1/n. Without a mass, this is the diagonal."""
+
+    def sink(self, mass: np.ndarray) -> np.ndarray:
+        return np.ones_like(mass)
+
+    def read(self, laplacian: Laplacian, z: np.ndarray, probes: np.ndarray, log_scale: float) -> np.ndarray:
+        return z if laplacian.has_even_mass else z - z.mean(axis=0, dtype=np.float64).astype(z.dtype)
+
+    def read_modes(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors - vectors.mean(axis=-2, keepdims=True)
+
+    def squared_norms(self, mass: np.ndarray) -> np.ndarray:
+        return 1 / mass[self.first] + 1 / (mass.min() * len(mass))
 
 
 @dataclass(frozen=True, eq=False)
-class DenseColumns(Columns):
-    array: np.ndarray
+class Trace(Forms):
+    """The sum of the diagonal of a connected graph, as one value."""
 
-    @property
-    def width(self) -> int:
-        return self.array.shape[1]
+    n: int = 0
 
-    def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
-        out[rows, : self.width] = self.array * np.repeat(scale, len(rows) // len(scale))[:, None]
+    @classmethod
+    def of(cls, graph: Graph, k: float) -> "Trace":
+        return cls(k, np.zeros(1, np.uint32), n=graph.n_vertices)
+
+    def plain(self) -> Forms:
+        return Diagonal(self.k, np.arange(self.n, dtype=np.uint32))
+
+    def derived(self, plain: Estimates) -> Estimates:
+        top = float(np.max(plain.log_scale))
+        scale = np.exp(plain.log_scale - top)
+        values, errors = ((scale * each).sum(keepdims=True) for each in (plain.values, plain.errors))
+        return replace(plain, values=values, errors=errors, log_scale=top)
+
+    def read(self, laplacian: Laplacian, z: np.ndarray, probes: np.ndarray, log_scale: float) -> np.ndarray:
+        return np.sqrt(laplacian.squared_norms(z)).astype(z.dtype)[None]
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(1, np.uint32), np.zeros(0, np.uint32)
 
 
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """Rows Z with K ≈ Z Zᵀ exp(log_scale), where log_scale has an entry for each component."""
+class Pairs(Forms):
+    """H_k² between distinct vertices."""
 
-    vectors: Columns
-    log_scale: np.ndarray
-    forms: Forms  # of the query that their accuracy was judged on
+    second: np.ndarray
+
+    shares_ends = True
+    is_searched = True
+
+    def conductances(self, laplacian: Laplacian) -> np.ndarray:
+        return laplacian.matrix.to_scipy().sorted_indices()[self.first, self.second]
+
+
+class SampledPairs(Pairs):
+    """Pairs that were drawn at random, to judge an embedding by."""
+
+    shares_ends = False
+
+
+class SomeEdges(Pairs):
+    """Pairs that are known to be edges."""
+
+
+class AllEdges(SomeEdges):
+    """In order."""
+
+    shares_ends = False
+    is_searched = False
+
+    @classmethod
+    def of(cls, graph: Graph, k: float) -> "AllEdges":
+        return cls(k, *edges_of(graph).ends.T)
+
+    def at(self, positions: Positions) -> Forms:
+        return SomeEdges(self.k, self.first[positions], self.second[positions])
+
+    def groups(self, components: Components) -> Groups:
+        return components.edge_groups
+
+    def within(self, components: Components, number: int, positions: Positions) -> Self:
+        laplacian = components.laplacian(number)
+        return replace(self, first=laplacian.u, second=laplacian.v)
+
+    def conductances(self, laplacian: Laplacian) -> np.ndarray:
+        return super().conductances(laplacian) if laplacian.has_parallel_lines else laplacian.w
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slack(Forms):
+    """1 - wR of the edges `ids`, none of them a bridge."""
+
+    ids: np.ndarray
+    weights: np.ndarray  # in the user's units
+
+    reads_probes = True
+    ceiling = 1.0
+
+    @classmethod
+    def of(cls, graph: Graph, ids: np.ndarray) -> "Slack":
+        return cls(1.0, *edges_of(graph).ends[ids].T, ids=ids.astype(np.uint32), weights=graph.weights[ids])
+
+    def at(self, positions: Positions) -> Forms:
+        return replace(super().at(positions), ids=self.ids[positions], weights=self.weights[positions])  # type: ignore[call-arg]
+
+    def within(self, components: Components, number: int, positions: Positions) -> Self:
+        own = super().within(components, number, positions)
+        edges = components.edge_groups.at(number)
+        return own if isinstance(edges, slice) else replace(own, ids=edges.searchsorted(own.ids).astype(np.uint32))
+
+    def plain(self) -> Forms:
+        return SomeEdges(self.k, self.first, self.second)
+
+    def derived(self, plain: Estimates) -> Estimates:
+        return plain.slack(self.weights)
+
+    def log_unit(self, laplacian: Laplacian) -> float:
+        return 0.0
+
+    def read(self, laplacian: Laplacian, z: np.ndarray, probes: np.ndarray, log_scale: float) -> np.ndarray:
+        """The part of the probes that circulates, whose variance on an edge is 1 - wR."""
+        u, v, w = laplacian.u, laplacian.v, laplacian.w
+
+        def circulate(run: slice) -> None:
+            drops = z.take(u[run], axis=0) - z.take(v[run], axis=0)
+            probes[run] = probes[run] * math.exp(-log_scale) - np.sqrt(w[run, None], dtype=z.dtype) * drops
+
+        workers.by_slices(circulate, len(probes), row_size=WIDTH)
+        return probes
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.ids, self.ids[:0]

@@ -119,7 +119,7 @@ def test_the_tails_of_a_gaussian_kernel_do_not_matter(method):
     np.testing.assert_allclose(scores, squared_distances(graph, 2), rtol=0.02 if method == "sketch" else 1e-7)
 
 
-def test_a_distance_across_a_faint_link_is_refused_and_not_infinite():
+def test_a_distance_across_a_weak_link_is_refused_and_not_infinite():
     with pytest.raises(fb.InputError, match="hangs together only by an edge 1e-99"):
         fb.distances(path(4, [1, 1e-99, 1]), [(0, 3)])
 

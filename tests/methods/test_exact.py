@@ -18,9 +18,9 @@ from reference import (
 
 import fastbiharm as fb
 from fastbiharm._support import memory
-from fastbiharm.methods._inverse import by_inverse
-from fastbiharm.problem._decomposition import Decomposition
-from fastbiharm.problem._queries import AllEdges
+from fastbiharm.methods._dense import _by_inverse
+from fastbiharm.problem._components import Components
+from fastbiharm.problem._forms import AllEdges
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
@@ -39,9 +39,11 @@ def test_weights_over_twelve_decades_keep_their_digits(method, k):
     np.testing.assert_allclose(found, precise_log_distances(graph, k), atol=1e-6)
 
 
-def test_dense_notices_what_it_cannot_resolve():
-    with pytest.raises(fb.ConvergenceError, match="dense"):
-        fb.edge_centrality(path(6, [1e9, 1e-9, 1, 1e9, 1e-9]), method="dense")
+def test_what_dense_cannot_resolve_is_computed_again():
+    weights = np.array([1e9, 1e-9, 1, 1e9, 1e-9])
+    scores = fb.edge_centrality(path(6, weights), method="dense")
+    np.testing.assert_allclose(scores.values, np.array([5, 8, 9, 8, 5]) / 6 / weights**2, rtol=1e-6)
+    assert "dense lost digits" in scores.report.reason or "computed them again" in scores.report.reason
 
 
 def test_dense_at_k_100():
@@ -142,9 +144,9 @@ def test_eigenpairs_with_a_mass_and_too_high_a_rank():
 @pytest.mark.parametrize("decades", [0, 1, 2, 4])
 def test_one_inverse_answers_only_where_it_keeps_its_digits(k, decades):
     graph = random_graph(20, 15, decades=decades)
-    system = Decomposition(graph).parts[0].system
-    found = by_inverse(system, k, AllEdges.of(system))
+    own = Components(graph).laplacian(0)
+    found = _by_inverse(own, AllEdges(k, own.u, own.v))
     assert (found is None) == (decades > 1)
     if found is not None:
-        logs = np.log(found[0]) + system.log_unit(k)
-        np.testing.assert_allclose(logs, precise_log_distances(graph, k), rtol=0, atol=found[1] + 1e-14)
+        error = found.relative_errors().max() + 1e-14
+        np.testing.assert_allclose(found.logs(), precise_log_distances(graph, k), rtol=0, atol=error)

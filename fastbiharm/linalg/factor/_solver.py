@@ -1,45 +1,92 @@
 """Applying L⁺ by substitution in a kept factor. Where separators are small, nothing is faster."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
+from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm.linalg._blocks import Csr, new_block
-from fastbiharm.linalg._reduction import Reduction
-from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.linalg._substitution import Substitution
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.instructions import opaque
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._lanes import load, store
+from fastbiharm.linalg._solver import Solved, Solver, Workload
+from fastbiharm.linalg.factor import _costs
 from fastbiharm.linalg.factor._numeric import factorize
-from fastbiharm.linalg.factor._plan import Plan
+
+if TYPE_CHECKING:
+    from fastbiharm.linalg._laplacian import Laplacian
+
+_MOST_FRONT_PER_ENTRY = 50  # behind wider separators a factor solves more slowly than multigrid, whatever the order
+_AHEAD = 16  # columns
 
 
-class FactorSolver(BlockSolver):
-    """The factor is a reduction that keeps no vertex."""
-
+class FactorSolver(Solver):
     name = "factor"
     is_direct = True
 
-    def __init__(self, matrix: Csr, plan: Plan) -> None:
-        f = plan.pattern
-        rows = np.repeat(np.arange(matrix.n_rows, dtype=np.uint32), np.diff(matrix.indptr))
-        is_upper = rows < matrix.indices
-        entries = plan.entries(rows[is_upper], matrix.indices[is_upper])
-        factor = factorize(plan, entries, matrix.all_weights()[is_upper], np.ones(matrix.n_rows), terms=1)
-        listed = np.arange(plan.fill) + np.repeat(f.row - f.entry[:-1], np.diff(f.entry))
-        order = plan.order.astype(np.uint32)
-        shares = Csr(f.entry.astype(np.uint32), order.take(f.rows).take(listed), factor.shares[0])
-        self._order = order
-        self._whole = Substitution.of(Reduction(order, shares, factor.inverse[0], order[:0]), np.float64)
-        self._substitutions: dict[np.dtype, Substitution] = {}
+    def __init__(self, laplacian: "Laplacian", dtype: DTypeLike) -> None:
+        super().__init__(laplacian, dtype)
+        plan = laplacian.pattern.plan
+        laplacian.pattern.make_room()
+        ground = laplacian.ground if laplacian.is_grounded else np.zeros(self.n)
+        factor = laplacian.remembered("factor", lambda: factorize(plan, laplacian.matrix, ground))
+        f = plan.fronts
+        # Column j has the vertex vertices[start[j]], and its entries have those that follow.
+        start = (f.start[:-1] - f.first[:-1]).take(f.front_of) + np.arange(self.n)
+        self._order = plan.order
+        self._columns = plan.order, f.entry, start, workers.take(plan.order, f.rows)
+        self._multipliers = factor.multipliers[0, : f.entry[-1]].astype(dtype, copy=False)
+        self._inverse_pivots = factor.inverse_pivots[0].astype(dtype, copy=False)
 
-    def prepare(self, dtype: DTypeLike) -> None:
-        if np.dtype(dtype) not in self._substitutions:
-            self._substitutions[np.dtype(dtype)] = self._whole.astype(dtype)
+    @classmethod
+    def cost(cls, laplacian: "Laplacian", workload: Workload, rival: float) -> Cost | None:
+        shape = laplacian.pattern.shape
+        is_narrow = shape.is_flat or shape.width**2 <= _MOST_FRONT_PER_ENTRY * shape.entries
+        if not (is_narrow and _costs.is_worth_ordering(laplacian, rival)):
+            return None
+        plan = laplacian.pattern.plan
+        block = Cost.of(block_vertex=laplacian.n, substitution_entry=plan.fill)
+        return _costs.factorization(plan, 1) * (1 / laplacian.n_calls) + block * workload.n_blocks
+
+    def solve(self, block: np.ndarray, tolerance: float) -> Solved:
+        _forward(*self._columns, self._multipliers, block)
+        _backward(*self._columns, self._multipliers, self._inverse_pivots, block)
+        return Solved()
 
     def locality_order(self) -> np.ndarray:
         return self._order
 
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
-        self.prepare(b.dtype)
-        nothing = new_block(0, b.dtype)
-        self._substitutions[b.dtype].push(b, nothing)
-        self._substitutions[b.dtype].pull(b, nothing)
-        return 0
+
+@lean_kernel
+def _forward(order: Array, entry: Array, start: Array, vertices: Array, multipliers: Array, x: Array) -> None:
+    """Each vertex hands its current on."""
+    one = np.uint64(1)
+    for j in range(len(order)):
+        prefetch(x, order[min(j + _AHEAD, len(order) - 1)])
+        prefetch(x, vertices[min(start[j] + 4 * _AHEAD, len(vertices) - 1)])
+        current = load(x, order[j])
+        p, row = np.uint64(entry[j]), np.uint64(start[j]) + one
+        while p < np.uint64(entry[j + 1]):
+            store(x, vertices[row], load(x, vertices[row]) + multipliers[p] * current)
+            p, row = opaque(p + one), row + one
+
+
+@lean_kernel
+def _backward(
+    order: Array, entry: Array, start: Array, vertices: Array, multipliers: Array, inverse_pivots: Array, x: Array
+) -> None:
+    """Each vertex takes the mean potential of its later neighbours, and what its own current adds."""
+    one = np.uint64(1)
+    for turn in range(len(order)):
+        j = np.uint64(len(order) - 1 - turn)
+        prefetch(x, order[max(len(order) - 1 - turn - _AHEAD, 0)])
+        potential = inverse_pivots[j] * load(x, order[j])
+        p = np.uint64(entry[j + one])
+        shift = np.uint64(start[j]) + one - np.uint64(entry[j])
+        while p > np.uint64(entry[j]):
+            p = opaque(p - one)
+            potential += multipliers[p] * load(x, vertices[p + shift])
+        store(x, order[j], potential)

@@ -3,10 +3,14 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.jit import inlined_kernel, kernel, prefetch
-from fastbiharm.linalg._blocks import WIDTH, Csr
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import inlined_kernel, kernel
+from fastbiharm.linalg._blocks import Csr
 
 _AHEAD = 16  # columns
+
+_MOST_PADDING = 1.15  # entries stored over those needed; a zero costs every solve, and a front only the factorization
+_FREE_ZEROS = 4  # about what setting up a front takes
 
 
 @inlined_kernel
@@ -85,24 +89,58 @@ def column_counts(a: Csr, order: Array, place: Array, parent: Array, size: Array
 
 
 @kernel
-def panel_rows(a: Csr, order: Array, place: Array, panel_of: Array, above: Array, start: Array) -> Array:
-    """The rows below the first column of each panel, ascending; those of panel s begin at start[s]. Zeros follow.
+def relaxed_supernodes(parent: Array, counts: Array) -> Array:
+    """The first column of each front, and the end of the last (Ashcraft and Grimes 1989).
 
-    above[s] is the panel of its last column's parent.
+    A column joins the front of the child just before it, if that stores few more zeros.
     """
-    rows, cursor = np.zeros(start[-1] + WIDTH, np.uint32), start[:-1].copy()
+    first = np.empty(len(parent) + 1, np.uint32)
+    first[0] = 0
+    n_fronts, width, n_entries = 1, 1, np.int64(counts[0])
+    for j in range(1, len(parent)):
+        stored = (width + 1) * (counts[j] + width / 2)
+        n_entries += counts[j]
+        width += 1
+        if parent[j - 1] != j or stored > _MOST_PADDING * n_entries + _FREE_ZEROS:
+            first[n_fronts] = j
+            n_fronts, width, n_entries = n_fronts + 1, 1, np.int64(counts[j])
+    first[n_fronts] = len(parent)
+    return first[: n_fronts + 1]
+
+
+@kernel
+def front_rows(a: Csr, order: Array, place: Array, front_of: Array, above: Array, start: Array) -> tuple[Array, Array]:
+    """The rows of each front, ascending, from start[s] on; and the place that each has in the front above[s].
+
+    Row i is in the fronts on the way up from each of its earlier neighbours.
+    """
+    rows, relative = np.empty(start[-1], np.uint32), np.empty(start[-1], np.uint32)
+    cursor = start[:-1].copy()
     seen = np.full(len(above), -1, np.int32)
     for i in range(len(order)):
         _fetch_row(a, order, i)
-        s = panel_of[i]
-        if seen[s] >= 0:  # not its first column
-            rows[cursor[s]] = i
-            cursor[s] += 1
-        seen[s] = i
+        s = front_of[i]
+        rows[cursor[s]], seen[s] = i, i
+        cursor[s] += 1
         for p in range(a.indptr[order[i]], a.indptr[order[i] + 1]):
-            s = panel_of[min(place[a.indices[p]], i)]
+            s = front_of[min(place[a.indices[p]], i)]
             while seen[s] != i:
+                up = above[s]
                 rows[cursor[s]], seen[s] = i, i
+                relative[cursor[s]] = cursor[up] - start[up] - (seen[up] == i)
                 cursor[s] += 1
-                s = above[s]
-    return rows
+                s = up
+    return rows, relative
+
+
+@kernel
+def cut_into_subtrees(above: Array, work: Array, grain: float) -> Array:
+    """For each front, the top of its subtree. A front is a top once it has that much work below it and in no other."""
+    below = work.copy()
+    for s in range(len(above) - 1):
+        if below[s] < grain:
+            below[above[s]] += below[s]
+    top = np.empty(len(above), np.uint32)
+    for s in range(len(above) - 1, -1, -1):
+        top[s] = s if below[s] >= grain or s == len(above) - 1 else top[above[s]]
+    return top

@@ -1,75 +1,118 @@
-"""Kernels that merge vertices into aggregates, and that order vertices by their aggregates."""
+"""Merging vertices into aggregates, along the edges across which smooth vectors change least (algebraic distance)."""
+
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy import ndarray as Array
 
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
 from fastbiharm._support.instructions import chosen
-from fastbiharm._support.jit import lean_kernel, prefetch
-from fastbiharm._support.workers import by_rows
-from fastbiharm.linalg._blocks import WIDTH, Csr, running_total
-from fastbiharm.linalg._lanes import load, store, total, zero
-from fastbiharm.linalg._quads import QUAD
-from fastbiharm.linalg._star_mesh import Rows
-from fastbiharm.linalg._substitution import Substitution
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm.linalg._blocks import WIDTH, Csr, Rows, new_block, running_total
+from fastbiharm.linalg._lanes import load, store, total, weight_at, zero
+from fastbiharm.linalg._sorting import grouped
+from fastbiharm.linalg._star_mesh import pack
 
-_STRONG = 0.25  # of a vertex's strongest edge
+_STRONG = 0.25  # of a vertex's strongest edge, as in Ruge and Stüben's method
+_RELAXATIONS = 3  # as in lean algebraic multigrid
 _AHEAD = 96  # entries
 _MEMBERS_AHEAD = 6
 
 
-def closest_neighbors(a: Csr, degree: Array, x: Array) -> Array:
-    """Relax the random block x towards Lx = 0; then pick for each vertex the strong neighbour that differs least."""
-    closest = np.empty(len(x), np.int32)
-    _relax(a, degree, x)
-    by_rows(_closest, len(x), len(a.indices), a, x, closest)
-    return closest
+class Aggregates(NamedTuple):
+    group: Array  # the aggregate of each vertex
+    members: Csr  # of each aggregate
+    matrix: Csr  # the network of aggregates
+
+    def merged_further(self) -> "Aggregates":
+        further = aggregates(self.matrix, self.matrix.row_sums())
+        group = further.group.take(self.group)
+        return Aggregates(group, _members(group, further.matrix.n_rows), further.matrix)
+
+
+def aggregates(a: Csr, degree: Array) -> Aggregates:
+    """pyamg's standard aggregation, of the graph that joins each vertex to its closest neighbour."""
+    from pyamg.aggregation import standard_aggregation
+
+    n = a.n_rows
+    closest = np.empty(n, np.int32)
+    workers.over(a.runs, _closest, a, _smooth_vectors(a, degree), closest)
+    strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
+    found = Csr.of(standard_aggregation(sp.csr_matrix(strong + strong.T))[0])  # pyamg 5.2 takes no sparse array
+    group = np.full(n, found.indices.max(initial=0) + 1, np.uint32)  # vertices without edges share an aggregate
+    group[found.lengths > 0] = found.indices
+    group -= group.min()
+    members = _members(group, int(group.max()) + 1)
+    return Aggregates(group, members, pack(_contracted(a, group, members)))
+
+
+def _members(group: Array, n_groups: int) -> Csr:
+    order, starts = grouped(group, n_groups)
+    return Csr(starts[: n_groups + 1], order, np.empty(0))
+
+
+def _smooth_vectors(a: Csr, degree: Array) -> Array:
+    """A random block, relaxed towards Lx = 0. Each relaxation reads one half of the array, and writes the other."""
+    n = a.n_rows
+    x = new_block(2 * n, np.float32)
+
+    def randomize(rows: slice) -> None:
+        words = np.random.SFC64(rows.start).random_raw((rows.stop - rows.start) * WIDTH // 8)
+        x[rows] = words.view(np.int8).reshape(-1, WIDTH)
+
+    workers.by_slices(randomize, n, row_size=4)
+    old, new = 0, n
+    for _ in range(_RELAXATIONS):
+        workers.over(a.runs, _relax, a, degree, old, new, x)
+        old, new = new, old
+    return x[old : old + n]
 
 
 @lean_kernel
-def _relax(a: Csr, degree: Array, x: Array) -> None:
+def _relax(begin: int, end: int, a: Csr, degree: Array, old: int, new: int, x: Array) -> None:
+    """Gauss-Seidel within these rows, and Jacobi between them and the others."""
     indptr, indices, weights = a
     last = np.uint64(len(indices) - 1)
-    for _ in range(3):
-        for i in range(len(x)):
-            out, scale = zero(x), 1 / degree[i]
-            for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-                prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
-                out += (scale * weights[p]) * load(x, indices[p])
-            store(x, i, out)
+    for i in range(max(begin, 0), end):
+        pull, scale = zero(x), 1 / degree[i]
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            prefetch(x, old + indices[min(p + np.uint64(_AHEAD), last)])
+            is_relaxed = np.uint64(indices[p] - begin) < np.uint64(i - begin)
+            pull += (scale * weight_at(weights, p)) * load(x, chosen(is_relaxed, new, old) + indices[p])
+        store(x, new + i, pull)
 
 
 @lean_kernel
 def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
+    """For each vertex, the strong neighbour that differs least from it."""
     indptr, indices, weights = a
     last = np.uint64(len(indices) - 1)
-    for i in range(begin, end):
+    for i in range(max(begin, 0), end):
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-        here, least, best, strong = load(x, i), np.inf, start, 0.0
-        for p in range(start, stop):
-            strong = max(strong, weights[p])
+        here, least, best, strongest = load(x, i), np.inf, np.uint32(i), 0.0
+        for p in range(start, stop if len(weights) else start):
+            strongest = max(strongest, weights[p])
         for p in range(start, stop):
             prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
-            difference = here - load(x, indices[p])
-            distance = total(difference * difference) / (weights[p] * (weights[p] >= _STRONG * strong))
-            best = chosen(distance < least, p, best)
+            difference, weight = here - load(x, indices[p]), weight_at(weights, p)
+            distance = chosen(weight >= _STRONG * strongest, total(difference * difference) / weight, np.inf)
+            best = chosen(distance < least, indices[p], best)
             least = chosen(distance < least, distance, least)
-        closest[i] = indices[best]
+        closest[i] = best
 
 
-def contract(a: Csr, group: Array, members: Csr) -> Rows:
-    """Merge each group of vertices into one. Row g of `members` lists group g."""
-    room = running_total(np.diff(a.indptr).take(members.indices), np.int64).take(members.indptr)
-    out = Rows.empty(members.n_rows, len(a.indices))
-
-    def merge(begin: int, end: int) -> None:
-        _contract(begin, end, a, group, members, room, np.zeros(members.n_rows), out)
-
-    by_rows(merge, members.n_rows, len(a.indices))
+def _contracted(a: Csr, group: Array, members: Csr) -> Rows:
+    room = running_total(workers.take(a.lengths, members.indices), np.int64).take(members.indptr)
+    out = Rows.empty(members.n_rows, a.n_entries)
+    cuts = workers.balanced_runs(room)
+    workers.over(cuts, _contract, a, group, members, room, out, scratch=lambda: np.zeros(members.n_rows))
     return out
 
 
 @lean_kernel
-def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, sums: Array, out: Rows) -> None:
+def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, out: Rows, sums: Array) -> None:
     """`sums` is zero, and room for a row. A column is listed as its sum leaves zero."""
     q = np.uint64(room[begin])
     for row in range(begin, end):
@@ -84,31 +127,9 @@ def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Ar
                 column = group[a.indices[p]]
                 out.indices[q] = column
                 q += np.uint64(sums[column] == 0)
-                sums[column] += a.weights[p]
+                sums[column] += weight_at(a.weights, p)
         sums[row] = 0
         for p in range(first, q):
             out.weights[p] = sums[out.indices[p]]
             sums[out.indices[p]] = 0
         out.start[row], out.stop[row] = first, q
-
-
-def follow_strongest(reduction: Substitution, rank: Array, n_seeds: int) -> Array:
-    """Give each eliminated vertex the rank of its strongest neighbour; the last `n_seeds` get new ones."""
-    key = np.empty(reduction.n_gone + len(reduction.kept), np.uint32)
-    key[reduction.kept] = rank
-    _follow(*reduction.shares, reduction.n_gone, n_seeds, key)
-    return key
-
-
-@lean_kernel
-def _follow(rows: Array, columns: Array, weights: Array, n_gone: int, n_seeds: int, key: Array) -> None:
-    n_seen, strongest, best = 0, np.float32(-1), columns.dtype.type(0)
-    for quad in range(len(rows)):
-        is_first = (quad == 0) | (rows[quad] != rows[max(quad - 1, 0)])
-        n_seen += is_first
-        strongest = chosen(is_first, np.float32(-1), strongest)
-        for p in range(QUAD * quad, QUAD * (quad + 1)):
-            share = np.float32(weights[p])  # so that hierarchies of both precisions agree
-            best = chosen(share > strongest, columns[p], best)
-            strongest = max(share, strongest)
-        key[rows[quad] // np.uint32(WIDTH)] = key[best // np.uint32(WIDTH)] if n_seen > n_seeds else n_gone - n_seen

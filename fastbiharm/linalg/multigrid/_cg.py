@@ -1,117 +1,129 @@
-"""Conjugate gradients (Hestenes and Stiefel 1952) on a block of right-hand sides, preconditioned by multigrid.
+"""Conjugate gradients (Hestenes and Stiefel 1952) on a block of right-hand sides, preconditioned by a cycle.
 
 The columns share each pass over the matrix, but each has its own Krylov space. It departs from the textbook in
 1. draining the sum that rounding leaves in a residual, which a singular L cannot absorb;
-2. one last step along the direction that the test of convergence has paid for.
+2. trusting no iteration to gain more than `CONTRACTION`, since one dominant mode could meet any tolerance alone;
+3. one last step along the direction that the test of convergence has paid for.
 """
 
-import numpy as np
-from numpy.typing import DTypeLike
+import math
 
-from fastbiharm._support.workers import checkpoint
+import numpy as np
+from numpy import ndarray as Array
+
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
-from fastbiharm.linalg._reduction import SharedCore
-from fastbiharm.linalg._solver import CHECK_MARGIN, BlockSolver
-from fastbiharm.linalg._substitution import Substitution
-from fastbiharm.linalg.multigrid import _hierarchy, _sweeps
+from fastbiharm.linalg import _passes
+from fastbiharm.linalg._lanes import like, load, store, zero
+from fastbiharm.linalg._solver import CONTRACTION, Solved
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 MAX_ITERATIONS = 1000
 _LAST_STEP = 1.3  # a cycle undershoots; the exact step was 1.2 to 2 on real graphs, and any below twice that helps
+_REPEAT_BELOW = 0.1  # a tolerance. Second visits reach the lowest modes, which one iteration does not depend on
+_HARMLESS_STRAY = 1e-3  # of the norm of the currents
+_AHEAD = 32  # rows
 
-Hierarchy = tuple[Substitution, list[Level]]
 
-
-class MultigridSolver(BlockSolver):
-    """A hierarchy is built for each precision that is used."""
-
-    name = "multigrid"
-
-    def __init__(self, matrix: Csr, spread: float, core: SharedCore) -> None:
-        self._matrix = matrix
-        self._spread = spread
-        self._core = core
-        self._order: np.ndarray | None = None
-        self._hierarchies: dict[np.dtype, Hierarchy] = {}
-
-    def prepare(self, dtype: DTypeLike) -> None:
-        self.hierarchy(dtype)
-
-    def locality_order(self) -> np.ndarray:
-        if self._order is None:
-            self._order = _hierarchy.locality_order(*self.hierarchy())
-        return self._order
-
-    def shifted(self, ground: np.ndarray) -> BlockSolver:
-        """A solver for L + diag(ground)."""
-        return MultigridSolver(self._matrix, self._spread, SharedCore(self._matrix, ground))
-
-    def hierarchy(self, dtype: DTypeLike | None = None) -> Hierarchy:
-        """In that precision, or in any."""
-        dtype = next(iter(self._hierarchies), np.dtype(np.float64)) if dtype is None else np.dtype(dtype)
-        if dtype not in self._hierarchies:
-            core = self._core.take()
-            levels = _hierarchy.build(core, dtype, self._spread, len(self._matrix.indices))
-            self._hierarchies[dtype] = Substitution.of(core.reduction, dtype), levels
-        return self._hierarchies[dtype]
-
-    def solve(self, b: np.ndarray, tolerance: float, least: int = 1, extra: int = 0, reach: float = 1) -> int:
-        top, levels = self.hierarchy(b.dtype)
-        residual = new_block(len(top.kept), b.dtype)
-        drift = top.push(b, residual)
-        iterations = 0
-        if levels:
-            iterations = self._iterate(levels, residual, drift, b, top.kept, tolerance, least, extra, reach)
-        top.pull(b, residual[:0])
-        return iterations
-
-    def _iterate(
-        self,
-        levels: list[Level],
-        r: np.ndarray,
-        drift: np.ndarray,
-        x: np.ndarray,
-        rows: np.ndarray,
-        tolerance: float,
-        least: int,
-        extra: int,
-        reach: float,
-    ) -> int:
-        """The solution builds up in x[rows], which starts at zero. `drift` is the sum that rounding left in r."""
-        fine = levels[0]
-        cycle = Cycle(levels, r)
-        z, p = cycle.room, new_block(len(r), r.dtype)
-        curvature = np.zeros((1, WIDTH), r.dtype)
-        drain = 0.0 if self._core.is_grounded else 1 / fine.volume
-        energy, drift = cycle(np.zeros(1), r, drain * drift, p)
-        target = tolerance**2 * energy
-        final_target = target / CHECK_MARGIN**2 if extra else np.inf
-        floor = np.finfo(r.dtype).eps ** 2 * energy
-        for iteration in range(1, MAX_ITERATIONS + 1):
-            checkpoint()
-            _sweeps.multiply(fine.layout.lower, fine.scale, fine.ground, p, z, curvature)
-            alpha = _ratio(energy, curvature, energy > floor)
-            previous = energy
-            energy, drift = cycle(alpha, z, drain * drift, z)
-            beta = _ratio(energy, previous, previous > floor)
-            if (energy <= np.maximum(target, floor)).all():
-                extra -= 1
-            is_last = iteration >= least and extra < 0 and (energy <= np.maximum(final_target, floor)).all()
-            # The cycle that showed convergence also gave the next direction; a like step along it is nearly free.
-            step = np.where(is_last & (energy > floor), reach * _LAST_STEP * np.minimum(alpha, 1), 0)
-            _sweeps.advance(np.concatenate([alpha + step * beta, step, beta]), z, p, x, rows)
-            if is_last:
-                return iteration
-            if not np.isfinite(energy).all():
-                break
-        raise ConvergenceError(
-            f"conjugate gradients did not reach a tolerance of {tolerance:.0e} in {iteration} iterations; "
-            "the weights may span too wide a range, so try method='elimination' or clip them"
+def solve(level: Level, cycle: Cycle, drain: Array, x: Array, rows: Array, tolerance: float) -> Solved:
+    """Turn the currents x[rows] into potentials. A stray sum leaves by `drain`, which adds up to 1 or to 0."""
+    r, p, q = cycle.residual, cycle.direction, cycle.spare
+    may_repeat = tolerance < _REPEAT_BELOW
+    cuts = _passes.runs_of(r)
+    stray, squares = _passes.summed(cuts, _move_out, x, rows, r, n_sums=2)
+    if (stray**2 > _HARMLESS_STRAY**2 * squares).any() and drain.any():  # as where elimination has left only rounding
+        stray = _passes.summed(cuts, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
+    z = cycle(r, may_repeat=may_repeat)
+    energy = first_energy = _passes.summed(cuts, _first_direction, r, z, p)[0]
+    limits = np.finfo(x.dtype)
+    floor = np.maximum(
+        limits.eps**2 * first_energy, len(r) * limits.tiny / limits.eps
+    )  # below that, products underflow
+    error = 1.0
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        workers.checkpoint()
+        alpha = _ratio(energy, _passes.multiply(level.matrix, level.ground, p, out=q), energy > floor)
+        stray = _passes.summed(cuts, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
+        cycle(r, may_repeat=may_repeat)
+        previous, energy = energy, _passes.dot(r, z)
+        if not np.isfinite(energy).all():
+            break
+        beta = _ratio(energy, previous, previous > floor)
+        earlier_error = error
+        error = max(math.sqrt(_ratio(energy, first_energy, energy > floor).max()), CONTRACTION * error)
+        is_last = error <= tolerance or not (energy > floor).any()
+        last_step = np.where(is_last & (energy > floor), _LAST_STEP * np.minimum(alpha, 1), 0)
+        workers.over(
+            cuts,
+            _advance,
+            np.array([alpha + last_step * beta, last_step, beta], x.dtype),
+            z,
+            p,
+            x,
+            rows,
+            iteration == 1,
+            is_last,
         )
+        if is_last:
+            return Solved(iteration, math.sqrt(error * earlier_error))
+    raise ConvergenceError(
+        f"conjugate gradients did not reach a tolerance of {tolerance:.0e} in {iteration} iterations; "
+        "the weights may span too wide a range, so try method='elimination' or clip them"
+    )
 
 
-def _ratio(a: np.ndarray, b: np.ndarray, active: np.ndarray) -> np.ndarray:
+def _ratio(a: Array, b: Array, active: Array) -> Array:
     """a / b, but zero for a column that has converged to rounding level, so that it stands still."""
     return np.divide(a, b, out=np.zeros_like(a), where=active & (b > 0))
+
+
+@lean_kernel
+def _move_out(begin: int, end: int, x: Array, rows: Array, r: Array, sums: Array) -> None:
+    """r = x[rows]; its sum, and that of its squares."""
+    total, squares = zero(sums), zero(sums)
+    for i in range(max(begin, 0), end):
+        prefetch(x, rows[min(i + _AHEAD, end - 1)])
+        row = like(sums, load(x, rows[i]))
+        total, squares = total + row, squares + row * row
+        store(r, i, load(x, rows[i]))
+    store(sums, 0, total)
+    store(sums, 1, squares)
+
+
+@lean_kernel
+def _first_direction(begin: int, end: int, r: Array, z: Array, p: Array, sums: Array) -> None:
+    """p = z; and r·z."""
+    total = zero(sums)
+    for i in range(max(begin, 0), end):
+        total += like(sums, load(r, i) * load(z, i))
+        store(p, i, load(z, i))
+    store(sums, 0, total)
+
+
+@lean_kernel
+def _update(begin: int, end: int, steps: Array, q: Array, drain: Array, r: Array, sums: Array) -> None:
+    """r -= steps[0] q + steps[1] drain; and its new sum."""
+    total = zero(sums)
+    for i in range(max(begin, 0), end):
+        rest = load(r, i) - load(steps, 0) * load(q, i) - drain[i] * load(steps, 1)
+        total += like(sums, rest)
+        store(r, i, rest)
+    store(sums, 0, total)
+
+
+@lean_kernel
+def _advance(
+    begin: int, end: int, steps: Array, z: Array, p: Array, x: Array, rows: Array, is_first: bool, is_last: bool
+) -> None:
+    """x[rows] += steps[0] p + steps[1] z, then p = z + steps[2] p."""
+    along_p, along_z, carry = load(steps, 0), load(steps, 1), load(steps, 2)
+    for i in range(max(begin, 0), end):
+        prefetch(x, rows[min(i + _AHEAD, end - 1)])
+        old, new = load(p, i), load(z, i)
+        step = along_p * old + along_z * new
+        store(x, rows[i], step if is_first else load(x, rows[i]) + step)
+        if not is_last:
+            store(p, i, new + carry * old)

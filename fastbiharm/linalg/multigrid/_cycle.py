@@ -1,71 +1,47 @@
-"""The cycle: one Gauss-Seidel sweep down, the coarse correction, and one sweep back."""
+"""The cycle: a sweep down, the coarse correction, and a sweep back up."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
-from fastbiharm.linalg.multigrid import _sweeps
+from fastbiharm.linalg import _passes
+from fastbiharm.linalg._blocks import as_block, copy_block, new_block
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 
+def n_rows(levels: list[Level]) -> int:
+    """Of the blocks of a workspace."""
+    return sum(2 * level.n + level.n_aggregates for level in levels) + sum(2 * level.n for level in levels[:1])
+
+
 class Cycle:
-    """One thread's workspace. A call finds about L⁺b.
+    """The workspace of one solve."""
 
-    The levels' blocks lie end to end, each followed by that of its aggregates. Below the first, currents turn into
-    potentials in place.
-    """
-
-    def __init__(self, levels: list[Level], b: np.ndarray) -> None:
+    def __init__(self, levels: list[Level], dtype: DTypeLike) -> None:
         self._levels = levels
-        self._b = b
-        self._nothing = b[:0]
-        self._dot = np.empty((1, WIDTH), b.dtype)
-        self._update = np.empty((3, WIDTH), b.dtype)
-        # Where no aggregate is eliminated, their block is the next level's.
-        heights = [level.n + (level.n_aggregates if level.coarse.n_gone else 0) for level in levels]
-        whole = new_block(sum(heights), b.dtype)
-        self._tall = [whole[sum(heights[:i]) :][: level.n + level.n_aggregates] for i, level in enumerate(levels)]
-        self._own = [*(tall[: level.n] for tall, level in zip(self._tall, levels, strict=True)), self._nothing]
-        self.room = self._own[0]
+        self._blocks = [new_block(2 * level.n + level.n_aggregates, dtype) for level in levels]
+        n = levels[0].n
+        self.spare = self._blocks[0][:n]  # between calls
+        self.residual, self.direction = new_block(n, dtype), new_block(n, dtype)  # for conjugate gradients
 
-    def __call__(
-        self, step: np.ndarray, q: np.ndarray, drain: np.ndarray, x: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """On the way, b loses `step` q, and `drain` times the diagonal. Returns the column sums of b·x, and of b.
+    def __call__(self, b: np.ndarray, *, may_repeat: bool, depth: int = 0) -> np.ndarray:
+        """About L⁺b, in a block that the next call overwrites."""
+        level, block = self._levels[depth], self._blocks[depth]
+        coarse = block[2 * level.n :]
+        level.smoother.down(b, block)
+        if level.elimination is not None:
+            level.elimination.forward(coarse)
+        if depth + 1 < len(self._levels):
+            self._solve_in_place(coarse[-self._levels[depth + 1].n :], may_repeat, depth + 1)
+        if level.elimination is not None:
+            level.elimination.backward(coarse)
+        level.smoother.up(block)
+        return block[level.n : 2 * level.n]
 
-        Both q and the result x may be `room`.
-        """
-        self._update[:1] = step
-        self._update[1:2] = drain
-        self._visit(0, self._b, q, x)
-        return self._dot.copy(), self._update[2:].copy()
-
-    def _visit(self, depth: int, b: np.ndarray, q: np.ndarray, x: np.ndarray) -> None:
+    def _solve_in_place(self, b: np.ndarray, may_repeat: bool, depth: int) -> None:
         level = self._levels[depth]
-        lower, restriction = level.layout
-        tall, below = self._tall[depth], self._own[depth + 1]
-        coarse = tall[level.n :]
-        _sweeps.start(level.scale, b, tall, q, self._update)
-        lower.gather(tall)
-        restriction.gather(tall)
-        if level.coarse.n_gone:
-            level.coarse.push(coarse, below)
-        if len(below):
-            self._solve_coarse(depth + 1)
-        if level.coarse.n_gone:
-            level.coarse.pull(coarse, below)
-        _sweeps.turn(level.scale, tall)
-        restriction.scatter(tall)
-        lower.scatter(tall)
-        _sweeps.finish(level.scale, tall, x, self._nothing if depth else b, self._dot)
-
-    def _solve_coarse(self, depth: int) -> None:
-        level, x = self._levels[depth], self._own[depth]
-        if not level.is_repeated:
-            self._visit(depth, x, self._nothing, x)
-            return
-        residual, first = as_block(x, x.dtype), new_block(len(x), x.dtype)
-        self._visit(depth, x, self._nothing, first)
-        _sweeps.multiply(level.layout.lower, level.scale, level.ground, first, x, self._dot)
-        residual -= x
-        self._visit(depth, residual, self._nothing, x)
-        x += first
+        x = self(b, may_repeat=may_repeat, depth=depth)
+        if level.is_repeated and may_repeat:
+            x = as_block(x, x.dtype)
+            _passes.residual(level.matrix, level.ground, b, x, 1.0, out=b)
+            _passes.add_scaled(1.0, self(b, may_repeat=True, depth=depth), x)
+        copy_block(x, b)

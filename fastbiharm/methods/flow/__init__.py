@@ -1,1 +1,1 @@
-"""Current-flow betweenness, C_e = w Σ |x_s - x_t| over all pairs, for the edge's own potential x = L⁺b. Private."""
+"""The sums behind current-flow betweenness: exactly, by edges or by terminals, or by a sketch. Private."""

@@ -1,138 +1,156 @@
 """Every edge's Σ |x_s - x_t| at once, by Cauchy projections, which keep L1 norms (Indyk 2006).
 
-The pairs along a random cycle through all vertices estimate that sum closely, since each vertex is in exactly two.
-Cauchy currents on those pairs make the drop along every edge a Cauchy variable whose scale is their sum, and the
-geometric mean of its magnitude estimates the scale (Li, Hastie and Church 2007). Each block has a cycle of its own,
-so the spread among blocks measures both errors.
+Random pairs of terminals estimate that sum closely, if each terminal is in its due share of them. Cauchy currents
+between those pairs make the drop along every edge a Cauchy variable whose scale is their sum, and the geometric mean of
+its magnitude estimates the scale (Li, Hastie and Church 2007). Each block has pairs of its own, so the spread among
+blocks measures both errors.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.jit import kernel, lean_kernel, prefetch
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.remote import Dispatcher
-from fastbiharm.errors import ConvergenceError, TooLargeError
+from fastbiharm.errors import ConvergenceError
+from fastbiharm.graph._traversal import dead_ends
+from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._filter import Applied, Power, Precision
 from fastbiharm.linalg._lanes import load, product
-from fastbiharm.linalg._powers import Precision
-from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.methods import _costs, _solvers
-from fastbiharm.methods.flow._currents import random_currents
+from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
+from fastbiharm.linalg._solvers import Chosen
+from fastbiharm.linalg._verified import Attempt, verified
+from fastbiharm.methods.flow._currents import RandomCurrents
 from fastbiharm.methods.sketch import _stopping
-from fastbiharm.methods.sketch import _tuning as tuning
-from fastbiharm.problem._forms import Forms
+from fastbiharm.methods.sketch._pilot import SAMPLE
+from fastbiharm.methods.sketch.controls._bridges import bridge_sides
+from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._flow_sums import FlowSums
 from fastbiharm.problem._run import Run
-from fastbiharm.problem._system import System
 from fastbiharm.results import Report
 
 _BLOCK_VARIANCE = math.pi**2 / 4 / WIDTH  # of the mean logarithm of a block of Cauchy variables
-_PRECISIONS = [
-    *(Precision(np.float32, tolerance) for tolerance in (3e-2, 3e-3)),
-    *(Precision(np.float64, tolerance) for tolerance in (1e-3, 1e-5, 1e-7, 1e-10, 1e-13)),
-]
-_REFERENCE_MARGIN = 10
+_FIRST_TOLERANCE = 0.04  # two iterations
+_SHARE_95, _SHARE_99 = 1 / 4, 1 / 2  # of rtol, that the solver's error may take in so many percent of the values
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
 _AHEAD = 48  # edges
-_STRIP = 2**16  # edges whose products stay in the cache between two passes
 
 
 class _Network(NamedTuple):
     """All that a remote worker holds."""
 
-    solver: BlockSolver
-    n: int
+    power: Power
+    currents: RandomCurrents
     u: np.ndarray
     v: np.ndarray
 
 
-def estimate(system: System, ends: np.ndarray, n_probes: int | None, run: Run) -> Forms:
-    """For the edges with these ends, in the system's units."""
-    task_bytes = 8 * (5 * WIDTH * system.n + len(ends))
-    memory.require(task_bytes + 130 * system.m, f"a sketch of {system.m:,} edges", "use a machine with more")
-    n_blocks = -(-n_probes // WIDTH) if n_probes else _costs.cauchy_blocks(run.rtol)
-    solver, note = _solvers.choose(system, _costs.Solves(n_blocks, n_blocks))
-    network = _Network(solver, system.n, ends[:, 0].astype(np.uint32), ends[:, 1].astype(np.uint32))
-    precision, solver_errors = _calibrate(network, system, run)
-    sample = slice(None, None, max(len(ends) // tuning.SAMPLE, 1))
-    sums, squares = np.zeros((2, len(ends)))
+def estimate(
+    laplacian: Laplacian, question: FlowSums, chosen: Chosen, n_blocks: int, is_fixed: bool, run: Run
+) -> Estimates:
+    """Bridges, and edges that no current reaches, are exact."""
+    u, v = np.ascontiguousarray(question.ends.T, np.uint32)
+    is_open = np.ones(len(u), bool)
+    if not question.population.all():
+        is_dead = dead_ends(laplacian.matrix.indptr, laplacian.matrix.indices, question.population > 0)
+        is_open = ~(is_dead[u] | is_dead[v])
+    values, errors = np.zeros((2, len(u)))
+    bridges, near, far = bridge_sides(laplacian, question.population, u, v)
+    if len(bridges):
+        weights = laplacian.matrix.to_scipy()[u[bridges], v[bridges]]
+        values[bridges] = np.where(is_open[bridges], near * far / weights, 0)
+        is_open[bridges] = False
+    report = Report(method="sketch")
+    if is_open.any():
+        network = _Network(
+            Power(laplacian, 1, chosen.kind), RandomCurrents(question.population), u[is_open], v[is_open]
+        )
+        values[is_open], errors[is_open], report = _sketched(network, n_blocks, is_fixed, run)
+    report = replace(report, solver=chosen.kind.name, reason=f"{chosen.note}Cauchy projections; ")
+    return Estimates(values, errors, laplacian.log_unit(1), report, sampled=is_open)
+
+
+def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tuple[np.ndarray, np.ndarray, Report]:
+    laplacian, count = network.power.laplacian, len(network.u)
+    _stopping.require_bounded(n_blocks * WIDTH)
+    task_bytes = 8 * (WIDTH * laplacian.n + count)
+    memory.require(task_bytes + 130 * laplacian.m, f"a sketch of {laplacian.m:,} edges", "use a machine with more")
+    precision, solver_errors = _verified_precision(network, run)
+    sample = slice(None, None, max(count // SAMPLE, 1))
+    sums, squares = np.zeros((2, count))
     means: list[float] = []  # of each block, over the sample
     iterations = 0
 
     def add(outcome: tuple[np.ndarray, int]) -> None:
         nonlocal iterations
-        _accumulate(outcome[0], sums, squares)
+        workers.by_rows(_accumulate, count, count, outcome[0], sums, squares)
         means.append(outcome[0][sample].mean())
         iterations += outcome[1]
+        run.progress.advance()
 
     def variances(chosen: slice) -> np.ndarray:
         """Of the mean logarithms."""
-        count = len(means)
-        spread = (squares[chosen] - sums[chosen] ** 2 / count) / max(count - 1, 1)
-        return np.maximum(spread, _BLOCK_VARIANCE) / count
+        spread = (squares[chosen] - sums[chosen] ** 2 / len(means)) / max(len(means) - 1, 1)
+        return np.maximum(spread, _BLOCK_VARIANCE) / len(means)
 
-    dispatcher = Dispatcher(task_bytes)
+    dispatcher = Dispatcher(network.power.blocks_at_once(precision.dtype, task_bytes))
     while len(means) < n_blocks:
-        if n_blocks * WIDTH > tuning.MOST_PROBES:
-            raise TooLargeError(f"{n_blocks * WIDTH:,} probes are past the limit of {tuning.MOST_PROBES:,}; raise rtol")
+        _stopping.require_bounded(n_blocks * WIDTH)
         tasks = [((*run.entropy, block + 1), precision) for block in range(len(means), n_blocks)]
         run.progress.expect(len(tasks))
-        for _ in dispatcher.fold(_run_block, (network,), tasks, add):
-            run.progress.advance()
-        if not n_probes:
-            correlation = float(np.var(means)) / _BLOCK_VARIANCE
-            fixed = solver_errors[sample] ** 2
-            shrink = _stopping.shrink_needed(variances(sample), fixed, len(ends), correlation, math.log1p(run.rtol))
+        dispatcher.fold(_run_block, (network,), tasks, add)
+        if not is_fixed:
+            allowed = _stopping.allowed_misses(count, correlation=float(np.var(means)) / _BLOCK_VARIANCE)
+            shrink = _stopping.shrink_needed(
+                variances(sample), solver_errors[sample] ** 2, allowed, math.log1p(run.rtol)
+            )
             n_blocks = math.ceil(n_blocks / shrink)
-    values = np.exp(sums / n_blocks) * (system.n - 1) / 2
+    values = np.exp(sums / n_blocks) * network.currents.unit
     errors = values * np.sqrt(variances(slice(None)) + solver_errors**2)
     dtype = np.dtype(precision.dtype).name
-    report = Report(
-        method="sketch",
-        solver=solver.name,
-        reason=note,
-        n_probes=n_blocks * WIDTH,
-        iterations=iterations,
-        precision=dtype,
-    )
-    return Forms(values, errors, 0.0, report, sampled=True)
+    return values, errors, Report(method="sketch", n_probes=n_blocks * WIDTH, iterations=iterations, precision=dtype)
 
 
-def _calibrate(network: _Network, system: System, run: Run) -> tuple[Precision, np.ndarray]:
+def _verified_precision(network: _Network, run: Run) -> tuple[Precision, np.ndarray]:
     """The loosest solves that do, and the relative error that they leave in each value."""
-    entropy = (*run.entropy, 0)
-    may_be_float32 = system.spread < tuning.FLOAT32_SPREAD and system.n <= _FLOAT32_VERTICES
-    for precision in _PRECISIONS:
-        if precision.dtype == np.float32 and not may_be_float32:
-            continue
-        for dtype in (precision.dtype, np.float64):
-            network.solver.prepare(dtype)
-        trial = random_currents(network.n, entropy, precision.dtype)
-        reference = as_block(trial, np.float64)
-        reference -= reference.mean(axis=0)
-        reference *= tuning.CHECK_FACTOR
-        trying = workers.Task(network.solver.solve, trial, precision.tolerance, size=system.m)
-        network.solver.solve(reference, precision.tolerance / _REFERENCE_MARGIN, extra=tuning.CHECK_ITERATIONS)
-        least = (trying.result(),)
-        reference /= tuning.CHECK_FACTOR
-        # An error in the drops is Cauchy too, so its scale adds to theirs.
-        errors = np.exp(_log_drops(network, as_block(trial - reference, np.float64)) - _log_drops(network, reference))
-        p95, p99 = np.quantile(errors[:: max(len(errors) // tuning.SAMPLE, 1)], [0.95, 0.99])
-        if p95 <= tuning.SOLVER_SHARE_95 * run.rtol and p99 <= tuning.SOLVER_SHARE_99 * run.rtol:
-            return precision._replace(least_iterations=least), errors
-    raise ConvergenceError(
-        "float64 cannot resolve the flows on this graph; clip the weights, or drop the faintest edges"
-    )
+    power, laplacian = network.power, network.power.laplacian
+
+    def solve(attempt: Attempt, _: object) -> tuple[np.ndarray, Applied]:
+        block = network.currents.draw((*run.entropy, 0), attempt.dtype)
+        _passes.rescale(block, np.empty(0), factor=attempt.factor)
+        applied = power(block, power.precision(attempt.dtype, attempt.tolerance), is_centered=False)
+        _passes.rescale(block, np.empty(0), factor=1 / attempt.factor)
+        return block, applied
+
+    def judge(trial: tuple[np.ndarray, Applied], reference: tuple[np.ndarray, Applied]) -> tuple[np.ndarray, float]:
+        """An error in the drops is Cauchy too, so its scale adds to theirs."""
+        change = as_block(trial[0], np.float64)
+        _passes.add_scaled(-1.0, reference[0], change)
+        errors = np.exp(_log_drops(network, change) - _log_drops(network, reference[0]))
+        p95, p99 = np.quantile(errors[:: max(len(errors) // SAMPLE, 1)], [0.95, 0.99])
+        return errors, max(p95 / _SHARE_95, p99 / _SHARE_99) / run.rtol
+
+    is_mild = laplacian.spread < FLOAT32_SPREAD and laplacian.n <= _FLOAT32_VERTICES
+    first = Attempt(np.float32 if is_mild else np.float64, _FIRST_TOLERANCE)
+    verdict = verified(power, first, solve, judge, finds_loosest=True)
+    if verdict.excess > 1:
+        raise ConvergenceError(
+            "float64 cannot resolve the flows on this graph; clip the weights, or drop the weakest edges"
+        )
+    return verdict.trial[1].precision, verdict.errors
 
 
 def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tuple[np.ndarray, int]:
     entropy, precision = task
-    block = random_currents(network.n, entropy, precision.dtype)
-    iterations = network.solver.solve(block, precision.tolerance, *precision.least_iterations)
+    block = network.currents.draw(entropy, precision.dtype)
+    iterations = network.power(block, precision, is_centered=False).iterations
     return _log_drops(network, block), iterations
 
 
@@ -140,14 +158,17 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
     """For each edge, the mean logarithm of its drops."""
     logs = np.empty(len(network.u))
     rounding = float(np.finfo(z.dtype).eps) / 4
-    for start in range(0, len(logs), _STRIP):
-        u, v, part = (array[start : start + _STRIP] for array in (network.u, network.v, logs))
+
+    def fill(run: slice) -> None:
+        u, v, part = network.u[run], network.v[run], logs[run]
         _products(z, u, v, part)
         extreme = np.flatnonzero(~((part > _LEAST_PRODUCT) & (part < 1 / _LEAST_PRODUCT)))
         part[extreme] = 1
         np.log(part, out=part)  # one logarithm for a whole block
         part *= 1 / WIDTH
         _mean_logs(z, u, v, extreme, rounding, part)
+
+    workers.by_slices(fill, len(logs), row_size=2)
     return logs
 
 
@@ -160,20 +181,21 @@ def _products(z: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray) -> N
         out[e] = abs(product(load(z, u[e]) - load(z, v[e])))
 
 
-@kernel
+@lean_kernel
 def _mean_logs(
     z: np.ndarray, u: np.ndarray, v: np.ndarray, edges: np.ndarray, rounding: float, logs: np.ndarray
 ) -> None:
     """Of these edges' drops. One that rounds to zero counts as the size that rounding hides."""
-    for e in edges:
+    for turn in range(len(edges)):
+        e = edges[turn]
         logs[e] = 0
         for lane in range(WIDTH):
             drop = abs(z[u[e], lane] - z[v[e], lane])
             logs[e] += math.log(max(drop, rounding * abs(z[u[e], lane]), _LEAST_DROP)) / WIDTH
 
 
-@kernel
-def _accumulate(logs: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> None:
-    for e in range(len(logs)):
+@lean_kernel
+def _accumulate(begin: int, end: int, logs: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> None:
+    for e in range(max(begin, 0), end):
         sums[e] += logs[e]
         squares[e] += logs[e] ** 2

@@ -1,73 +1,67 @@
-"""Right-hand sides of the sketch: independent Cauchy currents between the neighbors on a random cycle."""
+"""Right-hand sides of the Cauchy sketch: independent Cauchy currents between random pairs of terminals.
+
+Each terminal s has tickets, c_s ≥ 1 of them, in proportion to its population p_s. Each ticket gets a partner, drawn in
+proportion to the population too. A pair is then drawn (c_s p_t + c_t p_s) / P times on average, and its current is
+p_s p_t over that. So even the least of terminals takes its part in every block, which a geometric mean needs.
+"""
 
 import numpy as np
 
-from fastbiharm._support.jit import kernel, lean_kernel, prefetch
-from fastbiharm.linalg._blocks import WIDTH, new_block
-from fastbiharm.linalg._lanes import load, store
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm.linalg._blocks import WIDTH, zero_block
+from fastbiharm.methods.sketch._probes import Drawn, add_currents
 
-_AHEAD = 48  # vertices
+_LEAST_TICKETS = 2048  # fewer pairs would stand poorly for all
+_UNEVEN_TICKETS = 3  # for each terminal; the few whose share is under one ticket are drawn least evenly
 _STRIP = 4096  # rows of a block that stay in the cache between passes
-# SplitMix64 (Steele, Lea and Flood 2014)
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_MIXER = np.uint64(0xBF58476D1CE4E5B9)
-_SECOND_MIXER = np.uint64(0x94D049BB133111EB)
 # tan(πx) (1/4 - x²) / x as a polynomial in x², to seven digits
 _SMOOTH_PART = tuple(np.array([0.78539815, -0.55773238, -0.13490155, -0.05109773, -0.02955597], np.float32))
 
 
-def random_currents(n: int, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
-    """A block of n rows, each column of which sums to zero."""
-    rng = np.random.Generator(np.random.SFC64(entropy))  # twice as quick as the default
-    cycle = random_order(rng, n)
-    currents = new_block(n, dtype)
-    arriving = np.zeros((1, WIDTH), dtype)
-    for start in range(0, n, _STRIP):
-        vertices = cycle[start : start + _STRIP]
-        _along(vertices, cauchy_rows(rng, len(vertices), dtype), arriving, currents)
-    currents[cycle[0]] -= arriving[0]
-    return currents
+class RandomCurrents:
+    """The drop along an edge is then a Cauchy variable, whose scale is about Σ p_s p_t |x_s - x_t| over `unit`."""
 
+    def __init__(self, population: np.ndarray) -> None:
+        self._n = len(population)
+        self._terminals = np.flatnonzero(population).astype(np.uint32)
+        people = population[self._terminals]
+        self._is_even = people.min() == people.max()
+        wanted = max(len(people) * (1 if self._is_even else _UNEVEN_TICKETS), _LEAST_TICKETS)
+        counts = np.ceil(np.round(people / people.sum() * wanted, 6)).clip(1).astype(np.intp)
+        self._holders = self._terminals.repeat(counts)
+        self._shares = np.cumsum(people) / people.sum()
+        self._tickets_per_share = np.zeros(self._n)
+        self._tickets_per_share[self._terminals] = counts * people.sum() / (people * counts.sum())
+        self.unit = float(people.sum() ** 2 / counts.sum())
 
-def random_order(rng: np.random.Generator, n: int) -> np.ndarray:
-    """Like `rng.permutation`, in a third of the time."""
-    order = np.empty(n, np.uint32)
-    _shuffle(rng.random(n), order)
-    return order
+    def draw(self, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
+        """A block, each column of which sums to zero."""
+        rng = np.random.Generator(np.random.SFC64(entropy))  # twice as quick as the default
+        holders = partners = self._holders
+        if not self._is_even:  # systematic sampling gives each terminal its share, to within one
+            drawn = np.floor(self._shares * len(holders) + rng.random()).clip(0, len(holders)).astype(np.intp)
+            drawn[-1] = len(holders)
+            partners = self._terminals.repeat(np.diff(drawn, prepend=0))
+        partners = rng.permutation(partners)
+        currents = zero_block(self._n, dtype)
+        for start in range(0, len(holders), _STRIP):
+            u, v = holders[start : start + _STRIP], partners[start : start + _STRIP]
+            amplitudes = (u != v) / (self._tickets_per_share.take(u) + self._tickets_per_share.take(v))
+            add_currents(Drawn.of(np.arange(len(u)), cauchy_rows(rng, len(u), dtype)), u, v, amplitudes, currents)
+        return currents
 
 
 def cauchy_rows(rng: np.random.Generator, count: int, dtype: type[np.floating]) -> np.ndarray:
     if dtype == np.float64:
         return np.tan(np.pi * rng.random((count, WIDTH)))
     values = np.empty(count * WIDTH, np.float32)
-    _fill_with_bits(np.uint64(rng.bit_generator.random_raw()), values.view(np.uint64))
-    _to_cauchy(values)
+    _to_cauchy(rng.bit_generator.random_raw(len(values) // 2).view(np.int32), values)
     return values.reshape(count, WIDTH)
 
 
 @lean_kernel
-def _shuffle(uniform: np.ndarray, order: np.ndarray) -> None:
-    """Each vertex takes a random place among those so far, and the one that held it moves to the end."""
-    for i in range(len(order)):
-        place = np.uint32(uniform[i] * (i + 1))
-        order[i] = order[place]
-        order[place] = i
-
-
-@lean_kernel
-def _fill_with_bits(state: np.uint64, words: np.ndarray) -> None:
-    """No word depends on the one before, so this vectorizes, as NumPy's generators do not."""
-    for i in range(len(words)):
-        word = state + np.uint64(i) * _STEP
-        word = (word ^ (word >> np.uint64(30))) * _FIRST_MIXER
-        word = (word ^ (word >> np.uint64(27))) * _SECOND_MIXER
-        words[i] = word ^ (word >> np.uint64(31))
-
-
-@kernel
-def _to_cauchy(values: np.ndarray) -> None:
-    """Random bits to tan(πx), x uniform on (-1/2, 1/2)."""
-    bits = values.view(np.int32)
+def _to_cauchy(bits: np.ndarray, values: np.ndarray) -> None:
+    """Random bits to tan(πx), x uniform on (-1/2, 1/2). NumPy's tangent would take longer than the solve."""
     half = np.float32(0.5)
     c0, c1, c2, c3, c4 = _SMOOTH_PART
     for i in range(len(values)):
@@ -75,12 +69,3 @@ def _to_cauchy(values: np.ndarray) -> None:
         s = x * x
         smooth = c0 + s * (c1 + s * (c2 + s * (c3 + s * c4)))
         values[i] = x * smooth / ((half - x) * (half + x))  # 1/4 - s would lose its digits in the tails
-
-
-@lean_kernel
-def _along(path: np.ndarray, leaving: np.ndarray, arriving: np.ndarray, currents: np.ndarray) -> None:
-    """The currents at the vertices, if leaving[i] runs from path[i] to the next. `arriving` comes in, and goes on."""
-    for i in range(len(path)):
-        prefetch(currents, path[min(i + _AHEAD, len(path) - 1)])
-        store(currents, path[i], load(leaving, i) - load(arriving, 0))
-        store(arriving, 0, load(leaving, i))

@@ -5,15 +5,21 @@ and chooses among all that it has solved for so far. A rank-one update keeps the
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastbiharm._support import memory
-from fastbiharm.methods._component import Component
+from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.greedy._pool import Pool, gain
-from fastbiharm.methods.greedy._sketches import Sketches
+from fastbiharm.problem._additions import Additions, Candidates, Edge
+from fastbiharm.problem._fields import Potentials
+from fastbiharm.problem._run import Run
 
+if TYPE_CHECKING:
+    from fastbiharm.methods.greedy._sketches import Sketches
+
+_LEAST_LEFT = 1e-4  # of the first tr (L⁺)²; the rounding of the rest would soon decide a dense search
 _BYTES_PER_PAIR = 64  # of a dense search
 _STRIP = 256  # rows of gains at once
 _NEW_PER_STEP = 32  # currents that are solved for
@@ -24,35 +30,23 @@ _PARTNERS = 4  # of each source
 _HOPS = 3  # the best partners of the sources become the next sources
 
 
-class Edge(NamedTuple):
-    gain: float  # over n, in the component's units
-    first: int
-    second: int
-    weight: float
-
-
-class Candidates(NamedTuple):
-    """Distinct pairs of places that are no edges, and their weights."""
-
-    ends: np.ndarray
-    weights: np.ndarray
-
-
-def dense(component: Component, weight: float, candidates: Candidates | None) -> Iterator[Edge]:
-    n = component.n
+def dense(laplacian: Laplacian, question: Additions, run: Run) -> Iterator[Edge]:
+    n, weight = laplacian.n, question.weight
     memory.require(_BYTES_PER_PAIR * n**2, f"a search over all pairs of {n:,} vertices", "use method='sketch'")
-    values, vectors = component.modes()
-    pool = Pool((vectors / values) @ vectors.T, (vectors / values**2) @ vectors.T)
-    del vectors
-    if candidates is None:
-        is_taken = component.adjacency.toarray() > 0
-        while edge := _best_pair(pool, is_taken, weight):
+    hub = np.full(n, laplacian.degree.argmax())
+    potentials = run.ask(laplacian, Potentials.of_pairs(n, np.c_[np.arange(n), hub], worst_error=1e-3)).values
+    pool = Pool(potentials - potentials[hub[0]], potentials.T @ potentials)
+    del potentials
+    least = _LEAST_LEFT * pool.h.trace()
+    if question.candidates is None:
+        is_taken = laplacian.matrix.to_scipy().toarray() > 0
+        while pool.h.trace() > least and (edge := _best_pair(pool, is_taken, weight)):
             yield edge
             is_taken[edge.first, edge.second] = is_taken[edge.second, edge.first] = True
             pool.add_edge(weight, edge.first, edge.second)
         return
-    ends, weights = candidates
-    while len(ends):
+    ends, weights = question.candidates
+    while pool.h.trace() > least and len(ends):
         gains = pool.gains_between(ends[:, 0], ends[:, 1], weights)
         best = int(gains.argmax())
         first, second = ends[best]
@@ -61,16 +55,17 @@ def dense(component: Component, weight: float, candidates: Candidates | None) ->
         ends, weights = np.delete(ends, best, axis=0), np.delete(weights, best)
 
 
-def sketched(sketches: Sketches, weight: float, candidates: Candidates | None) -> Iterator[Edge]:
-    return _among_all(sketches, weight) if candidates is None else _among_candidates(sketches, candidates)
+def sketched(sketches: "Sketches", question: Additions) -> Iterator[Edge]:
+    candidates = question.candidates
+    return _among_all(sketches, question.weight) if candidates is None else _among_candidates(sketches, candidates)
 
 
-def _among_all(sketches: Sketches, weight: float) -> Iterator[Edge]:
+def _among_all(sketches: "Sketches", weight: float) -> Iterator[Edge]:
     """The pool's currents run from some vertices to one ground, so that their differences are all their pairs."""
     ground = int(np.diff(sketches.adjacency.indptr).argmax())
     pool = Pool(np.zeros((0, 0)), np.zeros((0, 0)))
     vertices = np.arange(0)
-    while len(proposed := _proposals(sketches, weight)):
+    while sketches.are_sound() and len(proposed := _proposals(sketches, weight)):
         new = np.array(
             [vertex for vertex in dict.fromkeys(proposed.ravel().tolist()) if vertex not in vertices], np.intp
         )
@@ -88,13 +83,13 @@ def _among_all(sketches: Sketches, weight: float) -> Iterator[Edge]:
         sketches.add_edge(edge.first, edge.second, weight)
 
 
-def _among_candidates(sketches: Sketches, candidates: Candidates) -> Iterator[Edge]:
+def _among_candidates(sketches: "Sketches", candidates: Candidates) -> Iterator[Edge]:
     """The pool's currents are candidates themselves, since the differences of near vertices would cancel."""
     ends, weights = candidates
     pool = Pool(np.zeros((0, 0)), np.zeros((0, 0)))
     pooled = np.arange(0)
     is_left = np.ones(len(ends), bool)
-    while is_left.any():
+    while sketches.are_sound() and is_left.any():
         waiting = np.setdiff1d(np.flatnonzero(is_left), pooled)
         estimates = gain(*sketches.between(ends[waiting]), weights[waiting])
         new = waiting[np.argsort(-estimates, kind="stable")[: _NEW_PER_STEP if len(pooled) else _FIRST_CANDIDATES]]
@@ -125,7 +120,7 @@ def _best_pair(pool: Pool, is_taken: np.ndarray, weight: float) -> Edge | None:
     return best
 
 
-def _proposals(sketches: Sketches, weight: float) -> np.ndarray:
+def _proposals(sketches: "Sketches", weight: float) -> np.ndarray:
     """Pairs that are no edges, the most promising first. The search starts from remote vertices."""
     n = sketches.adjacency.shape[0]
     odds = gain(*sketches.norms(), weight).astype(np.float64) ** 2 + 1e-300

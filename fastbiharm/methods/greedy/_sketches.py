@@ -7,49 +7,53 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from fastbiharm._support import memory, workers
-from fastbiharm.linalg import _kernels
 from fastbiharm.linalg._blocks import WIDTH, as_block
-from fastbiharm.methods import _costs, _solvers
-from fastbiharm.methods._component import Component, currents
+from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.linalg._solver import Solver
 from fastbiharm.methods.greedy._pool import gain
+from fastbiharm.problem._fields import Potentials
 
-PROBES = 128  # they only propose, so errors of an eighth do no harm
+_LEAST_LEFT = 1e-2  # of the first tr (L⁺)²; the solver's error in the rest would soon decide the search
 _SKETCH_TOLERANCE = 1e-2
 _POOL_TOLERANCE = 1e-4
 _STRIP = 2**14  # pairs or vertices at once
 _CACHED_STRIP = 2**12  # vertices whose distances from all sources stay in the cache
 _FLOAT32_SPREAD = 1e3  # of the weights, up to which the currents of probes add up well enough in float32
-_BLOCKS_PER_EDGE = 5
 
 
 class Sketches:
-    def __init__(self, component: Component, n_probes: int, n_edges: int, entropy: tuple[int, ...]) -> None:
-        system = component.part.system
-        n = component.n
+    def __init__(
+        self, laplacian: Laplacian, kind: type[Solver], n_probes: int, n_edges: int, entropy: tuple[int, ...]
+    ) -> None:
+        n = laplacian.n
         n_blocks = -(-n_probes // WIDTH)
         what = f"a search for {n_edges:,} edges among {n:,} vertices"
         memory.require(n * (8 * WIDTH * n_blocks + 8 * n_edges + 1500), what, "ask for fewer, and search again")
-        self.adjacency = component.adjacency
+        self.adjacency = laplacian.matrix.to_scipy()
         self.rng = np.random.default_rng(entropy)
-        self.solver = _solvers.choose(system, _costs.settled_solves(n_blocks + _BLOCKS_PER_EDGE * n_edges)).solver
-        self.solver.prepare(np.float64)
+        self._laplacian = laplacian
+        self._solver = laplacian.solver(kind, np.float64)
         self._lost = np.empty((n_edges, n))  # the current L⁺ is the first one less lostᵀ lost
         self._n_added = 0
         self._resistance, self._biharmonic = np.empty((2, n, WIDTH * n_blocks), np.float32)
-        ids = np.arange(system.m)
-        roots = np.sqrt(system.w, dtype=np.float32 if system.spread < _FLOAT32_SPREAD else np.float64)
-        boundary = sp.csr_array((np.r_[roots, -roots], (np.r_[system.u, system.v], np.r_[ids, ids])))
+        ids = np.arange(laplacian.m)
+        roots = np.sqrt(laplacian.w, dtype=np.float32 if laplacian.spread < _FLOAT32_SPREAD else np.float64)
+        boundary = sp.csr_array((np.r_[roots, -roots], (np.r_[laplacian.u, laplacian.v], np.r_[ids, ids])))
 
         def fill(block: int) -> None:
             rng = np.random.default_rng([*entropy, block])
             columns = slice(block * WIDTH, (block + 1) * WIDTH)
             self._resistance[:, columns] = self._solve(
-                boundary @ self._signs(rng, (system.m, WIDTH)), _SKETCH_TOLERANCE
+                boundary @ self._signs(rng, (laplacian.m, WIDTH)), _SKETCH_TOLERANCE
             )
             self._biharmonic[:, columns] = self._solve(self._signs(rng, (n, WIDTH)), _SKETCH_TOLERANCE)
 
-        list(workers.each(fill, range(n_blocks), 8 * WIDTH * (6 * n + system.m)))
+        workers.each(fill, range(n_blocks), laplacian.blocks_at_once(self._solver, 8 * WIDTH * (6 * n + laplacian.m)))
         self._norms = self._measured()
+        self._first_trace = self._norms[1].sum(dtype=float)
+
+    def are_sound(self) -> bool:
+        return bool(self._norms[1].sum(dtype=float) > _LEAST_LEFT * self._first_trace)
 
     def norms(self) -> tuple[np.ndarray, np.ndarray]:
         """The diagonals of L⁺ and (L⁺)²."""
@@ -85,7 +89,7 @@ class Sketches:
         """BᵀL⁺B' and BᵀL⁺²B', where B is the currents of these pairs, and B' that of the last `n_new`."""
 
         def columns(start: int) -> np.ndarray:
-            x = self._solve(currents(self.adjacency.shape[0], ends[start : start + WIDTH]), _POOL_TOLERANCE)
+            x = self._solve(self._currents(ends[start : start + WIDTH]), _POOL_TOLERANCE)
             return np.stack([z[ends[:, 0]] - z[ends[:, 1]] for z in (x, self._solve(x, _POOL_TOLERANCE))])
 
         found = workers.each(columns, range(len(ends) - n_new, len(ends), WIDTH))
@@ -94,7 +98,7 @@ class Sketches:
 
     def add_edge(self, s: int, t: int, weight: float) -> None:
         n = self.adjacency.shape[0]
-        x = self._solve(currents(n, np.array([[s, t]])), _POOL_TOLERANCE / 100)[:, 0]
+        x = self._solve(self._currents(np.array([[s, t]])), _POOL_TOLERANCE / 100)[:, 0]
         c = weight / (1 + weight * (x[s] - x[t]))
         # The new edge brings probes of its own to the resistances.
         own = self._signs(self.rng, self._resistance.shape[1:]) / np.sqrt(weight)
@@ -105,13 +109,16 @@ class Sketches:
         self._norms = self._measured()
         self.adjacency = self.adjacency + sp.csr_array(([weight, weight], ([s, t], [t, s])), shape=(n, n))
 
+    def _currents(self, ends: np.ndarray) -> np.ndarray:
+        return Potentials.of_pairs(self._laplacian.n, ends).block(0)[:, : len(ends)]
+
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
         block = as_block(b, np.float64)
-        _center(block)
+        self._laplacian.center(block)
         lost = self._lost[: self._n_added]
         along = lost @ block
-        self.solver.solve(block, tolerance)
-        _center(block)
+        self._solver.solve(block, tolerance)
+        self._laplacian.center(block)
         if len(lost):
             for start in range(0, len(block), _STRIP):
                 block[start : start + _STRIP] -= lost[:, start : start + _STRIP].T @ along
@@ -126,9 +133,3 @@ class Sketches:
         return np.einsum("ij,ij->i", self._resistance, self._resistance), np.einsum(
             "ij,ij->i", self._biharmonic, self._biharmonic
         )
-
-
-def _center(block: np.ndarray) -> None:
-    ones = np.ones(len(block))
-    mean = _kernels.weighted_sums(ones, block, False) / len(block)
-    _kernels.shift_and_scale(block, mean[None], ones, 1.0)

@@ -3,34 +3,47 @@
 import numpy as np
 from numpy import ndarray as Array
 
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
 from fastbiharm._support.instructions import chosen, count_bits
-from fastbiharm._support.jit import lean_kernel, prefetch
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg._blocks import WIDTH, new_block
 from fastbiharm.linalg._lanes import greater, greatest, load, signs, store, zero
+from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._sorting import grouped
-from fastbiharm.methods.sketch import _tuning as tuning
-from fastbiharm.problem._system import System
 
+MOST_COLORS = 512  # in one round; coloring takes a bit for each vertex and color
+_NEAR_DELAY = 1  # turns, over the colors, that a color waits longer if an item two steps away has it,
+_ADJACENT_DELAY = 2  # and if a neighbour has it
+_SATURATION = 0.75  # of the colors; a vertex that so many have touched is a hub
 _AHEAD = 24  # items
 _WORD = 64  # colors
-_TURN = tuning.MOST_COLORS  # a claim counts turns in this unit, and the remainder names its color
+_TURN = MOST_COLORS  # a claim counts turns in this unit, and the remainder names its color
 
 
-def of_vertices(system: System, vertex_order: Array, n_colors: int, seed: int) -> Array:
-    matrix = system.network.matrix
-    return _color_apart(matrix.indptr, matrix.indices, vertex_order, system.n, n_colors, True, seed)
+class VertexColoring:
+    """`order` has the vertices, with clusters together."""
+
+    def __init__(self, laplacian: Laplacian, order: Array) -> None:
+        self._items = laplacian.matrix.indptr, laplacian.matrix.indices, order, laplacian.n
+
+    def __call__(self, n_colors: int, seed: int) -> Array:
+        return _color_apart(*self._items, n_colors, True, seed)
 
 
-def of_edges(system: System, vertex_order: Array, n_colors: int, seed: int) -> Array:
+class EdgeColoring:
     """Each edge takes its turn with its weaker end."""
-    degree = system.network.degree
-    place = np.empty(system.n, np.uint32)
-    place[vertex_order] = np.arange(system.n)
-    weaker_end = np.where(degree[system.u] < degree[system.v], system.u, system.v)
-    order = grouped(place[weaker_end], system.n)[0]
-    indptr = np.arange(0, 2 * system.m + 1, 2, dtype=np.uint32)
-    ends = np.stack([system.u, system.v], axis=1).ravel()
-    return _color_apart(indptr, ends, order, system.n, n_colors, False, seed)
+
+    def __init__(self, laplacian: Laplacian, order: Array) -> None:
+        u, v, degree = laplacian.u, laplacian.v, laplacian.degree
+        place = np.empty(laplacian.n, np.uint32)
+        place[order] = np.arange(laplacian.n)
+        turns = workers.take(place, np.where(workers.take(degree, u) < workers.take(degree, v), u, v))
+        indptr = np.arange(0, 2 * laplacian.m + 1, 2, dtype=np.uint32)
+        self._items = indptr, np.stack([u, v], axis=1).ravel(), grouped(turns, laplacian.n)[0], laplacian.n
+
+    def __call__(self, n_colors: int, seed: int) -> Array:
+        return _color_apart(*self._items, n_colors, False, seed)
 
 
 def _color_apart(
@@ -44,15 +57,14 @@ def _color_apart(
     """
     words = -(-n_colors // _WORD)
     colors = np.empty(len(order), np.uint16)
+    # A hub would soon rule out every color, so it counts only while it has few.
+    in_word = np.minimum(n_colors - _WORD * np.arange(words), _WORD)
+    most = np.ceil(_SATURATION * in_word).astype(np.int64)
+    delays = n_colors * _TURN * np.array([_NEAR_DELAY, _ADJACENT_DELAY * are_vertices], np.float32)
     claims = new_block(-(-n_colors // WIDTH), np.float32)
     claims[:] = -np.inf
     claims.ravel()[:n_colors] = np.arange(n_colors)
-    marks = np.zeros((n, words), np.uint64)
-    # A hub would soon rule out every color, so it counts only while it has few.
-    in_word = np.minimum(n_colors - _WORD * np.arange(words), _WORD)
-    most = np.ceil(tuning.SATURATION * in_word).astype(np.int64)
-    delays = n_colors * _TURN * np.array([tuning.NEAR_DELAY, tuning.ADJACENT_DELAY * are_vertices], np.float32)
-    _color(indptr, touched, order, seed, delays, most, claims, marks, colors)
+    _color(indptr, touched, order, seed, delays, most, claims, np.zeros((n, words), np.uint64), colors)
     return colors
 
 

@@ -4,76 +4,63 @@ For a basis Q, the currents CQ are solved as they are, and taken out of every ra
 Q, so one pass of a randomized range finder (Halko, Martinsson and Tropp 2011) is enough.
 """
 
-from functools import partial
-
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm.linalg import _powers
-from fastbiharm.linalg._blocks import WIDTH, as_block
-from fastbiharm.linalg._powers import Precision
-from fastbiharm.methods.sketch import _tuning as tuning
+from fastbiharm.linalg import _bases
+from fastbiharm.linalg._blocks import WIDTH, as_block, copy_block
+from fastbiharm.methods.sketch._pilot import Pilot
 from fastbiharm.methods.sketch._probes import GAUSSIAN, RADEMACHER, Round
 from fastbiharm.methods.sketch._projection import Basis, Projection
-from fastbiharm.problem._system import System
+from fastbiharm.problem._forms import Forms
 
+CORRELATED = 0.004  # from this correlation on, many values share low modes, and their errors move together
+_FEWEST_VALUES = 20  # that are worth a basis
+_RANK = 32  # each mode costs two probes, so this many are about a third of the usual job
+_HIGH_RANK_RTOL = 0.04  # below which twice as many are
+_GAUSSIAN_BELOW = 1000  # vertices; among few, sign vectors can be dependent
+_WELL_CONDITIONED = (
+    1e-8  # 1 over the condition number of a Gram matrix, from which one pass leaves vectors orthonormal to 1e-8
+)
 _BYTES_PER_ENTRY = 16  # two copies of the basis in float64
-_STRIP = 4096  # rows that are worked on at once, in float64
 
 
-def worthwhile_rank(k: float, n_values: int, correlation: float, rtol: float) -> int:
-    if correlation < tuning.CORRELATED or k <= 1 or n_values < tuning.FEWEST_TO_DEFLATE:
+def worthwhile_rank(question: Forms, pilot: Pilot, rtol: float) -> int:
+    if pilot.correlation < CORRELATED or question.k <= 1 or len(question) < _FEWEST_VALUES:
         return 0
-    return tuning.RANK if rtol > tuning.HIGH_RANK_RTOL else tuning.HIGH_RANK
+    return _RANK if rtol > _HIGH_RANK_RTOL else 2 * _RANK
 
 
-def find_basis(
-    projection: Projection, system: System, rank: int, precision: Precision, entropy: tuple[int, ...], task_bytes: float
-) -> tuple[Basis, int]:
+def find_basis(projection: Projection, pilot: Pilot, rank: int, at_once: int) -> tuple[Basis, int]:
     """The range of F on random probes, and the iterations that it took."""
+    n = projection.laplacian.n
     memory.require(
-        _BYTES_PER_ENTRY * rank * system.n, f"deflating {rank} modes", "lower the rank, as in method=Sketch(rank=0)"
+        _BYTES_PER_ENTRY * rank * n, f"deflating {rank} modes", "lower the rank, as in method=Sketch(rank=0)"
     )
-    kind = GAUSSIAN if system.n < tuning.GAUSSIAN_FINDER_BELOW else RADEMACHER
-    finder = Round(rank, kind, projection.n_items, (*entropy, 1))
-    solve = partial(projection.solve, finder, precision=precision, keeps_z=True)
+    finder = Round(rank, GAUSSIAN if n < _GAUSSIAN_BELOW else RADEMACHER, projection.n_items, (*pilot.round.entropy, 1))
     # Rounding a basis to float32 would spoil its differences, which orthogonality under L rests on.
-    columns = np.empty((system.n, rank), np.float64 if projection.on_edges else precision.dtype)
-    iterations = 0
-    for block, solved in enumerate(workers.each(solve, range(finder.n_blocks), task_bytes)):
-        columns[:, block * WIDTH : (block + 1) * WIDTH] = solved.z.take(finder.lanes(block), axis=1)
-        iterations += sum(solved.iterations)
-    del solved
-    return Basis(orthonormal(columns, system, under_laplacian=projection.on_edges)), iterations
+    blocks = _bases.new_basis(finder.n_blocks, n, np.float64 if projection.on_edges else pilot.precision.dtype)
+
+    def find(block: int) -> int:
+        z, _, applied = projection(finder, block, pilot.precision)
+        copy_block(z, blocks[block])
+        return applied.iterations
+
+    iterations = sum(workers.each(find, range(finder.n_blocks), at_once))
+    size = _orthonormalize(blocks, projection)
+    return Basis(blocks[: -(-size // WIDTH)], size), iterations
 
 
-def orthonormal(vectors: np.ndarray, system: System, *, under_laplacian: bool) -> np.ndarray:
-    """Orthonormal under L or the mass, in place; directions that rounding has made dependent are dropped."""
+def _orthonormalize(blocks: np.ndarray, projection: Projection) -> int:
+    """Under the probes' covariance, in place. Returns how many directions rounding has left independent."""
     for _ in range(2):
-        vectors -= sum(system.mass[strip] @ vectors[strip] for strip in _strips(system)) / system.mass.sum()
-        gram = _gram_under_laplacian(vectors, system) if under_laplacian else _gram_under_mass(vectors, system)
-        sizes, directions = np.linalg.eigh((gram + gram.T) / 2)
-        kept = sizes > tuning.DEPENDENT * sizes[-1]
-        rotation = directions[:, kept] / np.sqrt(sizes[kept])
-        rank = rotation.shape[1]
-        for strip in _strips(system):
-            vectors[strip, :rank] = vectors[strip] @ rotation
-        vectors = np.ascontiguousarray(vectors[:, :rank])
-        if sizes[0] > tuning.WELL_CONDITIONED * sizes[-1]:
+        for block in blocks:
+            projection.laplacian.center(block)
+        images = (projection.covariance(as_block(block, np.float64)) for block in blocks)
+        whitening, least = _bases.whitening(np.hstack([_bases.inner(blocks, image[None]) for image in images]))
+        _bases.combine(blocks, whitening, blocks)
+        if least > _WELL_CONDITIONED:
             break
-    return vectors
-
-
-def _gram_under_mass(vectors: np.ndarray, system: System) -> np.ndarray:
-    weighted = (vectors[strip] * np.sqrt(system.mass[strip, None]) for strip in _strips(system))
-    return np.sum([rows.T @ rows for rows in weighted], axis=0)
-
-
-def _gram_under_laplacian(vectors: np.ndarray, system: System) -> np.ndarray:
-    rank = vectors.shape[1]
-    blocks = (as_block(vectors[:, i : i + WIDTH], np.float64) for i in range(0, rank, WIDTH))
-    return np.hstack([vectors.T @ _powers.multiply(system.network.matrix, block) for block in blocks])[:, :rank]
-
-
-def _strips(system: System) -> list[slice]:
-    return [slice(start, start + _STRIP) for start in range(0, system.n, _STRIP)]
+    for block in blocks:
+        projection.laplacian.center(block)
+    return whitening.shape[1]

@@ -5,23 +5,59 @@ the estimate is unbiased for any coloring, and the colors need not be proper.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.workers import Task
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.linalg._solver import BlockSolver
-from fastbiharm.methods.sketch import _coloring
-from fastbiharm.methods.sketch import _tuning as tuning
-from fastbiharm.methods.sketch._kernels import Drawn
-from fastbiharm.problem._system import System
+from fastbiharm.linalg._lanes import load, signs, store
+from fastbiharm.linalg._sorting import grouped
+from fastbiharm.methods.sketch._budget import MOST_PROBES
+from fastbiharm.methods.sketch._coloring import MOST_COLORS
 
+_COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power, on real graphs
+_AHEAD = 24  # items
 _PAIRS = WIDTH // 2
 _LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
+
+
+class Drawn(NamedTuple):
+    """Rows of a block of probes. That of items[i] is table[codes[i]], with the signs of bits[i]."""
+
+    items: np.ndarray  # ascending
+    bits: np.ndarray
+    codes: np.ndarray
+    table: np.ndarray
+
+    @classmethod
+    def of(cls, items: np.ndarray, rows: np.ndarray) -> "Drawn":
+        count = len(rows)
+        return cls(items.astype(np.uint32), np.zeros(count, np.uint16), np.arange(count, dtype=np.uint32), rows)
+
+
+@inlined_kernel
+def row_of(drawn: Drawn, i: int) -> Any:
+    return signs(drawn.table, drawn.bits[i]) * load(drawn.table, drawn.codes[i])
+
+
+@lean_kernel
+def add_currents(drawn: Drawn, u: np.ndarray, v: np.ndarray, amplitudes: np.ndarray, out: np.ndarray) -> None:
+    """Each drawn row is a current that enters a block at its item's u, and leaves at its v."""
+    items = drawn.items
+    for i in range(len(items)):
+        ahead = items[min(i + _AHEAD, len(items) - 1)]
+        prefetch(out, u[ahead])
+        prefetch(out, v[ahead])
+        current = amplitudes[i] * row_of(drawn, i)
+        store(out, u[items[i]], load(out, u[items[i]]) + current)
+        store(out, v[items[i]], load(out, v[items[i]]) - current)
 
 
 class Kind(NamedTuple):
@@ -31,17 +67,16 @@ class Kind(NamedTuple):
 
     @property
     def largest_round(self) -> int:
-        return tuning.MOST_COLORS * (self.per_color or tuning.MOST_PROBES)
+        return MOST_COLORS * self.per_color if self.per_color else MOST_PROBES
 
-    @property
-    def gain(self) -> float:
-        """A round's variance falls as its size to this power."""
-        return tuning.COLORING_GAIN if self.per_color else 1.0
+    def weight(self, size: float) -> float:
+        """Of a round, beside others: one over its variance. One block of colors is about as good as one of signs."""
+        return WIDTH * (size / WIDTH) ** _COLORING_GAIN if self.per_color else size
 
     def size_for(self, weight: float) -> float:
         """The probes whose rounds have this weight in all."""
-        whole, rest = divmod(weight, self.largest_round**self.gain)
-        return whole * self.largest_round + rest ** (1 / self.gain)
+        whole, rest = divmod(weight, self.weight(self.largest_round))
+        return whole * self.largest_round + (WIDTH * (rest / WIDTH) ** (1 / _COLORING_GAIN) if self.per_color else rest)
 
 
 RADEMACHER = Kind()
@@ -50,14 +85,6 @@ COLORED = Kind(per_color=2, may_be_exact=True)
 REPLICATED = Kind(per_color=WIDTH, may_be_exact=True)
 UNCOLORED = Kind(may_be_exact=True)  # in place of colors, under which two vertices can get the same vector
 KINDS = {"colored": COLORED, "rademacher": RADEMACHER, "gaussian": GAUSSIAN}
-
-
-def needs_replicates(n_values: int, correlation: float) -> bool:
-    """Whether two large items of one color could spoil many of the values at once.
-
-    With two probes to a color, their signs agree half the time, and the error then shows in no variance.
-    """
-    return n_values < tuning.FEW_VALUES or correlation >= tuning.CORRELATED
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +107,14 @@ class Identity:
         yield Drawn.of(block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes])
 
 
+class Coloring(NamedTuple):
+    """The items, block by block, and the color of each within its block."""
+
+    items: np.ndarray
+    starts: np.ndarray
+    colors: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Round(Identity):
     """`size` random probes p with E[Σ p pᵀ] × `normalization` = I, in pairs that differ only by chance."""
@@ -87,11 +122,15 @@ class Round(Identity):
     kind: Kind
     n_items: int
     entropy: tuple[int, ...]
-    colors: np.ndarray | None = None
+    coloring: Coloring | None = None
 
     @property
     def normalization(self) -> float:
         return 1 / (self.kind.per_color or self.size)
+
+    @property
+    def weight(self) -> float:
+        return self.kind.weight(self.size)
 
     def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
         rng = np.random.default_rng([*self.entropy, block])
@@ -103,65 +142,58 @@ class Round(Identity):
                 yield Drawn.of(items[chunk], rng.standard_normal((count, WIDTH)).astype(dtype) * table)
             else:
                 bits = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count]
-                yield Drawn(items[chunk], bits, codes[chunk], table)
+                yield Drawn(items[chunk], bits, codes[chunk].astype(np.uint32), table)
 
     def _pattern(self, block: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The items of a block, and for each the row of a table that has the sizes of its entries."""
         lanes = self.lanes(block)
         pairs = np.zeros((_PAIRS, WIDTH), dtype)  # the lanes of each
         pairs[lanes % _PAIRS, lanes] = 1
-        if self.colors is None:
-            items = np.arange(self.n_items, dtype=np.uint32)
-        else:
-            per_block = WIDTH // (self.kind.per_color or WIDTH)
-            own = self.colors - np.uint16(block * per_block)  # those of earlier blocks wrap around
-            items = np.flatnonzero(own < per_block).astype(np.uint32)
-            if self.kind == COLORED:
-                pairs *= np.sqrt(2 / np.maximum(pairs.sum(axis=1, keepdims=True), 1))  # an odd probe stands for two
-                return items, own.take(items).astype(np.uint32), pairs
-        return items, np.zeros(len(items), np.uint32), pairs.sum(axis=0, keepdims=True)
+        if self.coloring is None:
+            return np.arange(self.n_items, dtype=np.uint32), np.zeros(self.n_items, np.uint8), pairs.sum(axis=0)[None]
+        items, starts, colors = self.coloring
+        own = slice(starts[block], starts[block + 1])
+        if self.kind == COLORED:
+            pairs *= np.sqrt(2 / np.maximum(pairs.sum(axis=1, keepdims=True), 1))  # an odd probe stands for two
+            return items[own], colors[own], pairs
+        return items[own], colors[own], pairs.sum(axis=0)[None]
 
 
+@dataclass
 class Probes:
-    """Makes the rounds of one job."""
+    """Makes the rounds of one job. `colorer` makes a function that gives each item one of so many colors, by a seed."""
 
-    def __init__(
-        self, system: System, solver: BlockSolver, kind: Kind, entropy: tuple[int, ...], *, on_edges: bool
-    ) -> None:
-        self.kind = kind
-        self.n_items = system.m if on_edges else system.n
-        self._system = system
-        self._solver = solver
-        self._entropy = entropy
-        self._on_edges = on_edges
+    kind: Kind
+    n_items: int
+    entropy: tuple[int, ...]
+    colorer: Task
+    _prepared: dict[tuple[Kind, int, int], Task[Identity]] = field(default_factory=dict)
 
-    def prepare(self) -> None:
-        """Find the order that coloring follows, before several threads ask for it."""
-        if self.kind.per_color:
-            self._solver.locality_order()
+    def prepare(self, size: int, n_before: int) -> None:
+        """Coloring takes one thread. Let a helper start on a round that will probably be asked for."""
+        self._prepared[self.kind, size, n_before] = Task(self._round, self.kind, size, n_before, size=self.n_items)
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
         return self.kind.may_be_exact and size >= self.n_items
 
-    def rounds(self, size: int, n_before: int, step: int) -> list[Round]:
-        """`size` probes in rounds that are multiples of `step`, and as large as may be."""
+    def rounds(self, size: int, n_before: int) -> list[Identity]:
+        """`size` probes in rounds that are as large as may be."""
+        if self.covers(size):
+            return [Identity(self.n_items)]
         largest = self.kind.largest_round
-        if self.kind == COLORED and n_before <= WIDTH and 2 * WIDTH <= size <= 2 * largest:
-            first = size // step // 2 * step
-            sizes = [first, size - first]  # with a coloring each, so that one shows up a collision in the other
-        else:
-            sizes = [min(size - start, largest) for start in range(0, size, largest)]
-        parts = len(sizes)
-        entropies = [(*self._entropy, 2, 1 + before) for before in accumulate(sizes[:-1], initial=n_before)]
-        self.prepare()
-        colors = workers.each(lambda part: self._colors(sizes[part], entropies[part]), range(parts))
-        return [Round(sizes[i], self.kind, self.n_items, entropies[i], own) for i, own in enumerate(colors)]
+        sizes = [min(size - start, largest) for start in range(0, size, largest)]
+        wanted = [(self.kind, *each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
+        return workers.each(
+            lambda key: self._prepared.pop(key).result() if key in self._prepared else self._round(*key), wanted
+        )
 
-    def _colors(self, size: int, entropy: tuple[int, ...]) -> np.ndarray | None:
-        """For a round of that size, a color for each item that differs from those of the items near it."""
-        if self.kind.per_color is None:
-            return None
-        color = _coloring.of_edges if self._on_edges else _coloring.of_vertices
-        seed = int(np.random.default_rng(entropy).integers(2**62))
-        return color(self._system, self._solver.locality_order(), -(-size // self.kind.per_color), seed)
+    def _round(self, kind: Kind, size: int, number: int) -> Identity:
+        entropy = (*self.entropy, 2, 1 + number)
+        if kind.per_color is None:
+            return Round(size, kind, self.n_items, entropy)
+        colors = self.colorer.result()(-(-size // kind.per_color), int(np.random.default_rng(entropy).integers(2**62)))
+        per_block = np.uint16(WIDTH // kind.per_color)
+        items, starts = grouped(colors // per_block, -(-size // WIDTH))
+        within = (workers.take(colors, items) % per_block).astype(np.uint8)
+        return Round(size, kind, self.n_items, entropy, Coloring(items, starts, within))

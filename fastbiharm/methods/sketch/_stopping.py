@@ -1,4 +1,8 @@
-"""Stopping: how many probes to start with, and how many more the promise needs."""
+"""Stopping rules: how many more probes to draw.
+
+A value whose relative variance is v misses by over rtol with the probability erfc(rtol / √(2v)), if its error is
+normal. The rule for the promise draws probes until the mean of that, over the values, is well under 5%.
+"""
 
 import math
 from bisect import bisect_left
@@ -6,103 +10,111 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import erfc
 
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.methods.sketch import _tuning as tuning
-from fastbiharm.methods.sketch._calibration import Calibration
-from fastbiharm.methods.sketch._closed_forms import ClosedForms
-from fastbiharm.methods.sketch._moments import N_SUMS, Moments
+from fastbiharm.methods.sketch._budget import MOST_PROBES
+from fastbiharm.methods.sketch._deflation import CORRELATED
+from fastbiharm.methods.sketch._moments import Moments
+from fastbiharm.methods.sketch._pilot import Pilot
 from fastbiharm.methods.sketch._probes import Probes
-from fastbiharm.methods.sketch._projection import Projection
-from fastbiharm.problem._system import System
+
+_LARGEST_GROWTH = 8  # of a round over all before it, since their variances are themselves uncertain
+_HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln 2 - 1/2) / 2); this is a little less
+_PILOT_OVERSTATEMENT = 2  # of the solver's error, which averages out over more probes than its 16
+_LEAST_PROBES = 64  # that a variance is trusted from, unless it is averaged over many values that err apart
+_MANY_VALUES = 1000
+# Under 5% must miss in 19 runs of 20. The share that misses varies more if values are few, by decades, or correlated.
+# `python -m benchmarks promise` counts the runs that fail.
+_MOST_MISSES = 0.035
+_MISSES_BY_COUNT = (1, 2, 3, 4, 5), (0.003, 0.009, 0.02, 0.03, 0.035)
+_MISSES_BY_CORRELATION = (0.002, 0.008, 0.05, 0.2), (0.035, 0.02, 0.006, 0.002)
+_FIRST_ROUND = 48  # at an rtol of 0.1; few graphs need under twice as many, and it shows better what this one needs
+_AIM = 0.98  # of the misses allowed, so that one more round is usually the last
 
 
-def rounded_up(n_probes: float) -> int:
-    return tuning.STEP * math.ceil(n_probes / tuning.STEP)
+class FixedBudget:
+    counts_pilot = False
+
+    def __init__(self, n_probes: int, probes: Probes) -> None:
+        self._n_probes = n_probes
+        self._probes = probes
+
+    def still_needed(self, moments: Moments) -> int:
+        """Colored probes come in two halves, so that one coloring shows up a collision in the other."""
+        left = 0 if moments.is_exact else self._n_probes - moments.n_probes
+        is_halved = self._probes.kind.per_color and left >= 2 * WIDTH and not self._probes.covers(left)
+        return left // 2 if is_halved and moments.n_probes == 0 else left
 
 
-def first_size(system: System, k: float, rtol: float, rank: int, *, has_local_part: bool) -> int:
-    """About what real graphs need. It is only a start, since rounds are added until the promise holds."""
-    if has_local_part and k == 1:
-        usual = tuning.RESISTANCE_PROBES
-    elif rank:
-        usual = tuning.DEFLATED_PROBES if k <= tuning.STEEP_POWER else tuning.STEEP_DEFLATED_PROBES
-    elif k > 2:
-        usual = tuning.HIGH_POWER_PROBES
-    else:
-        degrees = np.diff(system.network.matrix.indptr)
-        usual = tuning.MESH_PROBES if degrees.max() < tuning.HUB * degrees.mean() else tuning.NETWORK_PROBES
-    return min(rounded_up(usual * tuning.USUAL_RTOL / rtol), tuning.LARGEST_START)
+class UntilPromised:
+    counts_pilot = True
+
+    def __init__(self, pilot: Pilot, probes: Probes, common_error: float, rtol: float, least: int) -> None:
+        self._sample = pilot.sample
+        self._fixed = ((pilot.errors[pilot.sample] + np.float64(common_error)) / _PILOT_OVERSTATEMENT) ** 2
+        self._allowed = allowed_misses(len(pilot.errors), pilot.correlation)
+        is_averaged = len(pilot.errors) >= _MANY_VALUES and pilot.correlation < CORRELATED
+        self._least = least if is_averaged else max(least, _LEAST_PROBES)
+        self._probes = probes
+        self._rtol = rtol
+
+    def still_needed(self, moments: Moments) -> int:
+        if moments.is_exact:
+            return 0
+        probes, n_probes = self._probes, moments.n_probes
+        shrink = shrink_needed(moments.relative_variances(self._sample), self._fixed, self._allowed, self._rtol)
+        wanted = max(probes.kind.size_for(moments.weight * (1 / shrink - 1)), self._least - n_probes)
+        if wanted <= 0:
+            return 0
+        if probes.covers(2 * (n_probes + wanted)):  # the exact answer costs at most twice as much
+            return probes.n_items
+        if n_probes + wanted > MOST_PROBES:
+            raise ConvergenceError(
+                f"rtol={self._rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'"
+            )
+        if n_probes == WIDTH and probes.kind.per_color:  # a second coloring will show up collisions in the first
+            wanted = min(wanted / 2, first_size(self._rtol))
+        return WIDTH * math.ceil(min(wanted, max(_LARGEST_GROWTH * n_probes, self._least)) / WIDTH)
 
 
-def size_from_pilot(
-    projection: Projection, rows: np.ndarray, closed: ClosedForms, calibration: Calibration, rtol: float
-) -> tuple[int, float]:
-    """Colored probes for B² beside its local part, and the pilot's weight beside theirs, or 0 if it spares none."""
-    sample = calibration.sample[:: max(len(calibration.sample) // tuning.PILOT_SAMPLE, 1)]
-    pilot = Moments(len(sample), rows.dtype, closed.at(sample))
-    pilot.add(projection.sums(rows, 1.0, N_SUMS, sample), pilot.open_round(WIDTH, WIDTH, 1 / WIDTH))
-    variance = pilot.relative_variances(np.arange(len(sample)))
-    signs = WIDTH / shrink_needed(variance, np.zeros(1), len(calibration.errors), 0, tuning.USUAL_RTOL)
-    usual = tuning.LOCAL_PROBES + tuning.LOCAL_SHARE * signs
-    usual_weight = 2 * (usual / 2) ** tuning.COLORING_GAIN  # of two rounds
-    pilot_weight = usual_weight * min(tuning.PILOT_WORTH * WIDTH / signs, tuning.MOST_PILOT_SHARE)
-
-    def size_beside(weight: float) -> int:
-        missing = max(usual_weight * (tuning.USUAL_RTOL / rtol) ** 2 - weight, 1)
-        return rounded_up(min(2 * (missing / 2) ** (1 / tuning.COLORING_GAIN), 4 * tuning.MOST_COLORS))
-
-    size = size_beside(pilot_weight)
-    return size, pilot_weight if size < size_beside(0) else 0
+def first_size(rtol: float) -> int:
+    """Of a colored round after the pilot, at most."""
+    return WIDTH * math.ceil(min(_FIRST_ROUND * 0.099 / rtol, _LARGEST_GROWTH * WIDTH) / WIDTH)
 
 
 def for_every_pair(n_pairs: float) -> int:
     """Sign probes that put all of so many squared distances within a factor of 2, for 19 seeds in 20."""
-    return rounded_up(math.log(20 * n_pairs) / tuning.HALVING_RATE)
+    return math.ceil(math.log(20 * n_pairs) / _HALVING_RATE)
 
 
-def require_bounded(n_probes: int | None, probes: Probes) -> None:
-    count = probes.n_items if n_probes and probes.covers(n_probes) else n_probes or 0
-    if count > tuning.MOST_PROBES:
+def require_bounded(n_probes: int) -> None:
+    if n_probes > MOST_PROBES:
         raise TooLargeError(
-            f"a budget of {count:,} probes is past the limit of {tuning.MOST_PROBES:,}; "
-            "ask for fewer, or use method='exact'"
+            f"a budget of {n_probes:,} probes is past the limit of {MOST_PROBES:,}; ask for fewer, or use "
+            f"{option(method='exact')}"
         )
 
 
-def next_size(moments: Moments, calibration: Calibration, probes: Probes, common_error: float, rtol: float) -> int:
-    """Probes for another round, or 0 if few enough values are expected to miss."""
-    variance = moments.relative_variances(calibration.sample)
-    solver_errors = calibration.errors[calibration.sample] + np.float64(common_error)
-    fixed = (solver_errors / tuning.PILOT_OVERSTATEMENT) ** 2
-    shrink = shrink_needed(variance, fixed, len(calibration.errors), calibration.correlation, rtol)
-    if shrink == 1:
-        return 0
-    wanted = probes.kind.size_for(moments.weight * (1 / shrink - 1))
-    total = moments.n_probes + wanted
-    if total > tuning.MOST_PROBES and not probes.covers(tuning.MOST_PROBES):
-        raise ConvergenceError(f"rtol={rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'")
-    if probes.covers(2 * total):  # the exact answer costs at most twice as much
-        return probes.n_items
-    return rounded_up(min(wanted, tuning.LARGEST_GROWTH * moments.n_probes))
+def allowed_misses(n_values: int, correlation: float) -> float:
+    by_count = float(np.interp(np.log10(n_values / 2), *_MISSES_BY_COUNT))
+    return min(by_count, float(np.interp(correlation, *_MISSES_BY_CORRELATION)))
 
 
-def shrink_needed(variance: np.ndarray, fixed: np.ndarray, n_values: int, correlation: float, rtol: float) -> float:
+def shrink_needed(variance: np.ndarray, fixed: np.ndarray, allowed: float, rtol: float) -> float:
     """The factor that a sample's relative variances must fall by, or 1 if few enough values are expected to miss.
 
     `fixed` is the variance that no probe removes.
     """
 
-    def missed(shrink: float) -> float:
-        return float(erfc(rtol / np.sqrt(2 * (shrink * variance + fixed) + 1e-300)).mean())
+    def missed(shrink: float, step: int = 1) -> float:
+        return float(erfc(rtol / np.sqrt(2 * (shrink * variance[::step] + fixed[::step]) + 1e-300)).mean())
 
-    by_count = float(np.interp(np.log10(n_values / 2), *tuning.MISSES_BY_COUNT))
-    by_correlation = float(np.interp(correlation, *tuning.MISSES_BY_CORRELATION))
-    allowed = min(min(by_count, by_correlation) + missed(0), tuning.MOST_MISSES)
+    step = max(len(variance) // 5000, 1)  # a part of the sample is enough to size a round by
+    allowed = min(allowed + missed(0, step), _MOST_MISSES)
     if missed(1) <= allowed:
         return 1
-    shrinks = 0.9 ** np.arange(1, 200)
-    first_enough = bisect_left(
-        shrinks, True, hi=len(shrinks) - 1, key=lambda each: missed(each) <= tuning.AIM * allowed
-    )
-    return shrinks[first_enough]
+    shrinks = 0.97 ** np.arange(1, 700)
+    return shrinks[
+        bisect_left(shrinks, True, hi=len(shrinks) - 1, key=lambda each: missed(each, step) <= _AIM * allowed)
+    ]

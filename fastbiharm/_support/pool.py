@@ -1,0 +1,165 @@
+"""Helper threads that join whatever work is on offer. A thread with nothing to do sleeps, and never spins.
+
+Any thread may offer work, so parallel loops nest. A thread that waits for others joins only *brief* work, which itself
+waits for nothing. So it is soon free again, and no two threads can come to wait for each other.
+"""
+
+import contextvars
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+_MOST_THREADS = 1024
+
+
+@dataclass(eq=False)
+class Offer:
+    """`work` may run on `seats` more threads at once. It returns when nothing is left to begin."""
+
+    work: Callable[[], object]
+    seats: int
+    is_brief: bool
+    n_busy: int = 0
+    error: BaseException | None = None
+    context: contextvars.Context = field(default_factory=contextvars.copy_context)
+
+
+class _Sleeper:
+    def __init__(self, is_done: Callable[[], bool], *, is_idle: bool) -> None:
+        self.is_done = is_done
+        self.is_idle = is_idle
+        self.bell = threading.Lock()
+        self.bell.acquire()
+
+
+class Pool:
+    """Nothing is imported or started until some work is offered."""
+
+    def __init__(self, n_jobs: int) -> None:
+        self.is_closed = False
+        self.spare: list[tuple[object, Any]] = []  # workspaces, with their owners
+        self._n_jobs = n_jobs
+        self._lock = threading.Lock()
+        self._offers: list[Offer] = []
+        self._sleepers: list[_Sleeper] = []
+        self._helpers: list[threading.Thread] = []
+
+    @cached_property
+    def count(self) -> int:
+        """The threads, with the caller's own."""
+        if self._n_jobs > 0:
+            return min(self._n_jobs, _MOST_THREADS)
+
+        from joblib import cpu_count
+
+        return max(cpu_count() + 1 + self._n_jobs, 1)
+
+    def post(self, offer: Offer) -> None:
+        with self._lock:
+            if self.is_closed:
+                raise CancelledError
+            self._offers.append(offer)
+            self._call(offer, 1)
+
+    def _call(self, offer: Offer, count: int) -> None:
+        """Waking a thread takes time, so whoever offers work calls one helper, and that one calls the others."""
+        # The one that slept last goes first. Its cache is warm, and few threads then hold on to freed memory.
+        willing = [each for each in reversed(self._sleepers) if each.is_idle or offer.is_brief][:count]
+        self._wake(willing)
+        for _ in range(min(count - len(willing), self.count - 1 - len(self._helpers))):
+            helper = threading.Thread(target=self._serve, name="fastbiharm")
+            try:
+                helper.start()
+            except RuntimeError:  # the system allows no more threads, so those that run will do the work
+                break
+            self._helpers.append(helper)
+
+    def withdraw(self, offer: Offer) -> None:
+        """No more threads will join it."""
+        with self._lock:
+            if offer in self._offers:
+                self._offers.remove(offer)
+
+    def wait(self, is_done: Callable[[], bool]) -> None:
+        """Whoever makes `is_done` true must call `notify`. The end of an offer's work does so."""
+        self._work_until(lambda: self.is_closed or is_done(), is_idle=False)
+        if not is_done():
+            raise CancelledError
+
+    def notify(self) -> None:
+        with self._lock:
+            self._wake([each for each in self._sleepers if each.is_done()])
+
+    def close(self) -> None:
+        with self._lock:
+            self.is_closed = True
+        self.spare.clear()
+        if self._helpers:
+            self.notify()
+            for helper in self._helpers:
+                helper.join()
+            self._offers.clear()
+
+    def _serve(self) -> None:
+        _never_preempt()
+        self._work_until(lambda: self.is_closed, is_idle=True)
+
+    def _work_until(self, is_done: Callable[[], bool], *, is_idle: bool) -> None:
+        while True:
+            sleeper = _Sleeper(is_done, is_idle=is_idle)
+            with self._lock:
+                if is_done():
+                    return
+                offer = self._take_seat(is_idle=is_idle)
+                if offer is None:
+                    self._sleepers.append(sleeper)
+            if offer is None:
+                sleeper.bell.acquire()
+            else:
+                self._join(offer)
+
+    def _take_seat(self, *, is_idle: bool) -> Offer | None:
+        """Long work goes first, since brief work gets done by the thread that offered it."""
+        offers = [each for each in self._offers if is_idle or each.is_brief]
+        if not offers:
+            return None
+        offer = min(offers, key=lambda each: each.is_brief)
+        offer.n_busy += 1
+        offer.seats -= 1
+        if offer.seats == 0:
+            self._offers.remove(offer)
+        elif offer.n_busy == 1:
+            self._call(offer, offer.seats)
+        return offer
+
+    def _join(self, offer: Offer) -> None:
+        try:
+            offer.context.copy().run(offer.work)
+        except KeyboardInterrupt:
+            offer.error = CancelledError()
+            raise
+        except BaseException as error:
+            offer.error = offer.error or error
+        finally:
+            self.withdraw(offer)
+            with self._lock:
+                offer.n_busy -= 1
+            self.notify()
+
+    def _wake(self, sleepers: list[_Sleeper]) -> None:
+        for sleeper in sleepers:
+            self._sleepers.remove(sleeper)
+            sleeper.bell.release()
+
+
+def _never_preempt() -> None:
+    """Where cores are short, a helper that wakes would push aside the thread that called it, which has more to call."""
+    if hasattr(os, "SCHED_BATCH"):
+        with suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

@@ -1,0 +1,139 @@
+"""Kron reduction: exact elimination of vertices of low degree, the first step of multigrid and of an ordering alike."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from fastbiharm._support import workers
+from fastbiharm.linalg import _star_mesh
+from fastbiharm.linalg._blocks import Csr, Rows, running_total
+from fastbiharm.linalg._sweep import Sweep, Triangle, chunks_of
+
+COARSEST = 100  # vertices that are eliminated densely; their triangle is one chunk of a sweep
+VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
+_USUAL_DEGREE = 6  # a star of d edges becomes a mesh of d(d - 1)/2, which beyond this adds more than a vertex costs,
+_MAX_DEGREE = 10  # unless there are hubs, which have many of those edges already
+_HUB = 10  # times the mean degree
+_LEAST_GAIN = 0.08  # share of the vertices that repays a round's copy of the matrix
+_MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
+
+
+class Round(NamedTuple):
+    """Vertices that are eliminated together. Row j of `stars` has the edges that vertex gone[j] had by then."""
+
+    gone: np.ndarray
+    stars: Csr
+    inverse_pivots: np.ndarray
+
+
+class Reduction(NamedTuple):
+    """The rounds of an elimination, and the network that is left among the vertices `kept`."""
+
+    rounds: list[Round]
+    kept: np.ndarray
+    matrix: Csr
+    ground: np.ndarray
+
+    @property
+    def gone(self) -> np.ndarray:
+        return np.concatenate([self.kept[:0], *(each.gone for each in self.rounds)])
+
+
+def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
+    """Eliminate vertices of low degree while that pays, and all of a small network."""
+    names = np.arange(matrix.n_rows, dtype=np.uint32)
+    rounds = []
+    rows = Rows.of(matrix)
+    n_entries = matrix.n_entries
+    ceiling = _MAX_DEGREE
+    while len(names) > COARSEST and n_entries <= _MAX_FILL * matrix.n_entries:
+        max_degree = min(_worthwhile_degree(rows.stop - rows.start), ceiling)
+        split = _star_mesh.independent_set(rows, max_degree, least=_LEAST_GAIN * len(names))
+        if split is None:
+            break
+        smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
+        if count - n_entries > VERTEX_COST * len(split.gone):
+            ceiling = max_degree - 2
+            continue
+        rows, n_entries, ground = smaller, count, smaller_ground
+        gone = workers.take(names, split.gone)
+        names = workers.take(names, split.kept)
+        rounds.append(Round(gone, stars._replace(indices=workers.take(names, stars.indices)), inverse_pivots))
+    if rounds:
+        matrix = _star_mesh.pack(rows)
+    if len(names) > COARSEST:
+        return Reduction(rounds, names, matrix, ground)
+    nothing = Csr(np.zeros(1, np.uint32), names[:0], ground[:0])
+    return Reduction([*rounds, _dense_round(matrix, ground, names)], names[:0], nothing, ground[:0])
+
+
+def _worthwhile_degree(degrees: np.ndarray) -> int:
+    mean = degrees.mean()
+    return max(int(0.8 * mean), _USUAL_DEGREE) if degrees.max() > _HUB * mean else _USUAL_DEGREE
+
+
+def _dense_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> Round:
+    # Without a ground, the last vertex is held at potential zero; a well-connected one keeps all potentials small.
+    order = np.argsort(matrix.row_sums(), kind="stable")
+    weights = np.ascontiguousarray(matrix.to_scipy().toarray()[order][:, order])
+    inverse_pivots = np.empty(len(order))
+    _star_mesh.eliminate_all(weights, ground[order], inverse_pivots)
+    stars = Csr.of(sp.csr_array(np.triu(weights, 1)))
+    return Round(names[order], stars._replace(indices=names[order][stars.indices]), inverse_pivots)
+
+
+class Substitution:
+    """A reduction applied to a block, in which vertex v has the row rows[v]."""
+
+    def __init__(self, reduction: Reduction, rows: np.ndarray, dtype: DTypeLike) -> None:
+        rounds = reduction.rounds
+        stars = Csr(
+            running_total(np.concatenate([each.stars.lengths for each in rounds]), np.uint32),
+            np.concatenate([each.stars.indices for each in rounds]),
+            np.concatenate([each.stars.weights for each in rounds], dtype=dtype),
+        )
+        inverse_pivots = np.concatenate([each.inverse_pivots for each in rounds], dtype=dtype)
+        bounds = running_total(np.array([len(each.gone) for each in rounds]), int).tolist()
+        gone = reduction.gone
+        # Rows that follow the order of elimination make each round a range.
+        order = np.concatenate([gone, reduction.kept])
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order), dtype=np.uint32)
+        multipliers = stars.weights * np.repeat(inverse_pivots, stars.lengths)
+        received = Csr(stars.indptr, workers.take(place, stars.indices), multipliers).to_scipy(len(order)).T.tocsr()
+        targets = workers.take(rows, order)
+        received = Csr(received.indptr.view(np.uint32), workers.take(targets, received.indices), received.data)
+        stages = [chunks_of(received.indptr, *rows) for rows in pairwise([*bounds, len(order)])]
+        stages = [[(a, b) for a, b in stage if received.indptr[b] > received.indptr[a]] for stage in stages]
+        self._forward = Sweep(Triangle(Rows.of(received), inverse_pivots[:0], inverse_pivots[:0], targets), stages)
+        stars = stars._replace(indices=workers.take(rows, stars.indices))
+        stages = [chunks_of(stars.indptr, *rows) for rows in pairwise(bounds)]
+        self._backward = Sweep(
+            Triangle(Rows.of(stars), inverse_pivots, inverse_pivots, targets), stages, is_reversed=True
+        )
+
+    def forward(self, block: np.ndarray) -> None:
+        """Eliminated vertices hand their currents on."""
+        self._forward(block, block, block)
+
+    def backward(self, block: np.ndarray) -> None:
+        """Their currents turn into potentials, given those of the kept."""
+        self._backward(block, block, block)
+
+
+def substitution(reduction: Reduction, rows: np.ndarray, dtype: DTypeLike) -> Substitution | None:
+    return Substitution(reduction, rows, dtype) if reduction.rounds else None
+
+
+def heirs(reduction: Reduction, n: int) -> np.ndarray:
+    """For each vertex, the place among the kept, or else in the dense round, that its strongest edges lead to."""
+    rounds = list(reduction.rounds)
+    last = reduction.kept if len(reduction.kept) else rounds.pop().gone
+    heir = np.zeros(n, np.uint32)
+    heir[last] = np.arange(len(last), dtype=np.uint32)
+    for gone, stars, _ in reversed(rounds):
+        workers.over(stars.runs, _star_mesh.follow_strongest, gone, stars, heir)
+    return heir

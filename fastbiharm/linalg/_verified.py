@@ -1,0 +1,82 @@
+"""The one loop that solves and verifies: it tightens the tolerance, and then the precision, until two answers agree.
+
+A residual says little of a small difference between large potentials, and nothing of rounding. So what is compared is
+the answer itself, from a looser and a tighter solve that round differently.
+"""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fastbiharm._support import workers
+from fastbiharm._support.workers import Task
+from fastbiharm.linalg._filter import Power
+
+TIGHTEST = {np.float32: 2e-5, np.float64: 1e-14}  # tolerances that CG still reaches
+_GAP = 1 / 30  # between the tolerances of a trial and its reference: two iterations or more, as a rule
+_NEAR_MISS = 4  # an excess that one more iteration will probably mend
+
+Answer = TypeVar("Answer")
+
+
+class Attempt(NamedTuple):
+    dtype: type[np.floating]
+    tolerance: float
+    number: int = 0
+
+    @property
+    def factor(self) -> float:
+        """Multiplying the currents by this, and dividing it out again, changes the rounding and nothing else."""
+        return 1 + self.number / 7 if self.number % 7 else 1 + self.number / 77
+
+
+class Verdict(NamedTuple, Generic[Answer]):
+    trial: Answer
+    reference: Answer
+    errors: np.ndarray
+    excess: float  # the errors over what is allowed; above 1 if float64 could do no better
+
+
+def verified(
+    power: Power,
+    first: Attempt,
+    solve: Callable[[Attempt, Task[Answer] | None], Answer],
+    judge: Callable[[Answer, Answer], tuple[np.ndarray, float]],
+    *,
+    gap: float = _GAP,
+    finds_loosest: bool = False,
+    refines: bool = False,
+) -> Verdict[Answer]:
+    """The first trial that agrees with a reference whose tolerance is `gap` times its own.
+
+    `judge` gives their errors and the excess. `solve` is also handed the trial that its answer will check. If it
+    `refines` that, float32 solves can reach any tolerance. A failed trial's reference is the next trial, unless so many
+    blocks will follow that it pays to find the loosest tolerance.
+    """
+    attempt, trial, last_excess = first, None, np.inf
+    while True:
+        power.prepare(attempt.dtype)
+        if trial is None:
+            trial = Task(solve, attempt, None, size=power.laplacian.m)
+        tighter = Attempt(attempt.dtype, attempt.tolerance * gap, attempt.number + 1)
+        reference = Task(solve, tighter, trial, size=0)
+        verdict = _judged(reference.result(), trial.result(), judge)
+        is_spent = power.is_direct or tighter.tolerance < TIGHTEST[np.float64 if refines else attempt.dtype]
+        if verdict.excess <= 1 or (is_spent and attempt.dtype == np.float64):
+            return verdict
+        if attempt.dtype == np.float32 and (is_spent or verdict.excess > last_excess / 2):  # rounding is the cause
+            attempt, trial = Attempt(np.float64, attempt.tolerance, tighter.number + 1), None
+        elif finds_loosest and verdict.excess < _NEAR_MISS:
+            attempt, trial = Attempt(attempt.dtype, attempt.tolerance * gap**0.5, tighter.number + 1), None
+        else:
+            attempt, trial = tighter, reference
+        last_excess = verdict.excess
+        del verdict, reference
+        workers.checkpoint()
+
+
+def _judged(
+    reference: Answer, trial: Answer, judge: Callable[[Answer, Answer], tuple[np.ndarray, float]]
+) -> Verdict[Answer]:
+    return Verdict(trial, reference, *judge(trial, reference))

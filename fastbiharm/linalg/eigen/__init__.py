@@ -1,0 +1,1 @@
+"""The lowest eigenpairs of Lφ = λMφ. Private."""

@@ -1,0 +1,139 @@
+"""Symmetric Gauss-Seidel around a coarse correction, as three sweeps.
+
+Let L = D - E - C - Eᵀ, where E leads to vertices that come earlier in the sweep, and let P copy each aggregate's
+potential to its members. Then
+
+    down        x = D⁻¹(b + E x)
+    restrict    c = Pᵀ(C + Eᵀ) x,  which is Pᵀ(b - Lx)
+    up          y = x + D⁻¹(Eᵀy + C x + (E + C) P e),  once the coarse level has turned c into the potentials e.
+
+In the textbook C is zero. Here threads share a sweep, as in hybrid Gauss-Seidel (Baker, Falgout, Kolev and Yang 2011):
+chunk i of the rows runs in stage i mod `_STAGES`, and C has the edges between two chunks of one stage.
+
+A level's block holds x, then y, and then the aggregates.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+from numpy.typing import DTypeLike
+
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.instructions import chosen
+from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm.linalg._blocks import Csr, Rows, running_total
+from fastbiharm.linalg._lanes import weight_at
+from fastbiharm.linalg._sweep import CHUNK, MOST_CHUNKS, Sweep, Triangle, chunks_of
+
+_STAGES = 4  # in an expander, one edge in so many is in C, and CG takes no more iterations for that
+_MEMBERS_AHEAD = 8
+
+
+class Smoother:
+    """Row g of `members` lists the aggregate g, which has the row coarse_rows[g] among the aggregates."""
+
+    def __init__(
+        self, a: Csr, diagonal: Array, group: Array, members: Csr, coarse_rows: Array, dtype: DTypeLike
+    ) -> None:
+        n = a.n_rows
+        cuts = workers.balanced_runs(a.indptr, min(max(a.n_entries // (2 * CHUNK), 1), _STAGES * MOST_CHUNKS))
+        chunks = list(pairwise(cuts))
+        stages = [chunks[stage::_STAGES] for stage in range(_STAGES)]
+        stage_of = np.repeat((np.arange(len(chunks)) % _STAGES).astype(np.uint8), np.diff(cuts))
+        scale, none = (1 / diagonal).astype(dtype), group[:0]
+        aggregate_rows = coarse_rows + np.uint32(2 * n)
+
+        def slots() -> Array:
+            return np.zeros(2 * n + len(coarse_rows), np.uint32)
+
+        leads = np.empty(a.n_entries, np.int8)
+        n_earlier, n_concurrent = np.empty((2, n), np.uint32)
+        workers.over(cuts, _classify, a, stage_of, leads, n_earlier, n_concurrent)
+        earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
+        for_up = Rows.with_room(a.lengths + n_concurrent + np.uint32(1), dtype)
+        workers.over(a.runs, _fill, a, leads, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
+        before = running_total(workers.take(a.lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
+        others = Rows.with_room(np.diff(before), dtype)
+        workers.over(workers.balanced_runs(before), _fill_restriction, a, leads, members, others, scratch=slots)
+
+        self._n = n
+        self._down = Sweep(Triangle(earlier, scale, scale, none), stages)
+        self._restrict = Sweep(
+            Triangle(others, scale[:0], scale[:0], aggregate_rows), [chunks_of(before, 0, len(before) - 1)]
+        )
+        self._up = Sweep(Triangle(for_up, scale, scale[:0], none), stages, is_reversed=True)
+
+    def down(self, b: Array, block: Array) -> None:
+        """Leaves the coarse currents in the block."""
+        self._down(b, block, block)
+        self._restrict(b[:0], block, block)
+
+    def up(self, block: Array) -> None:
+        self._up(block, block, block[self._n :])
+
+
+@lean_kernel
+def _classify(
+    begin: int, end: int, a: Csr, stage_of: Array, leads: Array, n_earlier: Array, n_concurrent: Array
+) -> None:
+    """For the rows of one chunk. An entry's lead is -1 in E, 0 in C, and 1 in Eᵀ."""
+    for i in range(max(begin, 0), end):
+        earlier = concurrent = 0
+        for p in range(a.indptr[i], a.indptr[i + 1]):
+            j = a.indices[p]
+            is_inside = np.uint64(j - begin) < np.uint64(end - begin)
+            lead = chosen(is_inside, np.int64(j) - i, np.int64(stage_of[j]) - np.int64(stage_of[i]))
+            leads[p] = np.int64(lead > 0) - np.int64(lead < 0)
+            earlier, concurrent = earlier + (lead < 0), concurrent + (lead == 0)
+        n_earlier[i], n_concurrent[i] = earlier, concurrent
+
+
+@inlined_kernel
+def _add(out: Rows, start: int, stop: int, slot: Array, column: int, weight: float) -> Any:
+    """To the row start..stop, merging equal columns. Returns its new stop. `slot` has a column's latest place + 1."""
+    is_new = slot[column] <= start
+    place = chosen(is_new, stop, slot[column] - np.uint64(1))
+    out.indices[stop], out.weights[stop] = column, 0
+    out.weights[place] += weight
+    slot[column] = place + np.uint64(1)
+    return stop + np.uint64(is_new)
+
+
+@lean_kernel
+def _fill(
+    begin: int, end: int, a: Csr, leads: Array, aggregate_row: Array, earlier: Rows, for_up: Rows, slot: Array
+) -> None:
+    n, stop = np.uint32(len(aggregate_row)), np.uint64(for_up.start[begin])
+    for i in range(max(begin, 0), end):
+        start, place, last = stop, np.uint64(earlier.start[i]), np.uint64(earlier.stop[i])
+        for p in range(a.indptr[i], a.indptr[i + 1]):
+            j, weight = a.indices[p], weight_at(a.weights, p)
+            if place < last:  # a later entry overwrites one that is not wanted, which takes no guess
+                earlier.indices[place] = j
+                if len(a.weights):
+                    earlier.weights[place] = weight
+                place += np.uint64(leads[p] < 0)
+            stop = _add(for_up, start, stop, slot, chosen(leads[p] > 0, np.uint32(n + j), aggregate_row[j]), weight)
+            for_up.indices[stop], for_up.weights[stop] = j, weight
+            stop += np.uint64(leads[p] == 0)
+        for_up.start[i], for_up.stop[i] = start, stop
+
+
+@lean_kernel
+def _fill_restriction(begin: int, end: int, a: Csr, leads: Array, members: Csr, out: Rows, slot: Array) -> None:
+    stop = np.uint64(out.start[begin])
+    for group in range(max(begin, 0), end):
+        start = stop
+        for r in range(members.indptr[group], members.indptr[group + 1]):
+            i = members.indices[r]
+            ahead = a.indptr[members.indices[min(r + _MEMBERS_AHEAD, len(members.indices) - 1)]]
+            prefetch(a.indices, ahead)
+            prefetch(a.weights, ahead)
+            prefetch(leads, ahead)
+            for p in range(a.indptr[i], a.indptr[i + 1]):
+                if leads[p] >= 0:
+                    stop = _add(out, start, stop, slot, a.indices[p], weight_at(a.weights, p))
+        out.start[group], out.stop[group] = start, stop

@@ -1,0 +1,68 @@
+"""Applying L⁺ by a Kron reduction, and conjugate gradients under multigrid on what is left."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastbiharm._support import workers
+from fastbiharm.linalg import _kron
+from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._costs import Cost
+from fastbiharm.linalg._solver import Solved, Solver, Workload
+from fastbiharm.linalg._sorting import grouped, rank_by
+from fastbiharm.linalg.multigrid import _cg, _hierarchy
+from fastbiharm.linalg.multigrid._cycle import Cycle, n_rows
+
+if TYPE_CHECKING:
+    from fastbiharm.linalg._laplacian import Laplacian
+
+
+class MultigridSolver(Solver):
+    name = "multigrid"
+    shares_blocks = True
+
+    def __init__(self, laplacian: "Laplacian", dtype: DTypeLike) -> None:
+        super().__init__(laplacian, dtype)
+        if laplacian.is_grounded:
+            laplacian.pattern.make_room()
+            core = _kron.reduce(laplacian.matrix, laplacian.ground)
+        else:
+            core = laplacian.pattern.reduction(is_last_use=True)
+        rows = np.arange(self.n, dtype=np.uint32)
+        laying_out = workers.Task(_kron.substitution, core, rows, dtype, size=self.n)
+        following = workers.Task(_kron.heirs, core, self.n, size=self.n)
+        self._levels = _hierarchy.build(core, dtype, laplacian.weight_spread)
+        self._kept = core.kept
+        self.workspace_bytes = n_rows(self._levels) * WIDTH * np.dtype(dtype).itemsize
+        degree = core.matrix.row_sums()
+        self._drain = np.zeros_like(degree) if laplacian.is_grounded else degree / max(degree.sum(), 1e-300)
+        self._heirs = following.result()
+        self._elimination = laying_out.result()
+
+    @classmethod
+    def cost(cls, laplacian: "Laplacian", workload: Workload, rival: float) -> Cost:
+        shape = laplacian.pattern.shape
+        # On a graph of large diameter, CG takes about twice as many iterations for each digit.
+        cycles = 1 + workload.digits * (1 + math.log10(1 + shape.depth) / 2)
+        block = Cost.of(block_vertex=laplacian.n, cycle_entry=cycles * shape.entries)
+        return Cost.of(hierarchy_entry=shape.entries / laplacian.n_calls) + block * workload.n_blocks
+
+    def solve(self, block: np.ndarray, tolerance: float) -> Solved:
+        if self._elimination is not None:
+            self._elimination.forward(block)
+        solved = Solved()
+        if self._levels:
+            with workers.recycled(self, lambda: Cycle(self._levels, block.dtype)) as cycle:
+                solved = _cg.solve(self._levels[0], cycle, self._drain, block, self._kept, tolerance)
+        if self._elimination is not None:
+            self._elimination.backward(block)
+        return solved
+
+    def locality_order(self) -> np.ndarray:
+        """It keeps every aggregate, at every level, together."""
+        rank = np.arange(_kron.COARSEST, dtype=np.uint32)
+        for level in reversed(self._levels):
+            rank = rank_by(workers.take(rank, level.parent))
+        return grouped(workers.take(rank, self._heirs), len(rank))[0]

@@ -1,0 +1,182 @@
+"""Solving a block until what is read from it stands still.
+
+A single solve is corrected by its float64 residual (iterative refinement), so on a graph of even weights float32 solves
+reach any accuracy. Any other power is solved anew.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from fastbiharm._support import workers
+from fastbiharm._support.progress import Progress
+from fastbiharm._support.workers import Task
+from fastbiharm.linalg import _passes
+from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
+from fastbiharm.linalg._filter import Power
+from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
+from fastbiharm.linalg._solvers import Chosen
+from fastbiharm.linalg._verified import Attempt, verified
+from fastbiharm.problem._estimates import EPSILON
+from fastbiharm.results import Report
+
+_BLOCKS_PER_TASK = 4  # of float64, held at once
+_LOOSEST_CORRECTION = 0.2
+_SAFETY = 4  # on an error that is extrapolated from the last correction
+
+Reader = Callable[[np.ndarray], np.ndarray]
+FlowReader = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
+Result = TypeVar("Result")
+
+
+class Settled(NamedTuple):
+    potentials: np.ndarray
+    read: np.ndarray  # of the potentials, with a column for each of theirs
+    remainder: np.ndarray | None  # what rounding took off them, if flows are judged
+    flows: np.ndarray | None
+    log_scale: float
+    tolerance: float
+    errors: np.ndarray  # of each column, relative to its largest entry
+
+
+class Settler:
+    """Aims at that relative error in (L⁺M)^exponent M⁻¹ times blocks of currents."""
+
+    def __init__(self, laplacian: Laplacian, exponent: float, chosen: Chosen, aim: float, progress: Progress) -> None:
+        self._laplacian = laplacian
+        self._chosen = chosen
+        self._aim = aim
+        self._progress = progress
+        self._power = Power(laplacian, exponent, chosen.kind, aim / 4)
+        self._refines = exponent == 1
+        self._iterations: list[int] = []
+        # A correction then gains as many digits as its tolerance, and no link is weak enough to enlarge its rounding.
+        self._is_even = self._refines and not chosen.kind.is_direct and laplacian.spread < FLOAT32_SPREAD / 10
+        if self._is_even:
+            self._first = Attempt(np.float32, max(0.4 * aim**0.5, 1e-4))
+            self._gap = min(max(aim / self._first.tolerance, 1e-4), _LOOSEST_CORRECTION)
+        else:
+            self._first = Attempt(np.float64, aim / 2)
+            self._gap = 1e-2
+
+    def each(self, solve: Callable[[int], Result], n_columns: int) -> list[Result]:
+        """`solve` on the first column of each block."""
+        starts = range(0, n_columns, WIDTH)
+        self._power.prepare(self._first.dtype)
+        self._progress.expect(len(starts))
+
+        def counted(start: int) -> Result:
+            result = solve(start)
+            self._progress.advance()
+            return result
+
+        block_bytes = _BLOCKS_PER_TASK * 8 * WIDTH * self._laplacian.n
+        return workers.each(counted, starts, self._power.blocks_at_once(self._first.dtype, block_bytes))
+
+    def report(self, method: str) -> Report:
+        kind, _, note = self._chosen
+        return Report(method=method, solver=kind.name, reason=note, iterations=sum(self._iterations))
+
+    def settled(
+        self, currents: np.ndarray, read: Reader, flows: FlowReader | None = None, *, by_flows_alone: bool = False
+    ) -> Settled:
+        """Judged by the change in what is `read`, and in the `flows` of the first columns."""
+
+        def judge(trial: Settled, reference: Settled) -> tuple[np.ndarray, float]:
+            scale = np.exp(min(trial.log_scale - reference.log_scale, 700))
+            errors = np.zeros(WIDTH) if by_flows_alone else _change(trial.read, scale, reference.read)
+            if trial.flows is not None and reference.flows is not None:
+                width = reference.flows.shape[1]
+                errors[:width] = np.maximum(errors[:width], _change(trial.flows, scale, reference.flows))
+            if self._is_even:
+                # The change shows how far an error in the energy is enlarged in what is read.
+                enlarged = np.maximum(errors / trial.tolerance, 1)
+                errors = errors * np.minimum(_SAFETY * enlarged * self._gap, 1)
+            if self._aim > 1e-3:  # one loose correction can leave a value unchanged by chance
+                errors = np.maximum(errors, max(float(np.median(errors)), self._aim / 40))
+            errors += self._power.approximation_error + EPSILON
+            return errors, float(errors.max()) / self._aim
+
+        return self._verified(currents, read, flows, judge)
+
+    def settled_by(self, currents: np.ndarray, errors_of: Reader) -> Settled:
+        """Judged by errors that the potentials themselves show."""
+
+        def judge(_: Settled, reference: Settled) -> tuple[np.ndarray, float]:
+            errors = errors_of(reference.potentials)
+            return errors, float(errors.max()) / self._aim
+
+        return self._verified(currents, lambda x: x, None, judge)
+
+    def _verified(self, currents: np.ndarray, read: Reader, flows: FlowReader | None, judge: Callable) -> Settled:
+        def solve(attempt: Attempt, trial: Task[Settled] | None) -> Settled:
+            remainder, log_scale = None, 0.0
+            if self._refines and trial is not None:
+                earlier = trial.result()
+                step = self._correction(currents, attempt, earlier)
+                x = as_block(earlier.potentials, np.float64)
+                _passes.add_scaled(earlier.tolerance, step, x)
+                if flows is not None:
+                    remainder = as_block(earlier.potentials, np.float64)
+                    _passes.add_scaled(-1.0, x, remainder)
+                    _passes.add_scaled(earlier.tolerance, step, remainder)
+            else:
+                x, log_scale = self._solved(currents, attempt)
+            own_flows = None if flows is None else flows(x, remainder)
+            return Settled(x, read(x), remainder, own_flows, log_scale, attempt.tolerance, _UNKNOWN)
+
+        verdict = verified(self._power, self._first, solve, judge, gap=self._gap, refines=self._refines)
+        return verdict.reference._replace(errors=verdict.errors)
+
+    def _solved(self, currents: np.ndarray, attempt: Attempt) -> tuple[np.ndarray, float]:
+        block = as_block(currents, attempt.dtype)
+        if not self._refines:
+            _passes.rescale(block, _ONES, factor=attempt.factor)
+        self._add_stray_currents(block, currents, attempt, 1.0)
+        applied = self._power(
+            block, self._power.precision(attempt.dtype, attempt.tolerance), is_centered=not self._refines
+        )
+        self._iterations.append(applied.iterations)
+        if not self._refines:
+            return block, applied.log_scale - float(np.log(attempt.factor))
+        x = block if block.dtype == np.float64 else as_block(block, np.float64)
+        self._laplacian.center(x)
+        return x, 0.0
+
+    def _add_stray_currents(self, block: np.ndarray, currents: np.ndarray, attempt: Attempt, factor: float) -> None:
+        """In every other attempt, as large as rounding makes them.
+
+        Those of a solver's set-up are the same in every solve, and behind a weak link they raise large potentials.
+        """
+        if attempt.dtype == np.float32 or attempt.number % 2:
+            return
+        stray = new_block(len(block), np.float64)
+        workers.by_slices(lambda rows: np.abs(currents[rows], out=stray[rows]), len(block), WIDTH)
+        self._laplacian.balance(stray)
+        _passes.add_scaled(2 * EPSILON * factor, stray, block)
+
+    def _correction(self, currents: np.ndarray, attempt: Attempt, earlier: Settled) -> np.ndarray:
+        """In units of the earlier tolerance, or it would soon be below the range of float32."""
+        step = self._laplacian.residual(currents, earlier.potentials, factor=1 / earlier.tolerance, dtype=attempt.dtype)
+        self._laplacian.balance(step)
+        self._add_stray_currents(step, currents, attempt, 1 / earlier.tolerance)
+        applied = self._power(step, self._power.precision(attempt.dtype, self._gap), is_centered=False)
+        self._iterations.append(applied.iterations)
+        self._laplacian.center(step)
+        return step
+
+
+_ONES = np.empty(0)
+_UNKNOWN = np.full(WIDTH, np.inf)
+
+
+def _change(trial: np.ndarray, scale: float, reference: np.ndarray) -> np.ndarray:
+    """The largest in each column, over the column's largest entry."""
+
+    def largest(rows: slice) -> np.ndarray:
+        columns = np.abs([scale * trial[rows].T - reference[rows].T, reference[rows].T])
+        return np.ascontiguousarray(columns).max(axis=2)
+
+    change, size = np.max(workers.by_slices(largest, len(trial), 4 * WIDTH), axis=0)
+    return np.where(change == 0, 0, change / np.maximum(size, 1e-300))

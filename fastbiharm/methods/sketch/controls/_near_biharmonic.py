@@ -1,0 +1,184 @@
+"""The part of an edge's B² that lies at its two ends, where its potential x = L⁺b peaks.
+
+For any h, xᵀLh = bᵀh is known. So with g = M⁻¹Lh, B² = ‖x‖² = (2bᵀh - ‖g‖²) + ‖x - g‖², and only the last term needs
+probes. With h = c_u e_u - c_v e_v, where c_u is a little under 1 / ‖Le_u‖², g takes most of both peaks out of x, and
+with them most of the variance. The first term is never negative.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm.linalg._blocks import WIDTH, Csr
+from fastbiharm.linalg._lanes import load, store, weight_at
+from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
+from fastbiharm.linalg._sorting import grouped
+from fastbiharm.methods.sketch._probes import Drawn, row_of
+from fastbiharm.methods.sketch.controls._base import ControlVariate, Injected, Known
+from fastbiharm.problem._forms import AllEdges
+
+_NEIGHBOR_WEIGHT = 4  # in c; 1 would leave the least norm, but adds peaks at the neighbours, and so variance
+_MOST_NEIGHBORS = 400  # of an edge's lesser end, on average; searching more takes as long as the blocks that it saves
+_SAMPLE = 4000  # edges
+_AHEAD = 12  # edges or vertices
+
+
+class NearBiharmonic(ControlVariate):
+    changes_coordinates = True
+
+    def __init__(self, laplacian: Laplacian, question: AllEdges) -> None:
+        super().__init__(laplacian, question)
+        self._c, self._own = self._coefficients()
+
+    @staticmethod
+    def serves(laplacian: Laplacian, k: float) -> bool:
+        if k != 2 or laplacian.spread >= FLOAT32_SPREAD:
+            return False
+        degrees, sample = laplacian.matrix.lengths, slice(None, None, max(laplacian.m // _SAMPLE, 1))
+        return np.minimum(degrees[laplacian.u[sample]], degrees[laplacian.v[sample]]).mean() <= _MOST_NEIGHBORS
+
+    def _coefficients(self) -> tuple[Array, Array]:
+        """For each vertex u, its c, and 2c - c² ‖Le_u‖² in the norm of M⁻¹."""
+        laplacian = self.laplacian
+        matrix, degree = laplacian.matrix, laplacian.degree
+        at_center = degree**2 / laplacian.mass
+        around = degree
+        if laplacian.spread != 1 or laplacian.has_parallel_lines:
+            around = matrix._replace(weights=matrix.weights**2).to_scipy() @ (1 / laplacian.mass)
+        c = (1 / (at_center + _NEIGHBOR_WEIGHT * around)).astype(np.float32)  # any will do, and they are read at random
+        return c, c * (2 - c * (at_center + around))
+
+    def known(self) -> Known:
+        laplacian = self.laplacian
+        degrees = laplacian.matrix.lengths
+        hubs, others = np.empty((2, laplacian.m), np.uint32)
+
+        def orient(run: slice) -> None:
+            u, v = laplacian.u[run], laplacian.v[run]
+            hubs[run] = np.where(degrees.take(u) >= degrees.take(v), u, v)
+            others[run] = u ^ v ^ hubs[run]
+
+        workers.by_slices(orient, laplacian.m, row_size=2)
+        edges, starts = grouped(hubs, laplacian.n)
+        at_hubs = Csr(starts[:-1], workers.take(others, edges), np.empty(0))
+        part = np.empty(laplacian.m)
+        arguments = laplacian.matrix, laplacian.degree, 1 / laplacian.mass, self._c, self._own, at_hubs, edges, part
+        workers.over(
+            workers.balanced_runs(at_hubs.indptr),
+            _known_part,
+            *arguments,
+            scratch=lambda: np.zeros(laplacian.n, np.float32),
+        )
+        return Known(part)
+
+    def remainder(self, z: Array, injected: Injected | None, log_scale: float) -> Array:
+        """z - diag(c) L M⁻¹ times the currents."""
+        assert injected is not None
+        matrix = self.laplacian.matrix
+        amplitudes = (injected.amplitudes * math.exp(-log_scale)).astype(z.dtype)
+        arguments = matrix, self.laplacian.degree, self._c, injected.rows, amplitudes, z
+        if len(amplitudes) == len(z):
+            workers.over(matrix.runs, _subtract_everywhere, *arguments)
+        else:
+            _subtract_around(*arguments)
+        return z
+
+
+@lean_kernel
+def _known_part(
+    begin: int,
+    end: int,
+    a: Csr,
+    degree: Array,
+    inverse_mass: Array,
+    c: Array,
+    own: Array,
+    at_hubs: Csr,
+    edges: Array,
+    out: Array,
+    column: Array,
+) -> None:
+    """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours.
+
+    `column` is zero, and room for a column of M⁻¹L.
+    """
+    indptr, indices, weights = a
+    starts, others, _ = at_hubs
+    for u in range(begin, end):
+        if starts[u] == starts[u + 1]:
+            continue
+        for p in range(indptr[u], indptr[u + 1]):
+            column[indices[p]] = -inverse_mass[indices[p]] * weight_at(weights, p)
+        column[u] = degree[u] * inverse_mass[u]
+        for place in range(starts[u], starts[u + 1]):
+            v = others[place]
+            far, near = min(place + _AHEAD, len(others) - 1), min(place + _AHEAD // 2, len(others) - 1)
+            prefetch(indptr, others[far])
+            prefetch(out, edges[far])
+            prefetch(degree, others[far])
+            prefetch(c, others[far])
+            prefetch(own, others[far])
+            prefetch(indices, indptr[others[near]])
+            prefetch(indices, indptr[others[near]] + WIDTH)
+            if len(weights):
+                prefetch(weights, indptr[others[near]])
+            product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
+            out[edges[place]] = own[u] + own[v] + 2 * product * c[u] * c[v]
+        for p in range(indptr[u], indptr[u + 1]):
+            column[indices[p]] = 0
+        column[u] = 0
+
+
+@inlined_kernel
+def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array) -> float:
+    """In two chains, so that one's latency hides behind the other's."""
+    one, other, p, end, step = 0.0, 0.0, np.uint64(start), np.uint64(stop), np.uint64(1)
+    if len(weights) == 0:
+        while p + np.uint64(3) < end:
+            one += x[indices[p]] + x[indices[p + step]]
+            other += x[indices[p + np.uint64(2)]] + x[indices[p + np.uint64(3)]]
+            p += np.uint64(4)
+        for rest in range(p, end):
+            one += x[indices[rest]]
+        return one + other
+    while p + step < end:
+        one += weights[p] * x[indices[p]]
+        other += weights[p + step] * x[indices[p + step]]
+        p += step + step
+    return one + other + (weights[p] * x[indices[p]] if p < end else 0.0)
+
+
+@lean_kernel
+def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
+    """Where few vertices are drawn, each changes the rows of its neighbours."""
+    indptr, indices, weights = a
+    items = drawn.items
+    for i in range(len(items)):
+        item, row = items[i], amplitudes[i] * row_of(drawn, i)
+        far, near = items[min(i + _AHEAD, len(items) - 1)], items[min(i + _AHEAD // 3, len(items) - 1)]
+        prefetch(indices, indptr[far])
+        prefetch(z, near)
+        for p in range(indptr[near], indptr[near + 1]):
+            prefetch(z, indices[p])
+        store(z, item, load(z, item) - (c[item] * degree[item]) * row)
+        for p in range(indptr[item], indptr[item + 1]):
+            j = indices[p]
+            store(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row))
+
+
+@lean_kernel
+def _subtract_everywhere(
+    begin: int, end: int, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array
+) -> None:
+    """Where all are drawn, each row gathers from its neighbours."""
+    indptr, indices, weights = a
+    for i in range(max(begin, 0), end):
+        out = (degree[i] * amplitudes[i]) * row_of(drawn, i)
+        for p in range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            out -= (weight_at(weights, p) * amplitudes[j]) * row_of(drawn, j)
+        store(z, i, load(z, i) - c[i] * out)

@@ -1,0 +1,75 @@
+"""What a command does to its process and its files."""
+
+import subprocess
+import sys
+
+import pytest
+from reference import run_python
+
+import fastbiharm as fb
+from fastbiharm.cli import main
+
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+
+TABLE = "source,target\na,b\nb,c\n"
+
+
+def command(line, **options):
+    return subprocess.run([sys.executable, "-m", "fastbiharm", *line.split()], timeout=120, **options).returncode
+
+
+@POSIX
+def test_an_output_destroys_nothing(tmp_path):
+    (tmp_path / "in.csv").write_text(TABLE)
+    (tmp_path / "log").write_text("earlier\n")
+    with open(tmp_path / "in.csv") as source:
+        assert command("centrality - -o in.csv", stdin=source, cwd=tmp_path) == 1
+    with open(tmp_path / "log", "a") as log:
+        assert command("centrality in.csv -o /dev/stdout", stdout=log, cwd=tmp_path) == 0
+    assert command("centrality in.csv -o x.png --output-format csv --plot ./x.png", cwd=tmp_path) == 2
+    assert (tmp_path / "in.csv").read_text() == TABLE
+    assert (tmp_path / "log").read_text().startswith("earlier\nsource,target,score")
+
+
+@pytest.mark.parametrize("line", ["info", "cluster -n 2", "embed -d 2"])
+def test_jobs_and_quiet_hold_for_every_step(line, tmp_path, monkeypatch, capfd):
+    (tmp_path / "grid.txt").write_text("".join(f"{u} {v}\n" for u, v in fb.datasets.grid(300, 300).edges.tolist()))
+    monkeypatch.setattr("fastbiharm._support.pool.Pool.post", None)
+    monkeypatch.setattr("fastbiharm._support.progress._LONG_SECONDS", 0)
+    monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel"))
+    with pytest.raises(SystemExit, match="0"):
+        main([*line.split(), str(tmp_path / "grid.txt"), "--jobs", "1", "--quiet"])
+    assert capfd.readouterr().err == ""
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "path.txt").write_text("0 1\n1 2\n2 3\n3 4\n4 4\n1 0\n")
+
+    def call(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        assert stop.value.code == status
+        return capfd.readouterr()
+
+    return call
+
+
+def test_after_warm_up_a_usual_job_compiles_nothing(run):
+    assert "kernels are ready" in run("warm-up").err
+    code = """
+        import fastbiharm as fb
+        from fastbiharm._support import jit
+        from fastbiharm.cli import _warm_up
+
+        def compiled():
+            return {(key, signature) for key, each in jit.dispatchers().items() for signature in each.signatures}
+
+        _warm_up.compile_everything()
+        listed = compiled()
+        for graph in (fb.datasets.power_law(50_000, rng=1), fb.datasets.grid(130, 120)):
+            fb.edge_centrality(graph, rng=0), fb.edge_centrality(graph, 1, rng=0), fb.top_edges(graph, 5, rng=0)
+        print(sorted(key for key, _ in compiled() - listed))
+    """
+    assert run_python(code).stdout == "[]\n"

@@ -1,0 +1,74 @@
+"""A weaker hierarchy gives the same answers, only later. These bounds see that without a clock."""
+
+import numpy as np
+import pytest
+from reference import hypercube, operator, path, random_graph, weighted
+
+import fastbiharm as fb
+from fastbiharm.linalg import _kron
+from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg.multigrid import _hierarchy, _smoother
+from fastbiharm.linalg.multigrid._cycle import Cycle
+from fastbiharm.linalg.multigrid._solver import MultigridSolver
+
+# Each bound is about a quarter above the count that was measured.
+FAMILIES = {
+    "path": (lambda: path(20_000), 0),
+    "tree": (lambda: random_graph(20_000, 0), 0),
+    "grid": (lambda: fb.datasets.grid(150, 150), 14),
+    "cube": (lambda: fb.datasets.grid(28, 28, 28), 11),
+    "weighted grid": (lambda: weighted(fb.datasets.grid(120, 120), 4), 19),
+    "neighbours": (lambda: fb.knn_graph(np.random.default_rng(0).random((15_000, 2)), 10), 11),
+    "power law": (lambda: fb.datasets.power_law(100_000, rng=0), 9),
+    "communities": (lambda: fb.datasets.planted_bottlenecks(100_000, rng=0)[0], 11),
+    "expander": (lambda: random_graph(15_000, 60_000), 8),
+    "hypercube": (lambda: hypercube(13), 9),
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_iterations_to_six_digits(family):
+    make, most = FAMILIES[family]
+    laplacian, _ = operator(make())
+    currents = np.random.default_rng(0).standard_normal((laplacian.n, WIDTH))
+    currents -= currents.mean(axis=0)
+    x = as_block(currents, np.float64)
+    assert MultigridSolver(laplacian, np.float64).solve(x, 1e-6).iterations <= most
+    residual = laplacian.degree[:, None] * x - laplacian.matrix.to_scipy() @ x - currents
+    assert np.linalg.norm(residual) < 1e-2 * np.linalg.norm(currents)
+
+
+def levels_of(graph):
+    return _hierarchy.build(operator(graph)[0].pattern.reduction(), np.float64, spread=1)
+
+
+@pytest.mark.parametrize("shape", [(60, 60), (15, 15, 15)])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_cycle_is_symmetric_and_definite(shape, repeats, monkeypatch):
+    monkeypatch.setattr(_hierarchy, "_MOST_REPEATED_MESH_WORK", np.inf if repeats else 0)
+    monkeypatch.setattr(_kron, "COARSEST", 10)  # many levels and stages, on a graph that a dense matrix holds
+    monkeypatch.setattr(_smoother, "CHUNK", 300)
+    levels = levels_of(fb.datasets.grid(*shape))
+    assert any(level.is_repeated for level in levels) == repeats
+    n = levels[0].n
+    currents = np.diff(np.eye(n), axis=1)
+    cycle = Cycle(levels, np.float64)
+    blocks = (as_block(currents[:, start : start + WIDTH], np.float64) for start in range(0, n - 1, WIDTH))
+    potentials = np.hstack([cycle(block, may_repeat=True).copy() for block in blocks])
+    form = currents.T @ potentials[:, : n - 1]
+    np.testing.assert_allclose(form, form.T, atol=1e-10)
+    assert np.linalg.eigvalsh(form)[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("graph", "complexity"),
+    [(fb.datasets.power_law(50_000, mean_degree=20, rng=0), 3), (fb.datasets.grid(30, 30, 30), 2)],
+)
+def test_all_levels_together_have_few_more_entries_than_the_first(graph, complexity, monkeypatch):
+    entries = []
+    coarsened = _hierarchy._coarsened
+    monkeypatch.setattr(
+        _hierarchy, "_coarsened", lambda a, *rest, **named: entries.append(a.n_entries) or coarsened(a, *rest, **named)
+    )
+    levels_of(graph)
+    assert entries[0] < sum(entries) <= complexity * entries[0]

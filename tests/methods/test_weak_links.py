@@ -1,0 +1,66 @@
+"""Behind a faint link potentials are huge, and rounding can take the same digits from two runs that then agree."""
+
+import contextlib
+import functools
+
+import numpy as np
+import pytest
+from reference import laplacian, precise_log_distances, random_graph, share_within, weakly_linked
+
+import fastbiharm as fb
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
+FAINT = (1e-6, 1e-10, 1e-14, 1e-17, 1e-22)
+
+
+def may_refuse(weight):
+    return contextlib.suppress(fb.ConvergenceError) if weight < 1e-10 else contextlib.nullcontext()
+
+
+@functools.cache
+def small_case(seed, weight):
+    graph = weakly_linked(random_graph(7, 8, seed), weight)
+    return graph, np.exp(precise_log_distances(graph, 2, 150))
+
+
+@pytest.mark.parametrize("method", ["auto", "sketch", "elimination"])
+@pytest.mark.parametrize("weight", FAINT)
+def test_scores_are_right_or_refused(method, weight):
+    for seed in range(8):
+        graph, exact = small_case(seed, weight)
+        with may_refuse(weight):
+            assert share_within(fb.edge_centrality(graph, method=method, rng=seed), exact) >= 0.95
+
+
+@pytest.mark.parametrize("weight", FAINT)
+def test_direct_solves_are_right_or_refused(weight):
+    for seed in range(8):
+        graph, exact = small_case(seed, weight)
+        with may_refuse(weight):
+            assert share_within(fb.distances(graph, graph.edges[:9], squared=True, rng=0), exact[:9]) == 1
+
+
+@pytest.mark.parametrize("weight", FAINT[1:])
+def test_elimination_owns_up_to_a_term_that_it_absorbed(weight):
+    """In the limit, the far half floats at the mean potential of the two linked vertices."""
+    half = random_graph(300, 900)
+    inverse = np.linalg.pinv(laplacian(half), hermitian=True)
+    x = inverse[half.edges[:, 0]] - inverse[half.edges[:, 1]]
+    exact = np.tile((x**2).sum(axis=1) + 150 * x[:, :2].mean(axis=1) ** 2, 2)
+    with may_refuse(weight):
+        scores = fb.edge_centrality(weakly_linked(half, weight), method="elimination")
+        assert (np.abs(scores.values[:-2] - exact) <= 5e-3 * exact + 10 * scores.stderr[:-2]).all()
+
+
+@pytest.mark.parametrize("n", [7, 300])
+@pytest.mark.parametrize("weight", FAINT)
+def test_a_flow_across_the_links_is_right_or_refused(n, weight):
+    """Each link carries half of the current, which fixes the flow in either part."""
+    half = random_graph(n, 3 * n)
+    currents = np.zeros(n)
+    currents[[0, 1, 5]] = -0.5, -0.5, 1
+    x = np.linalg.pinv(laplacian(half), hermitian=True) @ currents
+    inside = x[half.edges[:, 0]] - x[half.edges[:, 1]]
+    with may_refuse(weight):
+        flow = fb.electrical_flow(weakly_linked(half, weight), 5, n + 5)
+        np.testing.assert_allclose(flow, np.r_[inside, -inside, 0.5, 0.5], atol=5e-3)
