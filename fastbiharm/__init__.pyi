@@ -21,6 +21,9 @@ from .measures._accuracy import check_accuracy as check_accuracy
 from .measures._additions import best_additions as best_additions
 from .measures._betweenness import edge_current_flow_betweenness as edge_current_flow_betweenness
 from .measures._betweenness import vertex_current_flow_betweenness as vertex_current_flow_betweenness
+from .measures._circuit import circuit as circuit
+from .measures._circuit import hitting_times as hitting_times
+from .measures._circuit import interpolate as interpolate
 from .measures._distances import distances as distances
 from .measures._distances import distances_from as distances_from
 from .measures._distances import pairwise_distances as pairwise_distances
@@ -43,6 +46,7 @@ from .methods._low_rank import LowRank as LowRank
 from .methods._sketch import Sketch as Sketch
 from .results import Accuracy as Accuracy
 from .results import Change as Change
+from .results import Circuit as Circuit
 from .results import Cut as Cut
 from .results import EdgeScores as EdgeScores
 from .results import Eigenpairs as Eigenpairs

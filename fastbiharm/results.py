@@ -16,7 +16,18 @@ from fastbiharm.graph._graph import Graph, edges_of, labels_of, pairs_parted
 if TYPE_CHECKING:
     import pandas
 
-__all__ = ["Accuracy", "Change", "Cut", "EdgeScores", "Eigenpairs", "Estimate", "PairScores", "Report", "VertexScores"]
+__all__ = [
+    "Accuracy",
+    "Change",
+    "Circuit",
+    "Cut",
+    "EdgeScores",
+    "Eigenpairs",
+    "Estimate",
+    "PairScores",
+    "Report",
+    "VertexScores",
+]
 
 TIE = 1e-7  # scores whose logarithms are this close are equal but for rounding
 _SHOWN = 10  # rows of a repr
@@ -78,6 +89,7 @@ class _Scores(Versioned):
     mass: str | np.ndarray | None = None
     log: bool = False
     _graph: Graph
+    _population: np.ndarray | None = None  # of the terminals of current flow
     _ids: np.ndarray | None = None  # positions in the graph; None for all, in order
 
     def top(self, n: int = 10) -> Self:
@@ -257,8 +269,12 @@ def under_all_labels(graph: Graph, vertices: np.ndarray) -> tuple[np.ndarray, np
     return labels[listed], place[vertex_of[listed]]
 
 
-def graph_of(scores: _Scores) -> Graph:
+def graph_of(scores: "_Scores | Circuit") -> Graph:
     return scores._graph  # noqa: SLF001
+
+
+def population_of(scores: _Scores) -> np.ndarray | None:
+    return scores._population  # noqa: SLF001
 
 
 def positions_of(scores: _Scores) -> np.ndarray:
@@ -334,6 +350,28 @@ class Change(Versioned):
     graph: Graph
     kirchhoff_change: float
     cut_off: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Circuit(Versioned):
+    """A solved circuit.
+
+    Attributes
+    ----------
+    potentials : ndarray of shape (n,)
+        In the order of ``graph.vertices``.
+    flows : ndarray of shape (m,)
+        The current along each of ``graph.edges``, which is positive from its first end to its second.
+    through : ndarray of shape (n,)
+        The larger of the currents that enter and that leave each vertex, by its edges and its ground.
+    report : Report
+    """
+
+    potentials: np.ndarray
+    flows: np.ndarray
+    through: np.ndarray
+    report: Report = field(repr=False)
+    _graph: Graph = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

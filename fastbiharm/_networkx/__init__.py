@@ -7,6 +7,8 @@ _SKETCHED = (
     "current_flow_closeness_centrality",
     "current_flow_betweenness_centrality",
     "edge_current_flow_betweenness_centrality",
+    "current_flow_betweenness_centrality_subset",
+    "edge_current_flow_betweenness_centrality_subset",
 )
 _OPTIONS = {
     "rtol : float, optional": "Allow a sketch, with 95% of the values within this relative error. By default, exact.",

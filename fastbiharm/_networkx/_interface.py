@@ -1,6 +1,6 @@
 """networkx's functions, with its signatures, conventions and errors. Its choices of solver and dtype have no effect."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import wraps
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ _Result = TypeVar("_Result")
 _Seed = int | np.random.Generator | None
 
 _MOST_WORK = 3e10  # solves times edges; some minutes
+_SUBTRACTION_MARGIN = 2.2  # errors of 2, 1/2 and 1/2 times the result add in squares
 _FIEDLER_METHODS = ("tracemin", "tracemin_pcg", "tracemin_lu", "lanczos", "lobpcg")
 _ASK_FOR_RTOL = "exact values are out of reach on this graph; pass rtol, such as rtol=0.1, to allow a sketch"
 
@@ -119,7 +120,7 @@ def current_flow_betweenness_centrality(
     rng: _Seed = None,
 ) -> dict:
     divisor = _flow_divisor(G, normalized)
-    scores = _run(fb.vertex_current_flow_betweenness, G.solver(weight), rtol, rng, per_edge=True)
+    scores = _run(fb.vertex_current_flow_betweenness, G.solver(weight), rtol, rng, n_solves=_on_cycles(G, weight))
     between_others = np.maximum(scores.values - (len(G.index) - 1), 0)
     return _by_node(G, 2 * between_others / divisor)
 
@@ -136,10 +137,65 @@ def edge_current_flow_betweenness_centrality(
     rng: _Seed = None,
 ) -> dict:
     divisor = _flow_divisor(G, normalized)
-    scores = _run(fb.edge_current_flow_betweenness, G.solver(weight), rtol, rng, per_edge=True)
-    rank = {node: i for i, node in enumerate(nx.utils.reverse_cuthill_mckee_ordering(G.network))}
-    keys = ((u, v) if rank[u] < rank[v] else (v, u) for u, v in G.network.edges())
-    return dict(zip(keys, (scores.per_row(0) / divisor).tolist(), strict=True))
+    scores = _run(fb.edge_current_flow_betweenness, G.solver(weight), rtol, rng, n_solves=_on_cycles(G, weight))
+    return _by_edge(G, scores.per_row(0) / divisor)
+
+
+@_backend_function
+def current_flow_betweenness_centrality_subset(
+    G: Converted,
+    sources: Iterable[Hashable],
+    targets: Iterable[Hashable],
+    normalized: bool = True,
+    weight: Hashable = None,
+    dtype: type = float,
+    solver: str = "lu",
+    *,
+    rtol: float | None = None,
+    rng: _Seed = None,
+) -> dict:
+    divisor = _flow_divisor(G, normalized)
+    flows = _flows_between(G, sources, targets, weight, rtol, rng)
+    through = np.bincount(G.ends.ravel(), flows.repeat(2), len(G.index)) / 2
+    return _by_node(G, through / divisor + 1 / (2 - len(G.index)))
+
+
+@_backend_function
+def edge_current_flow_betweenness_centrality_subset(
+    G: Converted,
+    sources: Iterable[Hashable],
+    targets: Iterable[Hashable],
+    normalized: bool = True,
+    weight: Hashable = None,
+    dtype: type = float,
+    solver: str = "lu",
+    *,
+    rtol: float | None = None,
+    rng: _Seed = None,
+) -> dict:
+    divisor = _flow_divisor(G, normalized)
+    return _by_edge(G, _flows_between(G, sources, targets, weight, rtol, rng) / (2 * divisor))
+
+
+def _flows_between(
+    G: Converted, sources: Iterable, targets: Iterable, weight: Hashable, rtol: float | None, rng: _Seed
+) -> np.ndarray:
+    """Each edge's absolute flows from every source to every target: those among both sets, less those within each.
+
+    With both sets of one total weight, what is subtracted is at most half, so little cancels.
+    """
+    solver, n = G.solver(weight), len(G.index)
+    counts = [np.bincount([G.index[node] for node in nodes], minlength=n) for nodes in (sources, targets)]
+    first, second = (each / max(each.sum(), 1) for each in counts)
+
+    def among(weights: np.ndarray) -> np.ndarray:
+        terminals = {vertex: weights[vertex] for vertex in np.flatnonzero(weights).tolist()}
+        if len(terminals) < 2:
+            return np.zeros(len(G.ends))
+        measure, tighter = fb.edge_current_flow_betweenness, rtol and rtol / _SUBTRACTION_MARGIN
+        return _run(measure, solver, tighter, rng, n_solves=len(terminals), among=terminals).per_row(0)
+
+    return np.maximum(among(first + second) - among(first) - among(second), 0) * counts[0].sum() * counts[1].sum()
 
 
 @_backend_function
@@ -165,21 +221,24 @@ def _run(
     rtol: float | None,
     rng: _Seed,
     *,
-    per_edge: bool = False,
+    n_solves: int | None = None,
     **arguments: object,
 ) -> _Result:
-    """Exactly, unless `rtol` is given. That takes a solve for each vertex or `per_edge`, or else small separators."""
+    """Exactly, unless `rtol` is given. That takes `n_solves`; by default, one for each vertex or small separators."""
     if rtol is not None:
         return measure(solver, rtol=rtol, rng=rng, **arguments)
     graph = solver.graph
-    solves = np.count_nonzero(~graph.bridges) if per_edge else graph.n_vertices
-    is_small = solves * graph.n_edges <= _MOST_WORK
-    if per_edge and not is_small:
+    is_small = (graph.n_vertices if n_solves is None else n_solves) * graph.n_edges <= _MOST_WORK
+    if n_solves is not None and not is_small:
         raise fb.TooLargeError(_ASK_FOR_RTOL)
     try:
         return measure(solver, method="exact" if is_small else "elimination", **arguments)
     except fb.TooLargeError as error:
         raise fb.TooLargeError(_ASK_FOR_RTOL) from error
+
+
+def _on_cycles(G: Converted, weight: Hashable) -> int:
+    return int(np.count_nonzero(~G.solver(weight).graph.bridges))
 
 
 def _require_connected(G: Converted, message: str = "Graph not connected.") -> None:
@@ -199,3 +258,10 @@ def _flow_divisor(G: Converted, normalized: bool) -> int:
 
 def _by_node(G: Converted, values: np.ndarray) -> dict:
     return dict(zip(G.index, values.tolist(), strict=True))
+
+
+def _by_edge(G: Converted, values: np.ndarray) -> dict:
+    """With the ends of each edge in the order that networkx gives them."""
+    rank = {node: i for i, node in enumerate(nx.utils.reverse_cuthill_mckee_ordering(G.network))}
+    keys = ((u, v) if rank[u] < rank[v] else (v, u) for u, v in G.network.edges())
+    return dict(zip(keys, values.tolist(), strict=True))

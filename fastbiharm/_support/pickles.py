@@ -17,6 +17,7 @@ _ADDED: dict[str, list[tuple[int, str, object]]] = {
     "Graph": [(2, "_faces", None), (3, "_all_labels", None), (3, "_vertex_of", None)],
     "Edges": [(2, "keys", None)],
     "Report": [(2, "solver", "")],
+    "_Scores": [(3, "_population", None)],
     "Embedding": [(3, "_aliases", None)],
     "GraphEstimator": [(2, "_first_rows", None), (2, "_vertex_of", None), (2, "_row_hashes", None)],
 }

@@ -80,8 +80,9 @@ class Laplacian:
 
     @cached_property
     def spread(self) -> float:
-        """That times the same for the masses."""
-        return self.weight_spread / float(self.mass.min())
+        """That times the same for the masses. All of a ground counts as one more weight."""
+        whole_ground = float(self.ground.sum()) if self.is_grounded else 1.0
+        return max(self.weight_spread, 1 / whole_ground) / float(self.mass.min())
 
     @cached_property
     def mass_key(self) -> bytes:
@@ -111,6 +112,16 @@ class Laplacian:
             ground = np.where(is_fixed, 1.0, ground + adjacency @ is_fixed.astype(float))
             matrix = matrix.only(~(is_fixed.take(matrix.indices) | is_fixed.repeat(matrix.lengths)))
         return replace(self, matrix=matrix, ground=ground, _set_up={})
+
+    def kept_grounded(self, ground: np.ndarray, is_fixed: np.ndarray) -> "Laplacian":
+        """As `grounded`, but the latest is kept, with its solvers, for a call with other currents or values."""
+        latest = self.remembered("grounded", lambda: cast(dict[bytes, Laplacian], {}))
+        key = fingerprint(ground, is_fixed)
+        found = latest.get(key)
+        if found is None:
+            latest.clear()
+            found = latest[key] = self.grounded(ground, is_fixed).with_mass(np.ones(self.n), 1.0)
+        return found
 
     def multiply(self, block: np.ndarray) -> np.ndarray:
         """L times a block."""

@@ -153,5 +153,6 @@ def edge_scores(
         mass=job.mass_argument,
         log=log,
         _graph=job.graph,
+        _population=job.population,
         _ids=ids,
     )

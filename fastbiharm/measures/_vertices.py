@@ -47,9 +47,20 @@ def vertex_centrality(
     if kind == "current_flow" and (k != 2 or mass is not None):
         raise InputError("kind='current_flow' takes no k and no mass")
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
-        values, stderr, report = finish(job, KINDS[kind](job, None))
+        return vertex_scores(job, kind)
+
+
+def vertex_scores(job: Job, kind: str) -> VertexScores:
+    values, stderr, report = finish(job, KINDS[kind](job, None))
     return VertexScores(
-        values=values, stderr=stderr, report=report, k=job.k, kind=kind, mass=job.mass_argument, _graph=job.graph
+        values=values,
+        stderr=stderr,
+        report=report,
+        k=job.k,
+        kind=kind,
+        mass=job.mass_argument,
+        _graph=job.graph,
+        _population=job.population,
     )
 
 

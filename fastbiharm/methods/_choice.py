@@ -18,6 +18,7 @@ from fastbiharm.methods._gram import GramForms
 from fastbiharm.methods._method import Method, Options
 from fastbiharm.methods._paths import PathsForms
 from fastbiharm.methods._policy import Policy
+from fastbiharm.methods.circuit import _methods as _circuit
 from fastbiharm.methods.flow import _methods as _flow
 from fastbiharm.methods.greedy import _methods as _greedy
 from fastbiharm.problem._components import Components, Positions
@@ -33,6 +34,7 @@ METHODS: list[type[Method]] = [
     *(_dense.DensePotentials, _direct.DirectPotentials, _direct.DirectSolution),
     *(_dense.DenseModes, _low_rank.IterativeModes),
     *(_flow.ByEdges, _flow.ByTerminals, _flow.CauchySketch),
+    *(_circuit.DenseBoundary, _circuit.DirectCircuit, _circuit.IterativeBiharmonic, _circuit.IterativeRegression),
     *(_greedy.DenseSearch, _greedy.SketchedSearch),
     *(_low_rank.LowRankForms, _low_rank.LowRankCoordinates, _low_rank.LowRankPotentials),
 ]
@@ -56,7 +58,7 @@ def answers(
     """For a question of the whole graph: each answer, and where its values or rows belong. The largest comes first."""
     groups = question.groups(components)
     counts = components.sizes if groups is None else groups.sizes
-    numbers = components.ranked(counts > 0)
+    numbers = components.ranked(question.concerns(components) if groups is None else counts > 0)
 
     def by_itself(number: int) -> tuple[Positions, Answer]:
         positions = components.members(number) if groups is None else groups.at(number)

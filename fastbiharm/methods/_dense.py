@@ -58,7 +58,7 @@ def spectrum(laplacian: Laplacian) -> Spectrum:
         if n > MAX_DENSE:
             raise TooLargeError(f"{what} is past the limit of {MAX_DENSE:,}; {remedy}")
         values, vectors = _spectrum.eigenpairs(
-            _as_array(laplacian), laplacian.mass, is_singular=not laplacian.is_grounded
+            as_array(laplacian), laplacian.mass, is_singular=not laplacian.is_grounded
         )
         return Spectrum(values, vectors, _REPORT)
 
@@ -85,7 +85,7 @@ def scaled_modes(found: Spectrum, laplacian: Laplacian, k: float, judged: Estima
     return Vectors(columns, top + laplacian.log_unit(k), judged, judged.report)
 
 
-def _as_array(laplacian: Laplacian) -> np.ndarray:
+def as_array(laplacian: Laplacian) -> np.ndarray:
     n, matrix = laplacian.n, laplacian.matrix
     flat = np.zeros(n * n)
     flat[np.arange(0, n * n, n).repeat(matrix.lengths) + matrix.indices] = (
@@ -109,7 +109,7 @@ def _by_inverse(laplacian: Laplacian, question: Forms) -> Estimates | None:
     if k not in (1, 2) or second is None or n > SMALL or not laplacian.has_even_mass:
         return None
     try:  # adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance
-        inverse = np.linalg.inv(_as_array(laplacian) + 1 / n)
+        inverse = np.linalg.inv(as_array(laplacian) + 1 / n)
     except np.linalg.LinAlgError:
         return None
     # Inverting, and then subtracting entries that are far larger than a distance, each cost up to eps κ².

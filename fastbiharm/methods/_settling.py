@@ -85,14 +85,12 @@ class Settler:
 
         def judge(trial: Settled, reference: Settled) -> tuple[np.ndarray, float]:
             scale = np.exp(min(trial.log_scale - reference.log_scale, 700))
-            errors = np.zeros(WIDTH) if by_flows_alone else _change(trial.read, scale, reference.read)
+            errors = np.zeros(WIDTH) if by_flows_alone else relative_change(trial.read, scale, reference.read)
             if trial.flows is not None and reference.flows is not None:
                 width = reference.flows.shape[1]
-                errors[:width] = np.maximum(errors[:width], _change(trial.flows, scale, reference.flows))
+                errors[:width] = np.maximum(errors[:width], relative_change(trial.flows, scale, reference.flows))
             if self._is_even:
-                # The change shows how far an error in the energy is enlarged in what is read.
-                enlarged = np.maximum(errors / trial.tolerance, 1)
-                errors = errors * np.minimum(_SAFETY * enlarged * self._gap, 1)
+                errors = extrapolated(errors, trial.tolerance, self._gap)
             if self._aim > 1e-3:  # one loose correction can leave a value unchanged by chance
                 errors = np.maximum(errors, max(float(np.median(errors)), self._aim / 40))
             errors += self._power.approximation_error + EPSILON
@@ -171,7 +169,13 @@ _ONES = np.empty(0)
 _UNKNOWN = np.full(WIDTH, np.inf)
 
 
-def _change(trial: np.ndarray, scale: float, reference: np.ndarray) -> np.ndarray:
+def extrapolated(change: np.ndarray, tolerance: float, gap: float) -> np.ndarray:
+    """The error that is left once a trial of that tolerance has been corrected by this change, to `gap` times it."""
+    enlargement = np.maximum(change / tolerance, 1)  # of an error in the energy, in what is read
+    return change * np.minimum(_SAFETY * enlargement * gap, 1)
+
+
+def relative_change(trial: np.ndarray, scale: float, reference: np.ndarray) -> np.ndarray:
     """The largest in each column, over the column's largest entry."""
 
     def largest(rows: slice) -> np.ndarray:

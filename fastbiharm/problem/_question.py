@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Generic, Self, TypeVar
 
+import numpy as np
+
 from fastbiharm.problem._components import Components, Groups, Positions
 
 Answer = TypeVar("Answer")
@@ -17,6 +19,10 @@ class Question(Generic[Answer]):
     def groups(self, components: Components) -> Groups | None:
         """Its values, by component. None if its answer has a row for each vertex."""
         return None
+
+    def concerns(self, components: Components) -> np.ndarray:
+        """A mask of the components that it asks anything of, if it has no groups."""
+        return np.ones(len(components.sizes), bool)
 
     def within(self, components: Components, number: int, positions: Positions) -> Self:
         """What it asks of one component, which has these values or vertices."""

@@ -1,0 +1,1 @@
+"""Methods for the questions of `problem/_circuits.py`."""
