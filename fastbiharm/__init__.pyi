@@ -4,6 +4,7 @@ from . import plot as plot
 from . import pyg as pyg
 from ._embedding import Embedding as Embedding
 from ._embedding import load_embedding as load_embedding
+from .cluster._classifier import KHarmonicClassifier as KHarmonicClassifier
 from .cluster._embedding import KHarmonicEmbedding as KHarmonicEmbedding
 from .cluster._girvan_newman import KHarmonicGirvanNewman as KHarmonicGirvanNewman
 from .cluster._kmeans import KHarmonicKMeans as KHarmonicKMeans
@@ -37,6 +38,8 @@ from .measures._flows import isoperimetric_ratio as isoperimetric_ratio
 from .measures._flows import potential as potential
 from .measures._flows import sparse_cut as sparse_cut
 from .measures._pairs import pair_scores as pair_scores
+from .measures._similarity import nearest_vertices as nearest_vertices
+from .measures._sparsify import sparsify as sparsify
 from .measures._vertices import kirchhoff_index as kirchhoff_index
 from .measures._vertices import vertex_centrality as vertex_centrality
 from .measures._what_if import what_if as what_if

@@ -24,8 +24,6 @@ except ImportError as _error:
 
 __all__ = ["AddEdgeDistances", "AddPositionalEncoding", "Rewire"]
 
-_DENSE_UP_TO = 400  # vertices in a component, whose encoding is then its lowest modes
-
 
 class _Transform(BaseTransform):
     def __repr__(self) -> str:
@@ -79,8 +77,8 @@ class AddEdgeDistances(_Transform):
 class AddPositionalEncoding(_Transform):
     """Set `kharmonic_pe`, of shape (n, n_components), whose Euclidean distances stand for H_k within a component.
 
-    A graph whose components have up to 400 vertices gets its lowest modes, padded with zeros, so that a column means
-    the same in every graph of a data set. Their signs are arbitrary. A larger one gets a random projection.
+    The columns are each component's lowest modes, padded with zeros, so that a column means the same in every graph of
+    a data set. Their signs are arbitrary.
 
     Parameters
     ----------
@@ -98,8 +96,7 @@ class AddPositionalEncoding(_Transform):
         vectors = np.zeros((data.num_nodes, self.n_components))
         for vertices, _, part in _graphs_in(data):
             graph = fb.as_graph(part)
-            method = "dense" if np.bincount(graph.components).max(initial=0) <= _DENSE_UP_TO else "auto"
-            found = fb.embed(graph, self.k, n_components=self.n_components, method=method, rng=self.rng)
+            found = fb.embed(graph, self.k, n_components=self.n_components, method="exact", rng=self.rng)
             vectors[vertices] = found.vectors[graph.vertex_ids(np.arange(part.num_nodes))]
         data.kharmonic_pe = _float32(vectors, data)
         return data

@@ -229,6 +229,7 @@ class PairScores(_Scores):
     """A score for each of some pairs of vertices, with the attributes of `EdgeScores`."""
 
     _ends: np.ndarray  # of all the pairs that were scored, by position
+    _weights: np.ndarray | None = None  # of the edges that those would each add
 
     @property
     def pairs(self) -> np.ndarray:
@@ -275,6 +276,11 @@ def graph_of(scores: "_Scores | Circuit") -> Graph:
 
 def population_of(scores: _Scores) -> np.ndarray | None:
     return scores._population  # noqa: SLF001
+
+
+def pairs_of(scores: PairScores) -> tuple[np.ndarray, np.ndarray | None]:
+    """The ends of all pairs that were scored, and the weights of the edges that they would each add."""
+    return scores._ends, scores._weights  # noqa: SLF001
 
 
 def positions_of(scores: _Scores) -> np.ndarray:

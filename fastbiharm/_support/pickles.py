@@ -14,12 +14,18 @@ _UNMARKED = 1  # layouts 1 and 2 carry no number
 
 # By class: the layout that an attribute came with, its name, and what it would have been before.
 _ADDED: dict[str, list[tuple[int, str, object]]] = {
-    "Graph": [(2, "_faces", None), (3, "_all_labels", None), (3, "_vertex_of", None)],
+    "Graph": [(2, "_faces", None), (3, "_all_labels", None), (3, "_vertex_of", None), (3, "_grid", None)],
     "Edges": [(2, "keys", None)],
     "Report": [(2, "solver", "")],
     "_Scores": [(3, "_population", None)],
     "Embedding": [(3, "_aliases", None)],
-    "GraphEstimator": [(2, "_first_rows", None), (2, "_vertex_of", None), (2, "_row_hashes", None)],
+    "PairScores": [(3, "_weights", None)],
+    "GraphEstimator": [
+        *((2, name, None) for name in ("_first_rows", "_vertex_of", "_row_hashes")),
+        (3, "metric", "euclidean"),
+        (3, "_offset", None),
+    ],
+    "KHarmonicKMeans": [(2, "refine", True)],
 }
 
 

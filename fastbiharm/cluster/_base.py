@@ -16,11 +16,12 @@ from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import Features
-from fastbiharm.cluster import _features, _precomputed
+from fastbiharm.cluster import _features, _precomputed, _scaled
 from fastbiharm.errors import InputError, InputWarning
+from fastbiharm.graph import _neighbors
 from fastbiharm.graph._cleaning import Edges
 from fastbiharm.graph._graph import Graph, edges_of, same_graph
-from fastbiharm.graph._neighbors import neighbor_graph, searcher
+from fastbiharm.graph._neighbors import Metric, Points
 from fastbiharm.graph._weak_links import firm_parts
 from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.io._rows import Options
@@ -40,6 +41,7 @@ _MANY_STRAYS = 0.1  # of the vertices
 class GraphEstimator(Versioned, BaseEstimator):
     affinity: str
     n_neighbors: int
+    metric: Metric
     random_state: RandomState
     n_jobs: int | None
 
@@ -47,6 +49,7 @@ class GraphEstimator(Versioned, BaseEstimator):
     _first_rows: np.ndarray | None  # of each vertex
     _vertex_of: np.ndarray | None  # each row's
     _row_hashes: np.ndarray | None  # of a precomputed matrix
+    _offset: sp.csr_array | None  # that was taken off sparse rows
 
     @contextmanager
     def _threads(self) -> Iterator[None]:
@@ -56,45 +59,59 @@ class GraphEstimator(Versioned, BaseEstimator):
                 stack.enter_context(threadpool_limits(workers.count(), "openmp"))
             yield
 
-    def _fit_graph(self, X: Data, n_groups: int | None) -> GraphLike:
+    @property
+    def _metric(self) -> Metric:
+        return "precomputed" if self.affinity == "precomputed_nearest_neighbors" else self.metric
+
+    def _fit_graph(self, X: Data, n_groups: int | None, *, is_scaled: bool) -> GraphLike:
         """Set `graph_`, and return what measures should be given: the graph, or the user's solver.
 
-        The graph of feature vectors is left in at most `n_groups` pieces, if that is given.
+        The graph of feature vectors is left in one piece if it is scaled, and otherwise in at most `n_groups`.
         """
-        one_of("affinity", self.affinity, ("nearest_neighbors", "precomputed"))
-        self._first_rows = self._vertex_of = None
-        self._row_hashes = None
+        one_of("affinity", self.affinity, ("nearest_neighbors", "precomputed", "precomputed_nearest_neighbors"))
+        self._first_rows = self._vertex_of = self._row_hashes = self._offset = self._neighbors = None
         if self.affinity == "precomputed":
-            self._neighbors = None
-            if is_matrix(X):
-                matrix = self._checked(X, reset=True)
-                self.graph_ = _precomputed.graph_of_matrix(matrix)
-                self._row_hashes = _precomputed.row_hashes(matrix)
-                if hasattr(X, "columns"):  # a frame names its vertices
-                    self.graph_ = _with_names(self.graph_, X)
-            else:
-                self.graph_ = as_graph(X)
-                self.__dict__.pop("feature_names_in_", None)
+            self.graph_ = self._given_graph(X)
             self.n_features_in_ = self.graph_.n_vertices
             return X if isinstance(X, LaplacianSolver) else self.graph_
         if isinstance(X, Graph) or hasattr(X, "is_directed"):
             raise InputError("X is a graph; set affinity='precomputed'")
+        points, arcs = self._nearest_points(X, n_groups or 1)
+        near = _neighbors.graph_of_symmetric(_scaled.similarities(arcs)) if is_scaled else _neighbors.unweighted(arcs)
+        links = _features.links(points, self._metric, near.components, 1 if is_scaled else n_groups or near.n_vertices)
+        weights = np.r_[near.weights, np.full(len(links), _scaled.LINK if is_scaled else 1)]
+        edges = Edges(np.r_[edges_of(near).ends, links].astype(np.int32), weights)
+        self.graph_ = Graph(near.vertices if self._first_rows is None else self._first_rows, edges)
+        return self.graph_
+
+    def _given_graph(self, X: Data) -> Graph:
+        if not is_matrix(X):
+            self.__dict__.pop("feature_names_in_", None)
+            return as_graph(X)
+        matrix = self._checked(X, reset=True)
+        graph = _precomputed.graph_of_matrix(matrix)
+        self._row_hashes = _precomputed.row_hashes(matrix)
+        return _with_names(graph, X) if hasattr(X, "columns") else graph
+
+    def _nearest_points(self, X: Data, n_groups: int) -> tuple[Points, sp.csr_array]:
+        """The distinct points, and the distances from each to its neighbours."""
+        wanted = whole_number("n_neighbors", self.n_neighbors)
+        if self._metric == "precomputed":
+            distances = self._checked(X, reset=True)
+            count = _features.usable_neighbors(wanted, distances.shape[0], n_groups)
+            arcs = _neighbors.nearest_listed(distances, count, is_among_themselves=True)
+            self._row_hashes = _precomputed.row_hashes(distances)
+            return distances, arcs
         points = validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
+        self._offset = _neighbors.offset_of(points, self.metric)
+        points = _neighbors.placed(points, self.metric, self._offset)
         first_rows, vertex_of = _features.distinct_rows(points)
         if len(first_rows) < len(vertex_of):
-            self._first_rows = first_rows
-            self._vertex_of = vertex_of
-        points = points[first_rows]
-        n_neighbors = _features.usable_neighbors(
-            whole_number("n_neighbors", self.n_neighbors), len(first_rows), n_groups or 1
-        )
-        self._neighbors = searcher(points, n_neighbors)
-        edges = np.empty((0, 2), np.intp)
-        if len(first_rows) > 1:
-            nearest = neighbor_graph(self._neighbors)
-            edges = np.r_[nearest.edges, _features.links(points, nearest.components, n_groups or len(first_rows))]
-        self.graph_ = Graph.from_edges(first_rows[edges], vertices=first_rows)
-        return self.graph_
+            self._first_rows, self._vertex_of = first_rows, vertex_of
+            points = points[first_rows]
+        count = _features.usable_neighbors(wanted, len(first_rows), n_groups)
+        self._neighbors = _neighbors.searcher(points, count, self.metric)
+        return points, _neighbors.nearest(self._neighbors) if len(first_rows) > 1 else sp.csr_array((1, 1))
 
     def _per_row(self, per_vertex: np.ndarray) -> np.ndarray:
         return per_vertex if self._vertex_of is None else per_vertex[self._vertex_of]
@@ -116,13 +133,8 @@ class GraphEstimator(Versioned, BaseEstimator):
         """For each new point, weights over the fitted vertices that sum to 1."""
         check_is_fitted(self)
         n = self.graph_.n_vertices
-        if self._neighbors is not None:
-            points = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
-            with self._threads():
-                nearest = self._neighbors.kneighbors_graph(
-                    _features.as_fitted(points, self._neighbors), mode="distance"
-                )
-            shares = sp.csr_array(nearest)
+        if self.affinity != "precomputed":
+            shares = self._distances_to_fitted(X)
             shares.data = 1 / np.maximum(shares.data, 1e-150)  # a fitted point takes its own place
             return normalize(shares, "l1")
         if not is_matrix(X, n):
@@ -137,6 +149,16 @@ class GraphEstimator(Versioned, BaseEstimator):
         own_places = sp.csr_array((np.ones(len(known)), (known, vertex[known])), shape=rows.shape)
         return own_places + sp.diags_array(np.where(vertex < 0, 1.0, 0.0)) @ normalize(rows, "l1")
 
+    def _distances_to_fitted(self, X: Data) -> sp.csr_array:
+        if self._neighbors is not None:
+            points = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+            with self._threads():
+                return _neighbors.nearest(self._neighbors, _neighbors.placed(points, self.metric, self._offset))
+        distances = self._checked(X, reset=False)
+        if np.array_equal(_precomputed.row_hashes(distances), self._row_hashes):  # type: ignore[arg-type]
+            return sp.eye_array(distances.shape[0], format="csr")
+        return _neighbors.nearest_listed(distances, self.n_neighbors, is_among_themselves=False)
+
     def _checked(self, X: Data, *, reset: bool) -> np.ndarray | sp.csr_array:
         try:
             return validate_data(
@@ -148,7 +170,7 @@ class GraphEstimator(Versioned, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.pairwise = tags.input_tags.positive_only = self.affinity == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = "precomputed" in (self.affinity, self._metric)
         return tags
 
 
@@ -183,9 +205,9 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
         votes = shares @ sp.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
         return np.asarray(votes.argmax(axis=1)).ravel().astype(labels.dtype)
 
-    def _fit_pieces(self, X: Data, n_clusters: int | None) -> "Pieces":
+    def _fit_pieces(self, X: Data, n_clusters: int | None, *, is_scaled: bool) -> "Pieces":
         """Set `graph_`, and find what there is to cluster."""
-        source = self._fit_graph(X, n_clusters)
+        source = self._fit_graph(X, n_clusters, is_scaled=is_scaled)
         graph = self.graph_
         n_rows = len(self._per_row(graph.vertices))
         if (n_clusters or 1) > n_rows:
@@ -195,13 +217,13 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
             n_clusters = graph.n_vertices
         edges = edges_of(graph)
         kept = np.arange(graph.n_edges)
-        if (part := firm_parts(graph.adjacency)) is not None:
+        if self.affinity == "precomputed" and (part := firm_parts(graph)) is not None:
             kept = np.flatnonzero(part[edges.ends[:, 0]] == part[edges.ends[:, 1]])
         if len(kept) < graph.n_edges:
             source = graph = Graph(
                 graph.vertices, Edges(edges.ends[kept], edges.weights[kept], parallel=edges.parallel)
             )
-        components = _main_components(graph.components, n_clusters, keep_small=self._neighbors is not None)
+        components = _main_components(graph.components, n_clusters, keep_small=self.affinity != "precomputed")
         return Pieces(source, graph, components, n_clusters)
 
     def _set_labels(self, labels: np.ndarray, pieces: "Pieces") -> None:
@@ -211,16 +233,16 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
         _, first, cluster, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
         self.labels_ = np.zeros(len(self.strays_), np.int64)
         self.labels_[~self.strays_] = np.argsort(np.lexsort((first, -sizes)))[cluster]
-        if self.strays_.mean() > _MANY_STRAYS:
-            warn(
-                f"{self.strays_.sum():,} of {len(self.strays_):,} vertices lie in fragments that got no cluster, and "
-                "carry the label 0; strays_ marks them",
-                InputWarning,
-            )
+        warn_of_strays(self.strays_, "lie in fragments that got no cluster, and carry the label 0")
+
+
+def warn_of_strays(is_stray: np.ndarray, fate: str) -> None:
+    if is_stray.mean() > _MANY_STRAYS:
+        warn(f"{is_stray.sum():,} of {len(is_stray):,} vertices {fate}; strays_ marks them", InputWarning)
 
 
 class Pieces(NamedTuple):
-    """The graph that is clustered, which lacks the faint edges that alone join two parts."""
+    """The graph that is clustered, which lacks the edges of negligible weight that alone join two parts."""
 
     source: GraphLike  # the graph, or the user's solver on it
     graph: Graph

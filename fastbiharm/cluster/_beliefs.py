@@ -1,7 +1,7 @@
 """Belief propagation in a degree-corrected block model (Decelle et al. 2011; Yan et al. 2014), from given labels.
 
 The model has a density inside each cluster and one between them, fitted anew in each round. It departs from those in
-1. weights, which count as so many parallel edges, in units of their mean;
+1. weights, which count as so many parallel edges, on a logarithmic scale around their geometric mean;
 2. a vertex's belief, which covers only a few clusters near it, so that messages do not grow with their number.
 """
 
@@ -18,14 +18,13 @@ _MOST_CHOICES = 8  # clusters that a vertex considers
 _LEAST_CHOICES = 2
 _MESSAGE_BYTES = 2**29  # beyond this, vertices consider fewer
 _LEAST_EXCESS = 0.01  # of the density between clusters, by which that inside one is taken to exceed it
-_HEAVIEST = 50  # edges; more would decide nothing, and overflow
 
 
 def polished(adjacency: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """Labels with the same number of clusters."""
     n, count = len(labels), labels.max() + 1
     indptr, indices = adjacency.indptr, adjacency.indices
-    weights = np.minimum(adjacency.data / adjacency.data.mean(), _HEAVIEST)
+    weights = np.log2(1 + adjacency.data / np.exp(np.log(adjacency.data).mean()))
     owner = np.repeat(np.arange(n, dtype=np.int32), np.diff(indptr))
     degree = np.bincount(owner, weights, n)
     total = degree.sum()

@@ -1,19 +1,15 @@
 """The graph that the estimators make of feature vectors: the k-NN graph, mended where that misleads."""
 
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse.csgraph import connected_components
-from sklearn.neighbors import NearestNeighbors
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputWarning
-from fastbiharm.graph._neighbors import searcher
-
-Points: TypeAlias = np.ndarray | sp.csr_array
+from fastbiharm.graph._neighbors import Metric, Points, nearest, searcher
 
 _FEW_POINTS = 30  # among so few, the default of 10 neighbours can span whole clusters
 
@@ -51,15 +47,28 @@ def usable_neighbors(n_neighbors: int, n_points: int, n_groups: int) -> int:
     return fair
 
 
-def links(points: Points, piece: np.ndarray, n_pieces: int) -> np.ndarray:
-    """The shortest pairs of points that leave at most `n_pieces` pieces, by Borůvka's and then Kruskal's algorithm."""
-    first_piece = piece
+def links(points: Points, metric: Metric, piece: np.ndarray, n_pieces: int) -> np.ndarray:
+    """The shortest pairs of points that leave at most `n_pieces` pieces, by Kruskal's algorithm."""
+    surplus = piece.max() + 1 - n_pieces
+    if surplus <= 0:
+        return np.empty((0, 2), np.intp)
+    pairs, lengths = _listed_tree(points) if metric == "precomputed" else _searched_tree(points, metric, piece)
+    pieces = DisjointSet(range(piece.max() + 1))
+    tree = [pair for pair in pairs[np.argsort(lengths, kind="stable")] if pieces.merge(*piece[pair])]
+    return np.array(tree[:surplus], np.intp).reshape(-1, 2)
+
+
+def _listed_tree(distances: Points) -> tuple[np.ndarray, np.ndarray]:
+    tree = minimum_spanning_tree(sp.csr_array(distances)).tocoo()
+    return np.c_[tree.row, tree.col], tree.data
+
+
+def _searched_tree(points: Points, metric: Metric, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs that hold a minimum spanning tree of the pieces, and their lengths, by Borůvka's algorithm."""
     count = piece.max() + 1
-    surplus = count - n_pieces
-    found = [np.empty((0, 2), np.intp)]
-    lengths = [np.empty(0)]
-    while surplus > 0 and count > 1:
-        distance, partner = _nearest_outside(points, piece)
+    found, lengths = [], []
+    while count > 1:
+        distance, partner = _nearest_outside(points, metric, piece)
         order = np.lexsort((distance, piece))
         closest = order[np.unique(piece[order], return_index=True)[1]]
         found.append(np.c_[closest, partner[closest]])
@@ -67,13 +76,10 @@ def links(points: Points, piece: np.ndarray, n_pieces: int) -> np.ndarray:
         joins = sp.coo_array((np.ones(count), tuple(piece[found[-1]].T)), shape=(count, count))
         count, merged = connected_components(joins, directed=False)
         piece = merged[piece]
-    pieces = DisjointSet(range(first_piece.max() + 1))
-    shortest_first = np.concatenate(found)[np.argsort(np.concatenate(lengths), kind="stable")]
-    tree = [pair for pair in shortest_first if pieces.merge(*first_piece[pair])]
-    return np.array(tree[: max(surplus, 0)], np.intp).reshape(-1, 2)
+    return np.concatenate(found), np.concatenate(lengths)
 
 
-def _nearest_outside(points: Points, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest_outside(points: Points, metric: Metric, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each point, the nearest in another piece. Any two pieces differ in some bit of their numbers."""
     distance = np.full(len(piece), np.inf)
     partner = np.zeros(len(piece), np.intp)
@@ -81,15 +87,8 @@ def _nearest_outside(points: Points, piece: np.ndarray) -> tuple[np.ndarray, np.
         is_set = piece >> bit & 1 == 1
         for side in (is_set, ~is_set):
             asking, asked = np.flatnonzero(side), np.flatnonzero(~side)
-            index = searcher(points[asked], 1)
-            reach, nearest = (column.ravel() for column in index.kneighbors(as_fitted(points[asking], index)))
-            is_closer = reach < distance[asking]
-            distance[asking[is_closer]] = reach[is_closer]
-            partner[asking[is_closer]] = asked[nearest[is_closer]]
+            arcs = nearest(searcher(points[asked], 1, metric), points[asking])
+            is_closer = arcs.data < distance[asking]
+            distance[asking[is_closer]] = arcs.data[is_closer]
+            partner[asking[is_closer]] = asked[arcs.indices[is_closer]]
     return distance, partner
-
-
-def as_fitted(points: Points, index: NearestNeighbors) -> Points:
-    """Dense if the index is, since only some searches take sparse queries."""
-    is_dense = not sp.issparse(index._fit_X)  # noqa: SLF001 (scikit-learn has no public way)
-    return points.toarray() if is_dense and not isinstance(points, np.ndarray) else points

@@ -9,6 +9,7 @@ from fastbiharm.cluster._base import Data, GraphClusterer, RandomState
 from fastbiharm.cluster._removal import remove_exactly, remove_in_batches
 from fastbiharm.errors import AccuracyWarning
 from fastbiharm.graph._graph import edges_of
+from fastbiharm.graph._neighbors import Metric
 from fastbiharm.problem._exponent import checked_power
 
 _DENSE_LIMIT = 2000  # vertices
@@ -25,9 +26,11 @@ class KHarmonicGirvanNewman(GraphClusterer):
     n_clusters : int
     k : float
         Integers from 1 to 50 allow rank-one updates; any other k takes a decomposition for each edge.
-    affinity : {"nearest_neighbors", "precomputed"}
-        X is feature vectors, or anything that `as_graph` takes.
+    affinity : {"nearest_neighbors", "precomputed", "precomputed_nearest_neighbors"}
+        X is feature vectors, anything that `as_graph` takes, or a matrix of distances.
     n_neighbors : int
+    metric : str or callable
+        Between feature vectors, as in `knn_graph`.
     method : {"auto", "exact", "sketch"}
         "exact" is the paper's algorithm. "sketch" removes 0.4% of the edges at a time, by estimated scores, and
         keeps what a batch cuts off from counting as a cluster. "auto" is exact up to 2,000 vertices in a component,
@@ -64,6 +67,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
         k: float = 2,
         affinity: str = "nearest_neighbors",
         n_neighbors: int = 10,
+        metric: Metric = "euclidean",
         method: str = "auto",
         random_state: RandomState = None,
         n_jobs: int | None = -1,
@@ -72,6 +76,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
         self.k = k
         self.affinity = affinity
         self.n_neighbors = n_neighbors
+        self.metric = metric
         self.method = method
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -81,7 +86,7 @@ class KHarmonicGirvanNewman(GraphClusterer):
         one_of("method", self.method, ("auto", "exact", "sketch"))
         k = checked_power(self.k)
         with self._threads():
-            pieces = self._fit_pieces(X, whole_number("n_clusters", self.n_clusters))
+            pieces = self._fit_pieces(X, whole_number("n_clusters", self.n_clusters), is_scaled=False)
         n_clusters = pieces.n_clusters or 1
         graph = pieces.graph
         components = pieces.components

@@ -17,6 +17,12 @@ def modularity(between: np.ndarray, whole_volume: float) -> float:
     return float(between.trace() / whole_volume - volumes @ volumes)
 
 
+def normalized_cut(between: np.ndarray) -> float:
+    """Shi and Malik's: the sum of each cluster's share of weight that leaves it."""
+    leaving = (between - np.diag(between.diagonal())).sum(axis=1)
+    return float((leaving / between.sum(axis=1)).sum())
+
+
 def hierarchy(between: np.ndarray, whole_volume: float) -> dict[int, tuple[np.ndarray, float]]:
     """For each number of clusters, the cluster of each piece, and the modularity.
 

@@ -1,30 +1,50 @@
 """k-means on k-harmonic coordinates."""
 
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.preprocessing import normalize
 
 from fastbiharm._support.checks import one_of, whole_number
+from fastbiharm.cluster import _spectral
 from fastbiharm.cluster._base import Data, GraphClusterer, Pieces, RandomState
-from fastbiharm.cluster._partition import Partitioner
+from fastbiharm.cluster._joining import blocks, normalized_cut
+from fastbiharm.cluster._scaled import LINK
+from fastbiharm.cluster._partition import KMeansRuns, Partitioner, n_pieces
+from fastbiharm.graph._graph import Graph
+from fastbiharm.graph._neighbors import Metric
 from fastbiharm.measures._embed import coordinates, rows_alone
-from fastbiharm.measures._job import Job
-from fastbiharm.methods._policy import Choice, Policy
+from fastbiharm.measures._job import NOTHING, Job
+from fastbiharm.methods._policy import Choice
 from fastbiharm.methods._sketch import Sketch
-from fastbiharm.problem._exponent import checked_power
+from fastbiharm.results import Report
 
 _DENSE_UP_TO = 600  # vertices
 _LEAST_PROBES = 96
+_FAR_SPARSER = 10  # by the normalized cut; at 3, a few outliers pass for a cluster
 _RTOL = 0.2  # with a fixed budget, it sets only the solver's tolerance
-_SKETCHED_POWER = 4  # a sketch that only supplies a subspace needs no other
+
+
+class _Part(NamedTuple):
+    """The clusters of one component."""
+
+    members: np.ndarray
+    labels: np.ndarray
+    vectors: np.ndarray
+
+    @classmethod
+    def whole(cls, members: np.ndarray) -> "_Part":
+        return cls(members, np.zeros(len(members), np.int64), np.zeros((len(members), 0), np.float32))
 
 
 class KHarmonicKMeans(GraphClusterer):
-    """k-means under the k-harmonic distance, refined along the graph.
+    """Cluster feature vectors or a network, by k-means under the k-harmonic distance.
 
-    Clusters are shared among the components by size, and numbered from the largest down.
+    Feature vectors get a locally scaled graph of their nearest neighbours. A network is first guarded against
+    dangling trees and wild weights, and its clusters are then refined along its edges. Clusters are numbered from the
+    largest down.
 
     Parameters
     ----------
@@ -32,16 +52,17 @@ class KHarmonicKMeans(GraphClusterer):
         "auto" takes the number with the highest modularity, and gives each component with an edge its own.
     k : float
     normalize : bool
-        Use the degree as mass and scale each vector to unit length, which real networks need. False is the paper's
-        algorithm, and with ``method=LowRank(r)`` its low-rank one; those are never refined.
+        Scale each vertex's vector to unit length, which real data needs. False is the paper's algorithm, and with
+        ``method=LowRank(r)`` its low-rank one.
     refine : bool
-        Cluster on the lowest modes, also join small pieces along the graph, and polish the better result by belief
-        propagation. This finds clusters that are not round, or faint, and leaves none of one vertex.
-    affinity : {"nearest_neighbors", "precomputed"}
-        X is feature vectors, or anything that `as_graph` takes.
+        False is k-means alone, on a graph that is taken as it is. Feature vectors then get an unweighted one.
+    affinity : {"nearest_neighbors", "precomputed", "precomputed_nearest_neighbors"}
+        X is feature vectors, anything that `as_graph` takes, or a matrix of distances.
     n_neighbors : int
+    metric : str or callable
+        Between feature vectors, as in `knn_graph`.
     method : str, Sketch, LowRank or Dense
-        "auto" is a sketch of max(96, 2 n_clusters) probes, or dense up to 600 vertices.
+        How the coordinates are found. The size of a `Sketch` or a `LowRank` sets their number.
     init : {"k-means++", "random"}
     n_init : int
         Restarts. On a large graph they run on a sample, and the best is then refined on all vertices.
@@ -81,6 +102,7 @@ class KHarmonicKMeans(GraphClusterer):
         refine: bool = True,
         affinity: str = "nearest_neighbors",
         n_neighbors: int = 10,
+        metric: Metric = "euclidean",
         method: Choice = "auto",
         init: str = "k-means++",
         n_init: int = 5,
@@ -93,6 +115,7 @@ class KHarmonicKMeans(GraphClusterer):
         self.refine = refine
         self.affinity = affinity
         self.n_neighbors = n_neighbors
+        self.metric = metric
         self.method = method
         self.init = init
         self.n_init = n_init
@@ -105,66 +128,108 @@ class KHarmonicKMeans(GraphClusterer):
         if isinstance(self.n_clusters, str):
             one_of("n_clusters", self.n_clusters, ("auto",))
         n_clusters = None if self.n_clusters == "auto" else whole_number("n_clusters", self.n_clusters)
+        is_refined = self.refine and self.normalize
+        is_scaled = is_refined and self.affinity != "precomputed" and n_clusters is not None
         with self._threads():
-            pieces = self._fit_pieces(X, n_clusters)
-            seed = self._seed()
-            vectors, is_sketched = self._vectors(pieces, seed)
-            labels = self._cluster(pieces, vectors, seed, is_sketched=is_sketched)
+            pieces = self._fit_pieces(X, n_clusters, is_scaled=is_scaled)
+            self.report_ = NOTHING
+            find = self._of_points if is_scaled else self._of_network if is_refined else self._by_kmeans_alone
+            labels, vectors = _gathered(list(find(pieces, self._seed())), pieces.graph.n_vertices)
         self._set_labels(labels, pieces)
         self.embedding_ = self._per_row(vectors)
-        self.n_clusters_ = int(self.labels_.max()) + 1
         return self
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        later = {"refine": True, **({"n_clusters_": state["n_clusters"]} if "labels_" in state else {})}
-        super().__setstate__(later | state)
-
     @property
-    def _is_refined(self) -> bool:
-        return self.refine and self.normalize
+    def n_clusters_(self) -> int:
+        return int(self.labels_.max()) + 1
 
-    def _vectors(self, pieces: Pieces, seed: int) -> tuple[np.ndarray, bool]:
-        """And whether they still need unmixing into the low modes."""
+    def _of_points(self, pieces: Pieces, seed: int) -> Iterator[_Part]:
+        """k-means on a few modes. The lowest count about alike, or the widest gap would hide all others.
+
+        That may split a large cluster before it parts two small ones that lie far away. Classical spectral clustering
+        is worse as a rule, but then finds a far sparser cut.
+        """
+        count, graph = pieces.n_clusters or 1, pieces.graph
+        if count == 1:
+            yield _Part.whole(pieces.components[0])
+            return
+        if len(pieces.components) > 1:  # a sparse matrix of distances says only that they are far apart
+            firsts = graph.vertices[[members[0] for members in pieces.components]]
+            graph = graph.with_edges(np.c_[firsts[:-1], firsts[1:]], LINK)
+        with Job.start(graph, self.k, _RTOL, self.method, None, seed, self.n_jobs) as job:
+            members, modes, _ = _spectral.of_points(job, pieces.components[0], count)
+        assert modes is not None
+        self.report_ = modes.report
+        vectors = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, count))
+        kmeans, adjacency = self._kmeans(members, seed), graph.adjacency[members][:, members]
+        labels, classical = kmeans(vectors, count), kmeans(_spectral.classical_rows(modes, count), count)
+        cut, classical_cut = (normalized_cut(blocks(adjacency, each)) for each in (labels, classical))
+        yield _Part(members, classical if _FAR_SPARSER * classical_cut < cut else labels, vectors)
+
+    def _of_network(self, pieces: Pieces, seed: int) -> Iterator[_Part]:
+        from fastbiharm.cluster import _regularized
+
+        graph = _regularized.with_capped_weights(pieces.graph)
+        source = pieces.source if graph is pieces.graph else graph
+        adjacency = _in_units_of_largest(graph)
+        with Job.start(source, self.k, _RTOL, self.method, _regularized.masses(graph), seed, self.n_jobs) as job:
+            found = list(_spectral.of_network(job, pieces.components, _counts(pieces, adjacency)))
+        for members, modes, count in found:
+            if modes is None:
+                yield _Part.whole(members)
+                continue
+            self._note(modes.report)
+            vectors = _spectral.unit_rows(modes, job.k)
+            damped = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, n_pieces(count)))
+            partitioner = self._partitioner(adjacency, members, damped, seed)
+            yield _Part(members, partitioner.refined(vectors, count), vectors)
+
+    def _by_kmeans_alone(self, pieces: Pieces, seed: int) -> Iterator[_Part]:
         method = self.method
         if method == "auto":
             is_small = len(pieces.components[0]) <= _DENSE_UP_TO
             method = "dense" if is_small else Sketch(max(_LEAST_PROBES, 2 * (pieces.n_clusters or 0)))
-        is_sketched = self._is_refined and isinstance(Policy.of(method).options, Sketch)
-        k = _SKETCHED_POWER if is_sketched else self.k
         mass = "degree" if self.normalize else None
-        with Job.start(pieces.source, k, _RTOL, method, mass, seed, self.n_jobs, None) as job:
-            vectors, self.report_ = coordinates(job.without_promise().lenient(), None, rows_alone, in_units=False)
-        return vectors, is_sketched
-
-    def _cluster(self, pieces: Pieces, vectors: np.ndarray, seed: int, *, is_sketched: bool) -> np.ndarray:
-        """The labels. Each component's vectors become those that it was clustered on."""
-        adjacency = pieces.graph.adjacency
-        adjacency.data /= adjacency.data.max(initial=0) or 1
-        whole_volume = adjacency.sum()
-        copies = self._copies()
-        labels = np.zeros(len(vectors), np.int64)
-        taken = 0
+        with Job.start(pieces.source, self.k, _RTOL, method, mass, seed, self.n_jobs) as job:
+            everywhere, self.report_ = coordinates(job.without_promise().lenient(), None, rows_alone, in_units=False)
+        adjacency = _in_units_of_largest(pieces.graph)
         for members, count in zip(pieces.components, _counts(pieces, adjacency), strict=True):
-            rows = slice(None) if len(members) == len(vectors) else members
-            labels[rows] = taken
-            if count != 1:
-                own = adjacency if isinstance(rows, slice) else adjacency[members][:, members]
-                if is_sketched:
-                    self._unmix(own, vectors, rows)
-                if self.normalize:
-                    vectors[rows] = normalize(vectors[rows], copy=False)
-                weights = None if copies is None else copies[rows]
-                partitioner = Partitioner(own, vectors[rows], weights, whole_volume, self.init, self.n_init, seed)
-                labels[rows] += partitioner.refined(count) if self._is_refined else partitioner.plain(count)
-            taken = labels[rows].max() + 1
-        return labels
+            vectors = everywhere[members]
+            if count == 1:
+                yield _Part.whole(members)._replace(vectors=vectors)
+                continue
+            vectors = normalize(vectors, copy=False) if self.normalize else vectors
+            count = count or self._partitioner(adjacency, members, vectors, seed).best_joined()[0]
+            yield _Part(members, self._kmeans(members, seed)(vectors, count), vectors)
 
-    def _unmix(self, adjacency: sp.csr_array, vectors: np.ndarray, rows: np.ndarray | slice) -> None:
-        from fastbiharm.cluster._low_modes import low_rank_vectors
+    def _note(self, report: Report) -> None:
+        """The largest component comes first, and is the one reported on."""
+        self.report_ = report if self.report_ is NOTHING else self.report_
 
-        found = low_rank_vectors(adjacency, vectors[rows], checked_power(self.k))
-        vectors[rows, : found.shape[1]] = found
-        vectors[rows, found.shape[1] :] = 0
+    def _kmeans(self, members: np.ndarray, seed: int) -> KMeansRuns:
+        copies = self._copies()
+        return KMeansRuns(None if copies is None else copies[members], self.init, self.n_init, seed)
+
+    def _partitioner(self, adjacency: sp.csr_array, members: np.ndarray, vectors: np.ndarray, seed: int) -> Partitioner:
+        own = adjacency[members][:, members].sorted_indices()
+        return Partitioner(own, vectors, self._kmeans(members, seed), adjacency.sum())
+
+
+def _in_units_of_largest(graph: Graph) -> sp.csr_array:
+    adjacency = graph.adjacency
+    adjacency.data /= adjacency.data.max(initial=0) or 1
+    return adjacency
+
+
+def _gathered(parts: list[_Part], n: int) -> tuple[np.ndarray, np.ndarray]:
+    labels = np.zeros(n, np.int64)
+    vectors = np.zeros((n, max(1, *(part.vectors.shape[1] for part in parts))), np.float32)
+    taken = 0
+    for part in parts:
+        labels[part.members] = taken + part.labels
+        vectors[part.members, : part.vectors.shape[1]] = part.vectors
+        taken += part.labels.max() + 1
+    return labels, vectors
 
 
 def _counts(pieces: Pieces, adjacency: sp.csr_array) -> list[int | None]:

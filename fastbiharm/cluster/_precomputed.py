@@ -3,52 +3,62 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fastbiharm._support.checks import warn
-from fastbiharm.errors import InputError, InputWarning
+from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import Graph
 from fastbiharm.io._convert import as_graph
 
 _SAMPLE = 40  # rows that the triangle inequality is tried on
+_ROUNDING = 1e-5  # between the two directions of a pair, in float32
+_LEAST_ONE_WAY = 20  # arcs; so many do not all exceed a row's entries by chance
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # SplitMix64's
 
 
 def graph_of_matrix(matrix: np.ndarray | sp.csr_array) -> Graph:
-    """Where the two directions differ, as in a graph of nearest neighbours, the stronger counts."""
+    """A pair may be listed in one direction only, as in a graph of nearest neighbours."""
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"a precomputed matrix must be square, not of shape {matrix.shape}")
     if _looks_like_distances(matrix):
-        warn(
-            "this matrix looks like distances, but its entries are taken as similarities; pass a connectivity or a "
-            "kernel, or use as_graph(X, weight_is='length')",
-            InputWarning,
+        raise InputError(
+            "this matrix looks like distances, and affinity='precomputed' takes similarities; set "
+            "affinity='precomputed_nearest_neighbors', or pass as_graph(X, symmetrize='max') if they are similarities"
         )
+    arcs = sp.csr_array(matrix)
     try:
         return as_graph(matrix)
     except InputError:
-        graph = as_graph(matrix, symmetrize="max")
-    arcs = sp.csr_array(matrix)
-    if (arcs.minimum(arcs.T).multiply(arcs != arcs.T)).count_nonzero():
-        warn("the matrix is not symmetric, so the stronger direction of each pair was taken", InputWarning)
-    return graph
+        is_mutual = arcs.minimum(arcs.T) > 0
+        if (abs(arcs - arcs.T).multiply(is_mutual) > _ROUNDING * arcs).count_nonzero():
+            raise InputError(
+                "the two directions of some pairs have different weights; say which counts, and pass "
+                "as_graph(X, symmetrize='max') or as_graph(X, symmetrize='sum')"
+            ) from None
+        return as_graph(matrix, symmetrize="max")
 
 
 def _looks_like_distances(matrix: np.ndarray | sp.csr_array) -> bool:
     n = matrix.shape[0]
     if n < 4 or matrix.diagonal().any():
         return False
-    if (
-        not isinstance(matrix, np.ndarray)
-        and len(set(np.diff(matrix.indptr))) == 1
-        and 3 * n <= matrix.nnz < n * (n - 1)
-    ):
-        steps = np.diff(matrix.data.reshape(n, -1), axis=1)  # scikit-learn lists neighbours from the nearest on
-        return bool((steps >= 0).all() and steps.any())
+    if _lists_nearest_points(sp.csr_array(matrix)):
+        return True
     chosen = np.arange(0, n, max(n // _SAMPLE, 1))
     block = sp.csr_array(matrix[chosen][:, chosen]).toarray()
     apart = block[block > 0]
     if len(apart) < 0.9 * len(block) * (len(block) - 1) or apart.max() <= 2 * apart.min():
         return False
     return bool((block <= (block[:, :, None] + block[None]).min(axis=1) * (1 + 1e-6)).all())
+
+
+def _lists_nearest_points(arcs: sp.csr_array) -> bool:
+    """If t is among the nearest of s, and s not among those of t, then s is farther from t than all that t lists."""
+    one_way = (arcs - arcs.multiply(arcs.T > 0)).tocoo()
+    one_way.eliminate_zeros()
+    farthest = arcs.max(axis=1).toarray().ravel()[one_way.col]
+    if not farthest.all():
+        return False
+    return bool(
+        (one_way.data >= farthest * (1 - _ROUNDING)).all() and (one_way.data > farthest).sum() >= _LEAST_ONE_WAY
+    )
 
 
 def row_hashes(matrix: np.ndarray | sp.csr_array) -> np.ndarray:

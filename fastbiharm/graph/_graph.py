@@ -16,6 +16,7 @@ from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
 from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _traversal
 from fastbiharm.graph._cleaning import Edges, pair_keys
+from fastbiharm.graph._raster import Grid
 
 if TYPE_CHECKING:
     import networkx
@@ -58,6 +59,7 @@ class Graph(Versioned):
         _faces: np.ndarray | None = None,
         _all_labels: np.ndarray | None = None,
         _vertex_of: np.ndarray | None = None,
+        _grid: Grid | None = None,
     ) -> None:
         if not isinstance(_edges, Edges):
             raise TypeError("make a Graph with Graph.from_edges, as_graph or read_graph")
@@ -69,6 +71,7 @@ class Graph(Versioned):
         self._reading = _reading or {}
         self._all_labels = _all_labels  # from before vertices were merged,
         self._vertex_of = _vertex_of  # and the vertex that each of them now finds
+        self._grid = _grid
 
     @classmethod
     def from_edges(

@@ -1,12 +1,14 @@
-"""Edges far fainter than those around them, such as the tails of a Gaussian kernel."""
+"""Edges of far smaller weight than those around them, such as the tails of a Gaussian kernel."""
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-_EVEN = 1e-6  # of the largest weight; no edge above this is faint
-_FAINT = 1e-8  # of a part's volume; the mode across such a link swamps all others
+from fastbiharm.graph._graph import Graph
+
+_EVEN = 1e-6  # of the largest weight; no edge above this is negligible
+_NEGLIGIBLE = 1e-8  # of a part's volume; the mode across such a link swamps all others
 _ABSENT = 1e-30  # of the largest weight
 
 
@@ -18,11 +20,12 @@ def strongest_forest(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.n
     return forest.row, forest.col, matrix.sorted_indices()[forest.row, forest.col]
 
 
-def firm_parts(adjacency: sp.csr_array) -> np.ndarray | None:
-    """A label for each vertex, such that only faint edges join different labels; None if no edge is faint."""
-    largest = adjacency.data.max(initial=0)
-    if adjacency.data.min(initial=np.inf) >= _EVEN * largest:
+def firm_parts(graph: Graph) -> np.ndarray | None:
+    """A label for each vertex, such that only negligible edges join different labels; None if there are none."""
+    largest = graph.weights.max(initial=0)
+    if graph.weights.min(initial=np.inf) >= _EVEN * largest:
         return None
+    adjacency = graph.adjacency
     u, v, weights = strongest_forest(adjacency)
     is_firm = weights >= _EVEN * largest
     firm = sp.coo_array((weights[is_firm], (u[is_firm], v[is_firm])), shape=adjacency.shape)
@@ -32,7 +35,7 @@ def firm_parts(adjacency: sp.csr_array) -> np.ndarray | None:
     doubtful = np.flatnonzero(~is_firm & (weights >= _ABSENT * largest))
     for edge in doubtful[np.argsort(-weights[doubtful], kind="stable")]:
         a, b = joined[part[u[edge]]], joined[part[v[edge]]]
-        if weights[edge] >= _FAINT * min(volume[a], volume[b]):
+        if weights[edge] >= _NEGLIGIBLE * min(volume[a], volume[b]):
             joined.merge(a, b)
             volume[joined[a]] = volume[a] + volume[b]
     return np.array([joined[each] for each in range(count)])[part]

@@ -50,9 +50,9 @@ def whitening(gram: Array) -> tuple[Array, float]:
     return scale[:, None] * directions[:, kept] / np.sqrt(sizes[kept]), float(sizes[kept].min(initial=1))
 
 
-def as_columns(xs: Array, count: int) -> Array:
+def as_columns(xs: Array, count: int, dtype: DTypeLike = np.float64) -> Array:
     """The first so many, side by side."""
-    columns = np.empty((xs.shape[1], count))
+    columns = np.empty((xs.shape[1], count), dtype)
 
     def copy(rows: slice) -> None:
         for start in range(0, count, WIDTH):

@@ -23,6 +23,7 @@ from fastbiharm.methods.flow import _methods as _flow
 from fastbiharm.methods.greedy import _methods as _greedy
 from fastbiharm.problem._components import Components, Positions
 from fastbiharm.problem._estimates import EXACT, Estimates
+from fastbiharm.problem._fields import Coordinates
 from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._question import Answer, Question
 from fastbiharm.problem._run import Run
@@ -32,7 +33,7 @@ METHODS: list[type[Method]] = [
     *(_dense.DenseForms, _sketch.SketchForms, _direct.DirectForms, GramForms, PathsForms, EliminationForms),
     *(_dense.DenseCoordinates, _sketch.SketchCoordinates),
     *(_dense.DensePotentials, _direct.DirectPotentials, _direct.DirectSolution),
-    *(_dense.DenseModes, _low_rank.IterativeModes),
+    *(_dense.DenseModes, _low_rank.FilteredModes, _low_rank.IterativeModes),
     *(_flow.ByEdges, _flow.ByTerminals, _flow.CauchySketch),
     *(_circuit.DenseBoundary, _circuit.DirectCircuit, _circuit.IterativeBiharmonic, _circuit.IterativeRegression),
     *(_greedy.DenseSearch, _greedy.SketchedSearch),
@@ -103,6 +104,10 @@ def exact_seconds(laplacian: Laplacian, question: Question, rival: float = math.
     """The predicted time of the cheapest exact method, if it beats the rival."""
     found = _cheapest(_automatic(question, only_exact=True), laplacian, question, 0.0, rival)
     return found.seconds if found else math.inf
+
+
+def sketch_seconds(laplacian: Laplacian, question: Coordinates, rtol: float) -> float:
+    return _sketch.SketchCoordinates(_sketch.Sketch()).cost(laplacian, question, rtol, math.inf).seconds
 
 
 def _asked(method: Method, laplacian: Laplacian, question: Question, run: Run) -> Any:

@@ -14,7 +14,7 @@ from fastbiharm.linalg._solver import Workload
 from fastbiharm.methods import _dense, _spectrum
 from fastbiharm.methods._method import Method, Options, PlainMethod
 from fastbiharm.problem._estimates import EPSILON, Estimates
-from fastbiharm.problem._fields import Coordinates, Fields, Modes, Potentials, Spectrum, Vectors
+from fastbiharm.problem._fields import Coordinates, Fields, Modes, Potentials, RoughModes, Spectrum, Vectors
 from fastbiharm.problem._forms import AllEdges, Forms
 from fastbiharm.problem._run import Run
 from fastbiharm.results import Report
@@ -24,6 +24,7 @@ _BASIS_PER_MODE = 6  # an iterative basis must be well short of the whole space
 _BASIS_MARGIN = 100
 _SOLVES_PER_BLOCK = 12  # of modes, and the digits that would stand for them in multigrid
 _DIGITS = 6
+_ROUGH = 1.0  # the error that is reported for modes which promise nothing
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,31 @@ class IterativeModes(Method[Options, Modes]):
 
     def answer(self, laplacian: Laplacian, question: Modes, run: Run) -> Spectrum:
         return _dense.in_user_units(lowest_modes(laplacian, question.rank, question.residual_tol, run), laplacian)
+
+
+class FilteredModes(Method[Options, RoughModes]):
+    name = "low_rank"
+    answers = RoughModes
+
+    def cost(self, laplacian: Laplacian, question: RoughModes, rtol: float, rival: float) -> Cost | None:
+        has_room = laplacian.n > max(_dense.SMALL, 2 * question.rank)
+        return laplacian.cheapest_solver(self._workload(question)).cost if has_room else None
+
+    def answer(self, laplacian: Laplacian, question: RoughModes, run: Run) -> Spectrum:
+        from fastbiharm.linalg.eigen._subspace import lowest_modes
+
+        memory.require(16 * laplacian.n * question.rank, f"{question.rank:,} modes", "ask for fewer clusters")
+        kind, _, note = laplacian.cheapest_solver(self._workload(question))
+        rng = np.random.default_rng(run.entropy)
+        values, vectors, iterations = lowest_modes(laplacian, kind, math.ceil(question.rank / WIDTH), rng)
+        report = Report(method=self.name, solver=kind.name, reason=note, rank=len(values), iterations=iterations)
+        return _dense.in_user_units(Spectrum(values, vectors, replace(report, estimated_error=_ROUGH)), laplacian)
+
+    @staticmethod
+    def _workload(question: RoughModes) -> Workload:
+        from fastbiharm.linalg.eigen._subspace import N_SOLVES, TOLERANCE
+
+        return Workload(N_SOLVES * math.ceil(question.rank / WIDTH), -math.log10(TOLERANCE))
 
 
 class LowRankForms(PlainMethod[LowRank]):

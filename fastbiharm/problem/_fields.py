@@ -104,6 +104,10 @@ class Modes(Question[Spectrum]):
     subject = "eigenpairs"
 
 
+class RoughModes(Modes):
+    """Vectors that span about the same space as those, which is all that clustering needs."""
+
+
 class Columns(ABC):
     """The vectors of some vertices."""
 

@@ -30,7 +30,7 @@ from fastbiharm.problem._fields import Fields
 from fastbiharm.problem._run import Run
 
 _GAP = 1e-4  # that one round of corrections gains; the solves inside it are this loose,
-_FLOAT64_TOLERANCE = 1e-9  # unless rounding has forced float64
+_FLOAT64_TOLERANCE = 1e-6  # unless rounding has forced float64
 _WORST_ERROR = 100 * EXACT
 
 

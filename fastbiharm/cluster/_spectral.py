@@ -1,0 +1,61 @@
+"""The two default ways to cluster, each on the k-harmonic coordinates of a component's lowest modes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbiharm.measures._job import Job, Piece
+from fastbiharm.methods._low_rank import LowRank
+from fastbiharm.problem._fields import Modes, RoughModes, Spectrum
+
+_NETWORK_MODES = 96  # at least; faint communities show only in a subspace this wide
+_SPARE_MODES = 3  # for points, beyond two for each cluster
+_RESIDUAL = 1e-3
+
+
+class Component(NamedTuple):
+    members: np.ndarray  # in the order of the modes' rows
+    modes: Spectrum | None  # None if it is one cluster
+    n_clusters: int | None  # None if modularity is to decide
+
+
+def unit_rows(modes: Spectrum, k: float, damping: float = 0.0) -> np.ndarray:
+    """k-harmonic coordinates, scaled to length 1. Modes whose eigenvalues are below `damping` count about alike."""
+    logs = -k / 2 * np.log(modes.values + damping)
+    rows = np.multiply(modes.vectors, np.exp(logs - logs.max()) / np.abs(modes.vectors[:, 0]).max(), dtype=np.float32)
+    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.finfo(np.float32).tiny)[:, None]
+    return rows
+
+
+def eigenvalue(modes: Spectrum, number: int) -> float:
+    """The non-zero one of that number, from 1, or else the highest that is known."""
+    return float(modes.values[min(number, len(modes.values)) - 1])
+
+
+def of_network(job: Job, components: list[np.ndarray], counts: list[int | None]) -> Iterator[Component]:
+    for members, count in zip(components, counts, strict=True):
+        if count == 1:
+            yield Component(members, None, 1)
+            continue
+        piece = _piece(job, members)
+        rank = job.policy.width(None) or max(_NETWORK_MODES, 2 * (count or 0))
+        is_exact = job.policy.only_exact or isinstance(job.policy.options, LowRank)
+        yield Component(piece.members, job.ask(piece, (Modes if is_exact else RoughModes)(rank, _RESIDUAL)), count)
+
+
+def of_points(job: Job, members: np.ndarray, n_clusters: int) -> Component:
+    piece = _piece(job, members)
+    rank = job.policy.width(None) or 2 * n_clusters + _SPARE_MODES
+    return Component(piece.members, job.ask(piece, Modes(rank, _RESIDUAL)), n_clusters)
+
+
+def classical_rows(modes: Spectrum, n_clusters: int) -> np.ndarray:
+    """Those of Ng, Jordan and Weiss (2001): the first modes, with the constant one, and all alike."""
+    n = len(modes.vectors)
+    rows = np.c_[np.full(n, n**-0.5), modes.vectors[:, : n_clusters - 1]]
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _piece(job: Job, members: np.ndarray) -> Piece:
+    return next(job.pieces(members[:1]))
