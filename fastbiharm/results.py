@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -132,6 +132,9 @@ class _Scores(Versioned):
         if len(self) > _SHOWN:
             rows.append("...")
         return "\n".join([f"{title}: {self.report}", *rows])
+
+
+Scores = TypeVar("Scores", bound=_Scores)
 
 
 class _ByLine(dict):
@@ -287,6 +290,10 @@ def positions_of(scores: _Scores) -> np.ndarray:
     """Of the scored edges or vertices, in their graph."""
     ids = scores._ids  # noqa: SLF001
     return np.arange(len(scores)) if ids is None else ids
+
+
+def only(scores: Scores, rows: np.ndarray) -> Scores:
+    return scores._at(rows)  # noqa: SLF001
 
 
 def columns_of(scores: _Scores) -> dict[str, np.ndarray]:

@@ -6,7 +6,9 @@ from typing import Any
 import click
 
 import fastbiharm as fb
+from fastbiharm.cli import _inputs as inputs
 from fastbiharm.cli import _options as options
+from fastbiharm.cli import _outputs as outputs
 
 _new_weight = click.option(
     "--new-weight", type=float, help="Of a new edge, by default 1; a length if --weight-is says so."
@@ -36,16 +38,16 @@ def suggest(n_edges: int, new_weight: float | None, method: str, **given: Any) -
     from fastbiharm.results import columns_of
 
     arguments = options.run_arguments(given)
-    graph = options.read(given)
+    graph = inputs.read(given)
     candidates = weights = None
     if given["candidates"]:
-        candidates, weights = options.pairs_listed(graph, given["candidates"], given, with_weights=new_weight is None)
+        candidates, weights = inputs.pairs_listed(graph, given["candidates"], given, with_weights=new_weight is None)
     weight = _conductance(graph, new_weight) if weights is None else weights
     found = fb.best_additions(graph, n_edges, weight=weight, candidates=candidates, method=method, **arguments)
-    options.write(given, columns_of(found))
-    options.summarize(given, f"{n_edges:,} new edges lower the Kirchhoff index by {found.values.sum():.6g}")
+    outputs.write(given, columns_of(found))
+    outputs.summarize(given, f"{n_edges:,} new edges lower the Kirchhoff index by {found.values.sum():.6g}")
     if given["plot"]:
-        with options.picture(given["plot"]) as ax:
+        with outputs.picture(given["plot"]) as ax:
             fb.plot.edges(found, ax=ax)
 
 
@@ -62,10 +64,8 @@ def what_if(add: tuple, remove: tuple, new_weight: float | None, **given: Any) -
 
     if not (add or remove):
         raise click.UsageError("give --add U V or --remove U V")
-    graph = options.read(given)
-    new, gone = (
-        options.known_labels(graph, list(chain.from_iterable(pairs))).reshape(-1, 2) for pairs in (add, remove)
-    )
+    graph = inputs.read(given)
+    new, gone = (inputs.known_labels(graph, list(chain.from_iterable(pairs))).reshape(-1, 2) for pairs in (add, remove))
     change = fb.what_if(graph, add=new, remove=gone, weights=_conductance(graph, new_weight), n_jobs=given["jobs"])
     names = "; ".join(map(str, change.cut_off[:_MOST_NAMED].tolist()))
     table = {
@@ -73,4 +73,4 @@ def what_if(add: tuple, remove: tuple, new_weight: float | None, **given: Any) -
         "n_cut_off": np.array([len(change.cut_off)]),
         "cut_off": np.array([names], object),
     }
-    options.write(given, table)
+    outputs.write(given, table)

@@ -1,4 +1,4 @@
-"""The commands, each a few calls to the library."""
+"""The group of commands, and those that inspect a file, the accuracy or the installation."""
 
 import time
 from typing import Any
@@ -6,8 +6,10 @@ from typing import Any
 import click
 
 import fastbiharm as fb
-from fastbiharm.cli import _changes
+from fastbiharm.cli import _changes, _learning, _scores
+from fastbiharm.cli import _inputs as inputs
 from fastbiharm.cli import _options as options
+from fastbiharm.cli import _outputs as outputs
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -17,153 +19,6 @@ def commands() -> None:
 
     GRAPH is a file in any common format, plain or compressed, or - for standard input.
     """
-
-
-@commands.command()
-@options.reading
-@click.option("--top", type=click.IntRange(1), metavar="N", help="Only the N highest, best first; for edges, exact.")
-@click.option("--vertices", is_flag=True, help="Score the vertices, by default by closeness.")
-@click.option("--bridges/--no-bridges", default=True, help="--no-bridges leaves them out.")
-@click.option("--kind", type=click.Choice([*options.EDGE_KINDS, "closeness", "diagonal", "incident"]))
-@click.option("--log", is_flag=True, help="Natural logarithms, for a large k.")
-@options.solving
-@options.writing
-@options.plotting
-def centrality(top: int | None, vertices: bool, bridges: bool, kind: str | None, log: bool, **given: Any) -> None:
-    """Score every edge by its squared k-harmonic distance, or every vertex."""
-    from fastbiharm.results import columns_of
-
-    if vertices and (log or not bridges):
-        raise click.UsageError("--log and --no-bridges are for edges")
-    arguments = options.measure_arguments(given)
-    if kind:
-        arguments["kind"] = kind.replace("-", "_")
-    graph = options.read(given)
-    scores: fb.EdgeScores | fb.VertexScores
-    if vertices:
-        scores = fb.vertex_centrality(graph, **arguments)
-    elif top:
-        scores = fb.top_edges(graph, top, bridges=bridges, log=log, **arguments)
-    else:
-        scores = fb.edge_centrality(graph, log=log, **arguments)
-    table = columns_of(scores.top(top) if top and vertices else scores)
-    if vertices and not top:
-        table = options.for_every_label(graph, table)
-    if not (bridges or top):
-        table = {name: column[~graph.bridges] for name, column in table.items()}
-    options.write(given, table)
-    scored = f"{graph.n_vertices:,} vertices" if vertices else f"{graph.n_edges:,} edges"
-    options.summarize(given, f"{scored}: {scores.report}")
-    if given["plot"]:
-        with options.picture(given["plot"]) as ax:
-            if isinstance(scores, fb.VertexScores):
-                fb.plot.vertices(scores, ax=ax)
-            else:
-                fb.plot.edges(scores, ax=ax)
-
-
-@commands.command()
-@options.reading
-@click.argument("vertices", nargs=-1)
-@click.option("--pairs", metavar="FILE", help="A table of pairs, read like an edge list.")
-@click.option("--squared", is_flag=True, help="Squared distances; with -k 1, effective resistances.")
-@options.solving
-@options.writing
-@options.plotting
-def distance(vertices: tuple[str, ...], squared: bool, **given: Any) -> None:
-    """Distances between pairs of VERTICES, or from one vertex to all."""
-    import numpy as np
-
-    from fastbiharm.graph._graph import labels_of
-
-    if bool(vertices) == bool(given["pairs"]) or (len(vertices) > 1 and len(vertices) % 2):
-        raise click.UsageError("give one vertex, or pairs of vertices, or --pairs FILE")
-    if given["plot"] and len(vertices) != 1:
-        raise click.UsageError("--plot draws the distances from one vertex")
-    arguments = {"squared": squared, **options.measure_arguments(given)}
-    graph = options.read(given)
-    if given["pairs"]:
-        pairs = options.pairs_listed(graph, given["pairs"], given, with_weights=False)[0]
-    elif len(vertices) == 1:
-        targets = labels_of(graph)[0]
-        pairs = np.stack([options.known_labels(graph, list(vertices)).repeat(len(targets)), targets], axis=1)
-    else:
-        pairs = options.known_labels(graph, list(vertices)).reshape(-1, 2)
-    found = fb.distances(graph, pairs, **arguments)
-    column = "squared_distance" if squared else "distance"
-    options.write(given, {"source": pairs[:, 0], "target": pairs[:, 1], column: found})
-    if given["plot"]:
-        with options.picture(given["plot"]) as ax:
-            at_vertices = np.empty(graph.n_vertices)
-            at_vertices[labels_of(graph)[1]] = np.where(np.isinf(found), np.nan, found)
-            fb.plot.vertices(graph, at_vertices, ax=ax)
-
-
-@commands.command()
-@options.reading
-@click.option(
-    "-d", "--dimensions", "--n-components", type=click.IntRange(1), help="By default, as many as --rtol needs."
-)
-@options.solving
-@options.writing
-@options.plotting
-def embed(dimensions: int | None, **given: Any) -> None:
-    """A vector for each vertex. With -o FILE.npz, a file for fastbiharm.load_embedding."""
-    stored = (given["output"] or "").lower().endswith(".npz")
-    arguments = options.measure_arguments(given)
-    graph = options.read(given, table_output=not stored)
-    embedding = fb.embed(graph, n_components=dimensions, **arguments)
-    if stored:
-        embedding.save(given["output"])
-    else:
-        columns = {f"x{i}": column for i, column in enumerate(embedding.vectors.T)}
-        table = {"vertex": embedding.vertices, "component": embedding.components, **columns}
-        options.write(given, options.for_every_label(graph, table))
-    options.summarize(given, embedding)
-    if given["plot"]:
-        import numpy as np
-
-        vectors = np.pad(embedding.vectors, ((0, 0), (0, 2)))
-        principal = vectors @ np.linalg.eigh(vectors.T @ vectors)[1][:, :-3:-1]
-        with options.picture(given["plot"]) as ax:
-            fb.plot.clusters(graph, embedding.components, positions=principal, ax=ax)
-
-
-@commands.command()
-@options.reading
-@click.option(
-    "-n",
-    "--clusters",
-    "--n-clusters",
-    callback=options.count_or_auto,
-    required=True,
-    metavar="N|auto",
-    help="How many clusters.",
-)
-@click.option("--algorithm", type=click.Choice(["kmeans", "girvan-newman"]), default="kmeans")
-@click.option("-k", "--k", type=float, help="By default 4 for k-means and 2 for Girvan-Newman.")
-@click.option("--normalize/--no-normalize", default=True, help="--no-normalize is the paper's k-means.")
-@click.option("--refine/--no-refine", default=True, help="--no-refine is k-means alone.")
-@options.running
-@options.writing
-@options.plotting
-def cluster(clusters: Any, algorithm: str, k: float | None, normalize: bool, refine: bool, **given: Any) -> None:
-    """A cluster for each vertex."""
-    if clusters == "auto" and algorithm != "kmeans":
-        raise click.UsageError("-n auto goes with k-means")
-    graph = options.read(given)
-    arguments = {"affinity": "precomputed", "random_state": given["seed"], "n_jobs": given["jobs"]}
-    arguments |= {} if k is None else {"k": k}
-    if algorithm == "kmeans":
-        model = fb.KHarmonicKMeans(clusters, normalize=normalize, refine=refine, **arguments).fit(graph)
-    else:
-        model = fb.KHarmonicGirvanNewman(clusters, **arguments).fit(graph)
-    options.write(given, options.for_every_label(graph, {"vertex": graph.vertices, "cluster": model.labels_}))
-    strays = f"; {model.strays_.sum():,} in stray fragments were put in cluster 0" if model.strays_.any() else ""
-    options.summarize(given, f"{graph.n_vertices:,} vertices in {model.labels_.max() + 1} clusters{strays}")
-    if given["plot"]:
-        with options.picture(given["plot"]) as ax:
-            fb.plot.clusters(graph, model.labels_, ax=ax)
 
 
 @commands.command()
@@ -184,15 +39,15 @@ def verify(samples: int, kind: str, **given: Any) -> None:
     if given["method"] == "auto" and not given["rank"]:
         given["method"] = "sketch"
     arguments = options.measure_arguments(given)
-    solver = fb.LaplacianSolver(options.read(given))
+    solver = fb.LaplacianSolver(inputs.read(given))
     scores = fb.edge_centrality(solver, kind=kind.replace("-", "_"), log=abs(given["k"]) > 8, **arguments)
     found = fb.check_accuracy(solver, scores, n_samples=samples, rtol=given["rtol"], **options.run_arguments(given))
     names = ("reference", "n_samples", "rtol", "within_rtol", "median", "p95", "max", "spearman")
     row = {"method": scores.report.method, **{name: getattr(found, name) for name in names}}
-    options.write(given, {name: np.array([value]) for name, value in row.items()})
-    options.summarize(given, f"{found.within_rtol:.1%} of {found.n_samples:,} edges are within {found.rtol:g} of exact")
+    outputs.write(given, {name: np.array([value]) for name, value in row.items()})
+    outputs.summarize(given, f"{found.within_rtol:.1%} of {found.n_samples:,} edges are within {found.rtol:g} of exact")
     if given["plot"]:
-        with options.picture(given["plot"], (6, 6)) as ax:
+        with outputs.picture(given["plot"], (6, 6)) as ax:
             fb.plot.accuracy(found, ax=ax)
     by_chance = bdtr(round(found.within_rtol * found.n_samples), found.n_samples, 0.95) if found.n_samples else 1
     if by_chance < 0.01 and not (given["probes"] or given["rank"]):
@@ -211,7 +66,7 @@ def info(as_json: bool, **given: Any) -> None:
 
     from fastbiharm.graph._graph import edges_of, reading_of
 
-    graph = options.read(given)
+    graph = inputs.read(given)
     sizes = np.bincount(graph.components)
     edges = edges_of(graph)
     weights = graph.weights
@@ -266,8 +121,10 @@ def warm_up(**given: Any) -> None:
 
     started = time.perf_counter()
     count = compile_everything()
-    options.summarize(given, f"{count} kernels are ready after {time.perf_counter() - started:.0f} s")
+    outputs.summarize(given, f"{count} kernels are ready after {time.perf_counter() - started:.0f} s")
 
 
+for _command in (_scores.centrality, _scores.distance, _scores.circuit, _learning.embed, _learning.cluster):
+    commands.add_command(_command)
 commands.add_command(_changes.suggest)
 commands.add_command(_changes.what_if)

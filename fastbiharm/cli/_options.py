@@ -1,35 +1,12 @@
-"""The groups of options that commands share, and what they make of them."""
+"""The groups of options that commands share, and the arguments that they stand for."""
 
-import os
-import unicodedata
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import click
 
 import fastbiharm as fb
 from fastbiharm.cli import _process
-
-if TYPE_CHECKING:
-    import numpy as np
-    from matplotlib.axes import Axes
-
-INPUTS = ("graph", "pairs", "candidates")  # the parameters that name files to read
-_READING = (
-    "format",
-    "source",
-    "target",
-    "weight_is",
-    "duplicates",
-    "bipartite",
-    "separator",
-    "header",
-    "decimal",
-    "encoding",
-    "weld",
-)
 
 Given = dict[str, Any]
 Decorator = Callable[[Callable], Callable]
@@ -75,6 +52,10 @@ reading = _group(
     click.option("--duplicates", type=click.Choice(["auto", "sum", "max", "arcs", "error", "keep"]), default="auto"),
     click.option("--bipartite/--no-bipartite", default=None, help="Whether the two ends are two kinds of thing."),
     click.option("--weld/--no-weld", default=True, help="Merge a mesh's points at equal positions."),
+    click.option(
+        "--neighbors", type=click.IntRange(1), help="Of a raster's cell, 8 or 4; or of a point, by default 10."
+    ),
+    click.option("--average", type=click.Choice(["resistance", "conductance"]), help="Of two cells of a raster."),
 )
 sharing = _group(
     click.option(
@@ -99,50 +80,15 @@ solving = _group(
     running,
 )
 writing = _group(
-    click.option("-o", "--output", metavar="FILE", help="Write to this file and not to standard output."),
+    click.option("-o", "--output", metavar="FILE", help="A table; a .tif or .asc map; or a .graphml or .gexf graph."),
     click.option(
         "--output-format", type=click.Choice(["csv", "tsv", "json", "parquet"]), help="By default, by extension."
     ),
 )
+keeping = click.option("--keep-columns", is_flag=True, help="Write the input table back, with the results appended.")
 plotting = click.option("--plot", metavar="FILE", help="Draw the result into a .png, .svg or .pdf file.")
 EDGE_KINDS = ["squared_distance", "flow", "current", "deletion", "current-flow"]
 kind = click.option("--kind", type=click.Choice(EDGE_KINDS), default="squared_distance")
-
-
-def read(given: Given, table_output: bool = True) -> "fb.Graph":
-    """Check the outputs first, so that a long job is not lost to a misspelt folder; then read the graph."""
-    from fastbiharm._support.checks import optional_module
-    from fastbiharm.io._write import output_format
-
-    if table_output:
-        output_format(given.get("output"), given.get("output_format"))
-    if given.get("plot"):
-        optional_module("matplotlib", "plot")
-        if Path(given["plot"]).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
-            raise click.UsageError(f"--plot {given['plot']!r} must end in .png, .svg, .pdf or .jpg")
-    _check_outputs(given)
-    options = {name: given[name] for name in _READING}
-    return fb.read_graph(given["graph"], weight=None if given["unweighted"] else given["weight"], **options)
-
-
-def _check_outputs(given: Given) -> None:
-    outputs = [Path(given[name]) for name in ("output", "plot") if given.get(name) not in (None, "-")]
-    inputs = [given[name] for name in INPUTS if given.get(name)]
-    for path in outputs:
-        if path.is_dir() or not path.parent.is_dir():
-            cause = "it is a folder" if path.is_dir() else "no such folder"
-            raise fb.InputError(f"cannot write {str(path)!r}: {cause}")
-        if path.is_file() and any(_is_same_file(path, name) for name in inputs):
-            raise fb.InputError(f"writing {str(path)!r} would replace the input")
-    if len(outputs) == 2 and (outputs[0].resolve() == outputs[1].resolve() or _is_same_file(outputs[0], outputs[1])):
-        raise click.UsageError("--output and --plot name the same file")
-
-
-def _is_same_file(path: Path, other: str | Path) -> bool:
-    try:
-        return os.path.samestat(path.stat(), os.fstat(0) if other == "-" else os.stat(other))
-    except OSError:
-        return False
 
 
 def run_arguments(given: Given) -> Given:
@@ -163,82 +109,3 @@ def measure_arguments(given: Given) -> Given:
     elif rank:
         method = fb.LowRank(rank)
     return {"k": given["k"], "rtol": given["rtol"], "method": method, "mass": given["mass"], **run_arguments(given)}
-
-
-def labels_in(graph: "fb.Graph", typed: list) -> list:
-    """The graph's labels that were meant by what was typed."""
-    from fastbiharm.graph._graph import labels_of
-    from fastbiharm.io._rows import as_typed
-
-    texts = [unicodedata.normalize("NFC", str(each)) for each in typed]
-    if graph.vertices.dtype == object:
-        by_text = {unicodedata.normalize("NFC", str(label)): label for label in labels_of(graph)[0].tolist()}
-        return [by_text.get(text, text) for text in texts]
-    whole = as_typed(texts)
-    return whole.tolist() if whole.dtype != object else [as_typed([text]).tolist()[0] for text in texts]
-
-
-def known_labels(graph: "fb.Graph", typed: list) -> "np.ndarray":
-    from fastbiharm.graph._graph import locate
-    from fastbiharm.graph._labels import as_labels
-
-    labels = as_labels(labels_in(graph, typed))
-    locate(graph, labels)  # which refuses an unknown one
-    return labels
-
-
-def pairs_listed(
-    graph: "fb.Graph", path: str, given: Given, *, with_weights: bool
-) -> "tuple[np.ndarray, np.ndarray | None]":
-    """The pairs of labels in a file, and their weights if it has any. Those mean what the graph's do."""
-    from fastbiharm.graph._cleaning import INVERTED, conductances
-    from fastbiharm.graph._graph import reading_of
-    from fastbiharm.io._read import errors_named_by, read_content
-    from fastbiharm.io._rows import Options, Rows
-
-    meaning = reading_of(graph).get("weights", "none")
-    meaning = meaning if meaning in INVERTED else given["weight_is"]
-    weight = given["weight"] if with_weights and not given["unweighted"] else None
-    settings = Options(weight=weight, weight_is=meaning, bipartite=False, encoding=given["encoding"], lists_pairs=True)
-    with errors_named_by(path):
-        rows = read_content(path, None, settings)
-        if not isinstance(rows, Rows):
-            raise fb.InputError("this is no list of pairs")
-        pairs = known_labels(graph, rows.flat_labels().tolist()).reshape(-1, 2)
-        if rows.weights is None or weight is None:
-            return pairs, None
-        return pairs, conductances(rows.weights, meaning, pairs[:, 0] == pairs[:, 1], rows.where or str)
-
-
-def for_every_label(graph: "fb.Graph", table: "dict[str, np.ndarray]") -> "dict[str, np.ndarray]":
-    """A table of the vertices, with a row for each label of a merged one."""
-    from fastbiharm.graph._graph import labels_of
-
-    labels, vertex_of = labels_of(graph)
-    if len(labels) == graph.n_vertices:
-        return table
-    return {name: labels if name == "vertex" else column[vertex_of] for name, column in table.items()}
-
-
-def write(given: Given, table: "dict[str, np.ndarray]") -> None:
-    from fastbiharm.io._write import output_format, write_table
-
-    write_table(table, given["output"], output_format(given["output"], given["output_format"]))
-
-
-def summarize(given: Given, text: object) -> None:
-    if not given["quiet"]:
-        click.echo(f"fastbiharm: {text}", err=True)
-
-
-@contextmanager
-def picture(path: str, size: tuple[float, float] = (9, 7)) -> Iterator["Axes"]:
-    """Axes that are saved to `path` afterwards. No window system is involved."""
-    from matplotlib.figure import Figure
-
-    from fastbiharm._support.files import whole_file
-
-    figure = Figure(figsize=size, layout="constrained")
-    yield figure.add_subplot()
-    with whole_file(path) as stream:
-        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=150)

@@ -81,7 +81,8 @@ class GraphEstimator(Versioned, BaseEstimator):
         links = _features.links(points, self._metric, near.components, 1 if is_scaled else n_groups or near.n_vertices)
         weights = np.r_[near.weights, np.full(len(links), _scaled.LINK if is_scaled else 1)]
         edges = Edges(np.r_[edges_of(near).ends, links].astype(np.int32), weights)
-        self.graph_ = Graph(near.vertices if self._first_rows is None else self._first_rows, edges)
+        vertices = near.vertices if self._first_rows is None else self._first_rows
+        self.graph_ = Graph(vertices, edges, _reading={"rows": str(len(self._per_row(vertices)))})
         return self.graph_
 
     def _given_graph(self, X: Data) -> Graph:

@@ -11,8 +11,8 @@ from fastbiharm._support.checks import one_of, whole_number
 from fastbiharm.cluster import _spectral
 from fastbiharm.cluster._base import Data, GraphClusterer, Pieces, RandomState
 from fastbiharm.cluster._joining import blocks, normalized_cut
-from fastbiharm.cluster._scaled import LINK
 from fastbiharm.cluster._partition import KMeansRuns, Partitioner, n_pieces
+from fastbiharm.cluster._scaled import LINK
 from fastbiharm.graph._graph import Graph
 from fastbiharm.graph._neighbors import Metric
 from fastbiharm.measures._embed import coordinates, rows_alone

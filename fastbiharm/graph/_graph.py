@@ -14,7 +14,7 @@ from fastbiharm._support.checks import one_of, optional_module, real_array, whol
 from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
-from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _traversal
+from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _raster, _traversal
 from fastbiharm.graph._cleaning import Edges, pair_keys
 from fastbiharm.graph._raster import Grid
 
@@ -153,6 +153,69 @@ class Graph(Versioned):
         points, triangles = _mesh.checked(points, faces)
         return with_cotangents(bare_mesh(np.arange(len(points)), points, triangles, weld=weld))
 
+    @classmethod
+    def from_raster(
+        cls, cells: ArrayLike, *, weight_is: str, neighbors: int = 8, average: str = "resistance"
+    ) -> "Graph":
+        """Make a graph with a vertex for each open cell, labelled by its flat index: row × width + column.
+
+        NaN, a masked cell, an infinite resistance and a zero conductance are barriers. The rules are Circuitscape's.
+
+        Parameters
+        ----------
+        cells : array-like of shape (height, width)
+        weight_is : {"resistance", "conductance"}
+            What the cells hold.
+        neighbors : {8, 4}
+            With 8, cells that touch at a corner are joined too, by 1/√2 of the conductance.
+        average : {"resistance", "conductance"}
+            Two cells are joined by the mean of this.
+
+        Examples
+        --------
+        >>> fb.Graph.from_raster([[1, 3, 5]], weight_is="resistance").weights.round(6).tolist()
+        [0.5, 0.25]
+        """
+        values = _raster.as_cells(cells)
+        require_size(values.size, 4 * values.size, "the raster")
+        return cls(*_raster.lattice(values, weight_is, neighbors, average), _grid=Grid(values.shape))
+
+    def to_raster(self, values: ArrayLike) -> np.ndarray:
+        """Make an image of `VertexScores`, or of an array in the order of `vertices`. Barriers are NaN.
+
+        Every cell of a merged region shows that region's value.
+        """
+        grid = self._required_grid()
+        cells, vertex_of = labels_of(self)
+        image = np.full(grid.shape, np.nan)
+        if hasattr(values, "vertices"):
+            scores, values = values, np.full(self.n_vertices, np.nan)
+            values[locate(self, scores.vertices)] = scores
+        values = real_array("values", values)
+        if values.shape != (self.n_vertices,):
+            raise InputError(f"expected a value for each of {self.n_vertices} vertices, not shape {values.shape}")
+        image.flat[cells] = values[vertex_of]
+        return image
+
+    def vertices_at(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        """The labels of the cells at these map coordinates. If it came from an array, x is the column and y the row."""
+        grid = self._required_grid()
+        x, y = real_array("x", x), real_array("y", y)
+        if x.shape != y.shape:
+            raise InputError(f"x has the shape {x.shape}, and y has {y.shape}")
+        cells = grid.cells_at(x, y)
+        if len(shut := np.flatnonzero(self.vertex_ids(cells.ravel()) < 0)):
+            site, cell = f"the site at ({x.flat[shut[0]]:.10g}, {y.flat[shut[0]]:.10g})", cells.flat[shut[0]]
+            if cell < 0:
+                raise InputError(f"{site} is outside the map, which has {grid.extent()}")
+            raise InputError(f"{site} is on a barrier, {grid.name_of(cell)}")
+        return cells
+
+    def _required_grid(self) -> Grid:
+        if self._grid is None:
+            raise InputError("this graph was not made from a raster")
+        return self._grid
+
     @property
     def n_vertices(self) -> int:
         """The number of vertices, isolated ones included."""
@@ -251,6 +314,7 @@ class Graph(Versioned):
             _faces=None if self._faces is None else new_position[self._faces],
             _all_labels=labels,
             _vertex_of=new_position[vertex_of],
+            _grid=self._grid and replace(self._grid, is_rewired=True),
         )
 
     def largest_component(self) -> "Graph":
@@ -285,7 +349,8 @@ class Graph(Versioned):
         ends = locate_pairs(self, pairs)
         if (is_loop := ends[:, 0] == ends[:, 1]).any():
             raise InputError(f"the pair {tuple(self._vertices[ends[is_loop][0]].tolist())} is one vertex twice")
-        return self._with(_edges=_edits.added(self._edges, ends, _edits.new_weights(weights, len(ends))))
+        edges = _edits.added(self._edges, ends, _edits.new_weights(weights, len(ends)))
+        return self._with(_edges=edges, _grid=self._grid and replace(self._grid, is_rewired=True))
 
     def without_edges(self, pairs: LabelPairs) -> "Graph":
         """A new graph with the same vertices, in which no line joins these pairs of labels."""
@@ -392,9 +457,14 @@ def with_cotangents(mesh: Graph) -> Graph:
     return changed_graph(mesh, _edges=surface.edges, _mass=surface.areas, _faces=surface.faces)
 
 
-def lattice_of(graph: Graph, vertices: np.ndarray) -> np.ndarray | None:
-    """Whole coordinates of these vertices that change by at most 1 along any edge, if the graph has such."""
-    return None
+def grid_of(graph: Graph) -> Grid | None:
+    return graph._grid  # noqa: SLF001
+
+
+def lattice_of(graph: Graph) -> np.ndarray | None:
+    """Whole coordinates that change by at most 1 along any edge, if the graph has such. -1 marks an exception."""
+    grid, edges = grid_of(graph), edges_of(graph)
+    return None if grid is None else _raster.coordinates(grid, graph.vertices, edges if grid.is_rewired else None)
 
 
 def pairs_parted(graph: Graph) -> np.ndarray:

@@ -23,7 +23,8 @@ class Format:
 
 OF_TABLES = ("source", "target", "bipartite")
 OF_TEXT_TABLES = (*OF_TABLES, "separator", "header", "decimal")
-PARTICULAR = OF_TEXT_TABLES  # options that only some formats take
+OF_RASTERS = ("neighbors", "average")
+PARTICULAR = (*OF_TEXT_TABLES, *OF_RASTERS)  # options that only some formats take
 
 
 def starts_with(pattern: bytes) -> Callable[[bytes], object]:

@@ -2,10 +2,12 @@
 
 import io
 import json
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 from fastbiharm._support import workers
@@ -34,6 +36,7 @@ from fastbiharm.io.formats._off import OFF
 from fastbiharm.io.formats._pajek import PAJEK
 from fastbiharm.io.formats._parquet import PARQUET
 from fastbiharm.io.formats._ply import PLY
+from fastbiharm.io.formats._raster import ASCII_GRID, GEOTIFF
 from fastbiharm.io.formats._refused import refuse_if_known
 from fastbiharm.io.formats._sif import SIF
 from fastbiharm.io.formats._stl import STL
@@ -46,7 +49,7 @@ FORMATS = [
     *(EDGE_LIST, CSV, TSV, MATRIX, SIF, ADJACENCY_LIST, LGL),
     *(MATRIX_MARKET, METIS, GEXF, GRAPHML, PAJEK, DIMACS, GML, NODE_LINK),
     *(OFF, OBJ, PLY, STL),
-    *(XLSX, NPZ, NPY, MATLAB, PARQUET),
+    *(XLSX, NPZ, NPY, MATLAB, PARQUET, GEOTIFF, ASCII_GRID),
 ]
 _BY_NAME = {each.name: each for each in FORMATS}
 _HEAD = 100_000  # bytes that a text format is told from
@@ -68,6 +71,8 @@ def read_graph(
     decimal: str | None = None,
     encoding: str | None = None,
     weld: bool = True,
+    neighbors: int | None = None,
+    average: str | None = None,
 ) -> Graph:
     """Read a graph from a file, plain or compressed.
 
@@ -79,15 +84,16 @@ def read_graph(
     path : path, "-" for standard input, or an open file
     format : str, optional
         "edgelist", "csv", "tsv", "matrix", "adjlist", "sif", "lgl", "mtx", "metis", "dimacs", "pajek", "gml",
-        "graphml", "gexf", "json", "off", "obj", "ply", "stl", "npz", "npy", "mat", "xlsx" or "parquet". By default it
-        is told from the content, and then from the extension.
+        "graphml", "gexf", "json", "off", "obj", "ply", "stl", "npz", "npy", "mat", "xlsx", "parquet", "tif" or "asc".
+        By default it is told from the content, and then from the extension.
     source, target : str or int, optional
         A table's columns, by name or by position from 0.
     weight : str, int or None
         The column or edge attribute. "auto" goes by names such as "weight", or takes an unnamed third column.
         None is unweighted. For a mesh, "cotangent" gives what `Graph.from_mesh` does.
     weight_is : {"auto", "conductance", "length", "resistance"}
-        Lengths and resistances are inverted. "auto" is length for DIMACS roads, and otherwise conductance.
+        Lengths and resistances are inverted. "auto" is length for DIMACS roads, and otherwise conductance. For a raster
+        it must be given.
     duplicates : {"auto", "sum", "max", "arcs", "error", "keep"}
         As in `Graph.from_edges`. In DIMACS roads "auto" keeps the shortest arc.
     bipartite : bool, optional
@@ -103,6 +109,8 @@ def read_graph(
         Of a text that is not Unicode, such as "cp1252" or "shift_jis".
     weld : bool
         Merge a mesh's points at equal positions, as in `Graph.from_mesh`.
+    neighbors, average : optional
+        For a raster, as in `Graph.from_raster`. Cells that are oblong, or in degrees, are weighted by their true sides.
 
     Raises
     ------
@@ -118,7 +126,7 @@ def read_graph(
     options = Options(
         source, target, weight, weight_is, duplicates, bipartite, separator, header, decimal, encoding, weld
     )
-    one_of("format", format, (None, *_BY_NAME))
+    options = replace(options, neighbors=neighbors, average=average)
     options.check()
     with errors_named_by(path):
         return read_content(path, format, options).graph(options)
@@ -134,7 +142,10 @@ def errors_named_by(path: PathLike | IO) -> Iterator[None]:
 
 
 def read_content(path: PathLike | IO, name: str | None, options: Options) -> Content:
+    one_of("format", name, (None, *_BY_NAME))
     data, extension = _source.load(path)
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.path.getsize(path) == len(data):
+        options = replace(options, plain_file=Path(path).absolute())
     if isinstance(path, io.TextIOBase):  # it was decoded once, and `load` has encoded it again
         options = replace(options, encoding="utf-8")
     format = _BY_NAME[name] if name else _format_of(data, extension, options.encoding)

@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Protocol
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,6 +36,10 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     weld: bool = True
+    neighbors: int | None = None
+    average: str | None = None
+    plain_file: Path | None = None  # where the input lies, if it is not compressed
+    keeps_table: bool = False
     lists_pairs: bool = False  # of a graph that is known already, whose weight column it may or may not have
 
     def check(self) -> None:
@@ -78,6 +83,7 @@ class Rows:
     names: np.ndarray | None = None  # if given, these are the vertices, and `labels` are positions among them
     rounding: float = rounding_of(None)  # by which a weight may differ from its mirror
     notes: dict[str, str] = field(default_factory=dict)
+    table: Any = None  # that these are the rows of, if it was to be kept
 
     def flat_labels(self) -> np.ndarray:
         return self.labels if self.names is None else self.names[self.labels]

@@ -18,7 +18,8 @@ from fastbiharm._support.files import whole_file
 from fastbiharm.errors import InputError
 from fastbiharm.io import _arrow
 
-FORMATS = ("csv", "tsv", "json", "parquet")
+TABLES = ("csv", "tsv", "json", "parquet")
+MAPS = ("tif", "asc")
 Table = dict[str, np.ndarray]
 _CELLS_AT_ONCE = 2**17
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
@@ -26,12 +27,12 @@ _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
 _NEEDS_QUOTES = re.compile(r'[#%;,"\t\r\n]|//|^$')
 
 
-def output_format(path: str | None, format: str | None) -> str:
-    """The format asked for, or that of the extension, checked before any work is done."""
-    extension = Path(path or "").suffix.lower().lstrip(".")
-    if format is None and extension not in ("", "txt", *FORMATS):
-        raise InputError(f"cannot tell a format from {path!r}; end it in .csv, .tsv, .json or .parquet")
-    return format or (extension if extension in FORMATS else "csv")
+def output_format(path: str | None, format: str | None, possible: tuple[str, ...]) -> str:
+    """The format asked for, or else that of the extension."""
+    extension = Path(path or "").suffix.lower().lstrip(".").replace("tiff", "tif")
+    if format is None and extension not in ("", "txt", *possible):
+        raise InputError(f"cannot write this result to {path!r}; end its name in .{', .'.join(possible)}")
+    return format or (extension if extension in possible else "csv")
 
 
 @contextmanager
@@ -45,12 +46,13 @@ def output(path: str | None) -> Iterator[BinaryIO]:
         yield stream
 
 
-def write_table(table: Table, path: str | None, format: str) -> None:
+def write_table(table: Table, path: str | None, format: str, *, has_gaps: bool = False) -> None:
+    """If it `has_gaps`, NaN is null in JSON and Parquet."""
     with output(path) as stream:
         if format == "json":
-            _write_json(table, stream)
+            _write_json(table, stream, has_gaps=has_gaps)
         elif format == "parquet":
-            _write_parquet(table, stream)
+            _write_parquet(table, stream, has_gaps=has_gaps)
         else:
             _write_delimited(table, stream, "\t" if format == "tsv" else ",")
 
@@ -87,10 +89,10 @@ def _write_delimited(table: Table, stream: BinaryIO, separator: str) -> None:
         workers.fold(as_lines, _pieces(table), stream.write, workers.count())
 
 
-def _write_json(table: Table, stream: BinaryIO) -> None:
+def _write_json(table: Table, stream: BinaryIO, *, has_gaps: bool) -> None:
     def cells(column: np.ndarray) -> list:
         if column.dtype.kind == "f" and not np.isfinite(column).all():  # JSON has no infinity
-            return [x if math.isfinite(x) else str(x) for x in column.tolist()]
+            return [x if math.isfinite(x) else None if has_gaps and math.isnan(x) else str(x) for x in column.tolist()]
         return column.tolist()
 
     stream.write(b"[")
@@ -101,8 +103,10 @@ def _write_json(table: Table, stream: BinaryIO) -> None:
     stream.write(b"\n]\n")
 
 
-def _write_parquet(table: Table, stream: BinaryIO) -> None:
+def _write_parquet(table: Table, stream: BinaryIO, *, has_gaps: bool) -> None:
     from pyarrow import parquet
 
     columns = {name: list(map(str, column)) if column.dtype == object else column for name, column in table.items()}
-    parquet.write_table(pa.table(columns), stream)
+    parquet.write_table(
+        pa.table({name: pa.array(each, from_pandas=has_gaps) for name, each in columns.items()}), stream
+    )

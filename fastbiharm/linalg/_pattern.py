@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class Pattern:
-    """`coordinates`, of shape (n, d), are whole numbers that change by at most 1 along any edge."""
+    """`coordinates`, of shape (n, d), are whole numbers that change by at most 1 along any edge.
+
+    They are -1 at a few vertices that have longer edges.
+    """
 
     def __init__(self, matrix: Csr, coordinates: np.ndarray | None = None) -> None:
         self.matrix = matrix
@@ -44,6 +47,9 @@ class Pattern:
         from fastbiharm.linalg.factor import _dissection, _ordering
         from fastbiharm.linalg.factor._plan import Plan
 
-        if self._coordinates is not None:
-            return Plan(self.matrix, _dissection.nested_dissection(self._coordinates))
+        if self._coordinates is not None and self._coordinates.max() >= 0:
+            is_off = self._coordinates[:, 0] < 0
+            on = np.flatnonzero(~is_off)
+            order = np.r_[on[_dissection.nested_dissection(self._coordinates.take(on, axis=0))], np.flatnonzero(is_off)]
+            return Plan(self.matrix, order.astype(np.uint32))
         return Plan(self.matrix, _ordering.fill_reducing_order(self.reduction(), self.shape))

@@ -10,6 +10,7 @@ from fastbiharm._support.spelling import argument
 from fastbiharm._support.types import Label, Labels, Seed
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _vertex_values
+from fastbiharm.graph._labels import as_labels, factorize
 from fastbiharm.io._convert import GraphLike
 from fastbiharm.measures._current_flow import current_flow
 from fastbiharm.measures._edges import edge_scores
@@ -94,8 +95,9 @@ def _among(job: Job, terminals: Terminals | None) -> Job:
     if hasattr(terminals, "items"):
         population = _vertex_values.summed(job.graph, "among", terminals, may_be_negative=False)  # type: ignore[arg-type]
     else:
-        population = np.zeros(job.graph.n_vertices)
-        population[_vertex_values.listed(job.graph, "among", terminals)] = 1
+        distinct = terminals if isinstance(terminals, str) else factorize(as_labels(terminals))[0]
+        positions = _vertex_values.listed(job.graph, "among", distinct)
+        population = np.bincount(positions, minlength=job.graph.n_vertices).astype(float)
     if (count := np.count_nonzero(population)) < 2:
         raise InputError(f"{argument('among')} needs at least two terminals, and has {count}")
     return replace(job, population=population)

@@ -240,7 +240,9 @@ def _candidates(job: Job, piece: Piece, width: int, count: int, *, is_cosine: bo
 def _scored_exactly(job: Job, piece: Piece, others: np.ndarray, *, is_cosine: bool) -> np.ndarray:
     """One solve for each pair gives H², and one for each source gives K(s, ·). Then K(t, t) follows."""
     laplacian, sources = piece.laplacian, piece.places
-    apart: Estimates = job.ask(piece, Pairs(job.k, *np.array([sources.repeat(others.shape[1]), others.ravel()], np.uint32)))
+    apart: Estimates = job.ask(
+        piece, Pairs(job.k, *np.array([sources.repeat(others.shape[1]), others.ravel()], np.uint32))
+    )
     logs = apart.logs().reshape(others.shape)
     if not is_cosine:
         with np.errstate(over="ignore"):

@@ -1,6 +1,6 @@
 """Drawing with matplotlib."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +9,21 @@ from numpy.typing import ArrayLike
 from fastbiharm._support.checks import optional_module, real_array, whole_number
 from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError
-from fastbiharm.graph._graph import Graph, edges_of, locate_pairs
+from fastbiharm.graph._graph import Graph, edges_of, grid_of, locate_pairs, reading_of
 from fastbiharm.io._convert import GraphLike, as_graph
 from fastbiharm.plot import _layout, _marks, _overview
 from fastbiharm.plot._overview import Overview
-from fastbiharm.results import Accuracy, EdgeScores, PairScores, VertexScores, decades, graph_of, rank_ties, spread
+from fastbiharm.results import (
+    Accuracy,
+    Circuit,
+    EdgeScores,
+    PairScores,
+    VertexScores,
+    decades,
+    graph_of,
+    rank_ties,
+    spread,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,16 +33,21 @@ Positions = ArrayLike | Mapping[Label, ArrayLike] | None
 _SHADES = 48
 _MOST_LINES = 100_000  # more edges are drawn as an image
 _STANDING_OUT = 30  # the top edges, which are lines over an image or an overview
+_MOST_PIXELS = 2000  # along a side of a map
 _GREY = (0.8, 0.8, 0.8, 1.0)
 
 
 def layout(graph: GraphLike) -> np.ndarray:
     """Positions of shape (n, 2) whose distances follow hop counts. Pass them on to draw a graph more than once."""
-    return _layout.compute(as_graph(graph))
+    graph = as_graph(graph)
+    if grid := grid_of(graph):
+        rows, columns = np.divmod(graph.vertices, grid.shape[1])
+        return np.c_[columns, -rows].astype(float)
+    return _layout.compute(graph)
 
 
 def edges(
-    graph: GraphLike | EdgeScores | PairScores,
+    graph: GraphLike | EdgeScores | PairScores | Circuit,
     scores: ArrayLike | None = None,
     *,
     positions: Positions = None,
@@ -48,9 +63,11 @@ def edges(
     Parameters
     ----------
     graph : Graph, or anything that `as_graph` takes
-        `EdgeScores` alone will do too, and so will `PairScores`, which are drawn over the grey graph.
+        `EdgeScores` alone will do too, and so will `PairScores`, which are drawn over the grey graph. Of a
+        `Circuit`, the flows are drawn.
     scores : EdgeScores or array-like of shape (m,)
-        Edges without a score, as after ``top``, are grey.
+        Edges without a score, as after ``top``, are grey. An array with both signs holds flows, which are drawn
+        by their size, and named in their direction.
     positions : array-like of shape (n, 2) or (n, 3), or a dict by label, optional
         By default a mesh's own, or else `layout`.
     ax : matplotlib.axes.Axes, optional
@@ -65,6 +82,11 @@ def edges(
     palette = np.vstack([_GREY, colors.cmap(np.arange(_SHADES + 1) / _SHADES)])
     shades = _shades(values, colors)
     top = _highest(graph, values, max(named, _STANDING_OUT))
+    if positions is None and grid_of(graph) and len(values) == graph.n_edges:
+        at_cells = np.full(graph.n_vertices, np.nan)
+        np.fmax.at(at_cells, ends.ravel(), values.repeat(2))
+        _draw_map(ax, graph, at_cells, colors.to_rgba)
+        return ax
     scene = _scene(graph, positions)
     points = scene.points if isinstance(scene, Overview) else scene[:, :2]
     as_lines = top
@@ -90,30 +112,50 @@ def edges(
 
 
 def vertices(
-    graph: GraphLike | VertexScores,
+    graph: GraphLike | VertexScores | Circuit,
     values: ArrayLike | None = None,
     *,
     positions: Positions = None,
     ax: "Axes | None" = None,
     cmap: str = "viridis",
 ) -> "Axes":
-    """Draw a field on the vertices: `VertexScores`, or an array of shape (n,). The rest is as in `edges`."""
-    graph, values, title = _field(graph, values, VertexScores)
+    """Draw `VertexScores`, an array of shape (n,), or the potentials of a `Circuit`. The rest is as in `edges`.
+
+    A raster is drawn as a map, in its own coordinates. Values that span decades get a logarithmic scale.
+    """
+    if isinstance(graph, Circuit):
+        values, title, graph = graph.potentials, "potential", graph_of(graph)
+    else:
+        graph, values, title = _field(graph, values, VertexScores)
     ax = _canvas(ax)
-    colors = _color_scale(values, cmap, ax, title)
-    _draw_vertices(ax, graph, _scene(graph, positions), colors.to_rgba(np.clip(values, *colors.get_clim())))
+    colors = _color_scale(values, cmap, ax, title, is_map=grid_of(graph) is not None)
+    clipped = np.clip(values, *colors.get_clim())
+    if positions is None and grid_of(graph):
+        _draw_map(ax, graph, clipped, colors.to_rgba)
+    else:
+        _draw_vertices(ax, graph, _scene(graph, positions), colors.to_rgba(clipped))
     return ax
 
 
 def clusters(graph: GraphLike, labels: ArrayLike, *, positions: Positions = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw the vertices colored by `labels`, shape (n,). Past 20 clusters, colors repeat. The rest is as in `edges`."""
+    """Draw the vertices colored by `labels`, shape (n,). Past 20 clusters, colors repeat. The rest is as in `edges`.
+
+    With an estimator's ``graph_``, labels and positions may have a row for each point, repeated ones too.
+    """
     graph = as_graph(graph)
     labels = np.asarray(labels)
+    if _are_rows(graph, labels):
+        if positions is not None and not isinstance(positions, Mapping) and np.shape(positions)[:1] == labels.shape:
+            positions = np.asarray(positions)[graph.vertices]
+        labels = labels[graph.vertices]
     if labels.shape != (graph.n_vertices,):
         raise InputError(f"expected a label for each of {graph.n_vertices} vertices, not shape {labels.shape}")
     ax = _canvas(ax)
     cluster = np.unique(labels, return_inverse=True)[1]
     palette = optional_module("matplotlib", "plot").colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    if positions is None and grid_of(graph):
+        _draw_map(ax, graph, cluster % 20, lambda image: palette[np.nan_to_num(image).astype(int)])
+        return ax
     scene = _scene(graph, positions, labels)
     if isinstance(scene, Overview):
         scene.draw(ax, graph, palette)
@@ -137,6 +179,11 @@ def accuracy(result: Accuracy, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _are_rows(graph: Graph, labels: np.ndarray) -> bool:
+    """An estimator labels each vertex with the first of its equal rows."""
+    return labels.ndim == 1 and reading_of(graph).get("rows") == str(len(labels))
+
+
 def _field(
     graph: GraphLike | EdgeScores | VertexScores, scores: ArrayLike | None, kind: type[EdgeScores] | type[VertexScores]
 ) -> tuple[Graph, np.ndarray, str]:
@@ -153,15 +200,23 @@ def _field(
 
 
 def _scored_lines(
-    graph: GraphLike | EdgeScores | PairScores, scores: ArrayLike | None
+    graph: GraphLike | EdgeScores | PairScores | Circuit, scores: ArrayLike | None
 ) -> tuple[Graph, np.ndarray, np.ndarray, str]:
     """The graph, the ends and value of each line, and a title. Pairs come after the graph's own edges."""
+    if isinstance(graph, Circuit):
+        return _flows(graph_of(graph), graph.flows)
     if not isinstance(graph, PairScores):
         graph, values, title = _field(graph, scores, EdgeScores)
-        return graph, edges_of(graph).ends, values, title
+        has_both_signs = not title and (values < 0).any() and (values > 0).any()
+        return _flows(graph, values) if has_both_signs else (graph, edges_of(graph).ends, values, title)
     own = graph_of(graph)
     ends = np.r_[edges_of(own).ends, locate_pairs(own, graph.pairs)]
     return own, ends, np.r_[np.full(own.n_edges, np.nan), graph.values], graph.kind.replace("_", " ")
+
+
+def _flows(graph: Graph, flows: np.ndarray) -> tuple[Graph, np.ndarray, np.ndarray, str]:
+    ends = edges_of(graph).ends
+    return graph, np.where(flows[:, None] < 0, ends[:, ::-1], ends), np.abs(flows), "flow"
 
 
 def _shades(values: np.ndarray, colors: "ScalarMappable") -> np.ndarray:
@@ -190,10 +245,10 @@ def _canvas(ax: "Axes | None") -> "Axes":
 
 def _scene(graph: Graph, positions: Positions, labels: np.ndarray | None = None) -> np.ndarray | Overview:
     """An overview, or else points of shape (n, 3) whose last axis is the depth."""
-    if positions is None and graph.positions is None and _overview.is_needed(graph):
+    if positions is None and graph.positions is None and not grid_of(graph) and _overview.is_needed(graph):
         return Overview.of(graph, labels)
     if positions is None:
-        positions = _layout.compute(graph) if graph.positions is None else graph.positions
+        positions = layout(graph) if graph.positions is None else graph.positions
     if isinstance(positions, Mapping):
         if missing := [vertex for vertex in graph.vertices.tolist() if vertex not in positions]:
             raise InputError(f"the vertex {missing[0]!r} has no position")
@@ -207,14 +262,14 @@ def _scene(graph: Graph, positions: Positions, labels: np.ndarray | None = None)
     return np.c_[np.delete(points, depth, axis=1), points[:, depth]]
 
 
-def _color_scale(values: np.ndarray, cmap: str, ax: "Axes", title: str) -> "ScalarMappable":
+def _color_scale(values: np.ndarray, cmap: str, ax: "Axes", title: str, *, is_map: bool = False) -> "ScalarMappable":
     """Logarithmic for positive values that span decades. The lowest twentieth then share a color."""
     matplotlib = optional_module("matplotlib", "plot")
     colors = optional_module("matplotlib.colors", "plot")
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     floor = np.quantile(finite[finite > 0], 0.05) if low >= 0 < high and len(finite) else high
-    if 0 < 30 * floor < high:
+    if 0 < (3 if is_map else 30) * floor < high:
         norm = colors.LogNorm(floor, high)
     else:
         margin = 0 if high - low > 1e-6 * abs(high) else 0.1 * abs(high) or 1
@@ -223,6 +278,19 @@ def _color_scale(values: np.ndarray, cmap: str, ax: "Axes", title: str) -> "Scal
     scale = optional_module("matplotlib.cm", "plot").ScalarMappable(norm, visible)
     ax.figure.colorbar(scale, ax=ax, shrink=0.7, label=title)
     return scale
+
+
+def _draw_map(ax: "Axes", graph: Graph, values: np.ndarray, paint: Callable[[np.ndarray], np.ndarray]) -> None:
+    grid = grid_of(graph)
+    assert grid is not None
+    step = -(-max(grid.shape) // _MOST_PIXELS)
+    image = graph.to_raster(values)[::step, ::step]
+    colors = paint(image)
+    colors[np.isnan(image)] = _GREY
+    x, y = grid.corners()
+    is_upright = not (grid.transform[1] or grid.transform[3])
+    ax.imshow(colors, extent=(x[0], x[3], y[3], y[0]) if is_upright else None)
+    ax.set_axis_on()
 
 
 def _draw_vertices(ax: "Axes", graph: Graph, scene: np.ndarray | Overview, colors: np.ndarray) -> None:

@@ -96,6 +96,10 @@ class Components:
         """For each vertex, that of its component."""
         return self.sizes[self.labels]
 
+    @cached_property
+    def _lattice(self) -> np.ndarray | None:
+        return lattice_of(self.graph)
+
     def ranked(self, is_wanted: np.ndarray) -> np.ndarray:
         """The wanted components that have an edge, the largest first."""
         numbers = np.flatnonzero(is_wanted & (self.sizes > 1))
@@ -160,7 +164,7 @@ class Components:
             weights = _scaled(matrix, weights, unit)
         return Laplacian(
             matrix,
-            Pattern(matrix, lattice_of(self.graph, members)),
+            Pattern(matrix, None if self._lattice is None else self._lattice.take(members, axis=0)),
             u,
             v,
             weights,

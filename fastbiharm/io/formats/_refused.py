@@ -55,7 +55,10 @@ _KNOWN = [
     _Known("a VTK mesh", r"(?s)(.*\n)?(ASCII|BINARY)\s+DATASET |<(.{0,200}<)?VTKFile", _BY_MESHIO),
     _Known("a Medit mesh", r"MeshVersionFormatted\s", _BY_MESHIO),
     _Known("a glTF scene", r"glTF[\x01\x02]\x00", "export its mesh as PLY or OBJ", (".gltf",)),
-    _Known("a raster", r"(?i)ncols\s+\d+\s+nrows|II[*+]\x00|MM\x00[*+]", "list its neighbouring cells as edges"),
+    _Known(
+        "a raster of another kind", r"EHFA_HEADER|CDF[\x01\x02]|DS[AB]{2}\s|north:.*\nsouth:", "save it as a GeoTIFF"
+    ),
+    _Known("an ASCII grid that is not plain text", r"(?i)ncols\s+\d+\s+nrows", "save it without a byte order mark"),
     _Known("a TSPLIB instance", r"(?s)NAME\s*:.*?\nDIMENSION\s*:", "pass its coordinates to knn_graph"),
     _Known("an EPANET network", r"\[(TITLE|JUNCTIONS)\]\s", "open it with wntr, and pass its to_graph() to as_graph"),
     _Known("a LEDA graph", r"LEDA\.GRAPH\s", "use networkx.read_leda and as_graph"),

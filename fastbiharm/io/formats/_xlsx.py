@@ -20,6 +20,10 @@ _MOST_ROWS = 2**20  # Excel's own limit; openpyxl makes up every row before the 
 
 
 def read_xlsx(data: bytes, options: Options) -> Rows:
+    return read_text_table(sheet_text(data), replace(options, separator="\t"))
+
+
+def sheet_text(data: bytes) -> str:
     openpyxl = optional_module("openpyxl", "xlsx")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles, mostly
@@ -30,7 +34,7 @@ def read_xlsx(data: bytes, options: Options) -> Rows:
         raise InputError(f"the workbook is damaged or too large ({error})") from None
     if len(book.worksheets) > 1:
         warn(f"of {len(book.worksheets)} sheets, all but {title!r} were left out", InputWarning)
-    return read_text_table(text, replace(options, separator="\t"))
+    return text
 
 
 def _promise(sheet: Any) -> tuple[bool, bool]:

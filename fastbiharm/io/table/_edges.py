@@ -23,6 +23,7 @@ def read(table: Table, options: Options, *, ends_come_first: bool = False, may_b
     columns = _columns.choose(table, options, ends_come_first=ends_come_first)
     rows = table.ends(columns.source, columns.target)
     rows.where = table.where
+    rows.table = table if options.keeps_table else None
     if columns.weight is not None:
         rows.weights = table.weights(columns.weight)
     if table.is_named:

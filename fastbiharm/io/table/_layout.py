@@ -33,14 +33,22 @@ class Layout:
     counts: list[int] | None  # a line above the rows that counts the vertices and the edges
 
 
+def separator_of(text: str, options: Options) -> tuple[str, int]:
+    """And the number of lines that only declare it."""
+    if declared := _DECLARED.match(text):
+        return options.separator or declared[1], 1
+    rows = [line for line in _head(text, 0)[0] if not Dialect(" ").is_comment(line)]
+    return options.separator or _separator(rows), 0
+
+
 def detect(text: str, options: Options) -> Layout:
     declared = _DECLARED.match(text)
     lines, end = _head(text, declared.end() if declared else 0)
     plain = Dialect(" ")
     rows = [line for line in lines if not plain.is_comment(line)]
-    separator = options.separator or (declared[1] if declared else _separator(rows))
+    separator, n_skipped = separator_of(text, options)
     dialect = Dialect(separator)
-    records = list(dialect.records(text[:end]))[1 if declared else 0 :]
+    records = list(dialect.records(text[:end]))[n_skipped:]
     if not records:
         return Layout(dialect, 2, None, [], None, None)
     width = Counter(len(record.cells) for record in records[len(records) // 2 :]).most_common(1)[0][0]

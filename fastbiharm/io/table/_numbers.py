@@ -17,7 +17,9 @@ _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+" for mark in ",."}
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 
 
-def parse(cells: Cells, decimal: str | None, separator: str, where: Where, words: Mapping[str, str] = {}) -> np.ndarray:
+def parse(
+    cells: Cells, decimal: str | None, separator: str, where: Where, words: Mapping[str, str] = {}, what: str = "weight"
+) -> np.ndarray:
     """With one decimal mark throughout, and perhaps groups of thousands. `words` stand for numbers."""
     may_group = separator == ";" and pc.any(pc.match_substring_regex(cells, f"^{_GROUPED['.']}$")).as_py()
     if decimal == "." or (decimal is None and not may_group):
@@ -31,17 +33,19 @@ def parse(cells: Cells, decimal: str | None, separator: str, where: Where, words
     def where_first(i: int) -> str:
         return where(int((codes == i).argmax()))
 
-    decimal = decimal or _decimal_mark(distinct, "." if separator == ";" else ",", where_first)
-    return np.array([_number(cell, decimal, where_first, i) for i, cell in enumerate(distinct)], np.float64)[codes]
+    decimal = decimal or _decimal_mark(distinct, "." if separator == ";" else ",", where_first, what)
+    return np.array([_number(cell, decimal, where_first, i, what) for i, cell in enumerate(distinct)], np.float64)[
+        codes
+    ]
 
 
-def _decimal_mark(cells: list[str], usual_thousands: str, where: Where) -> str:
+def _decimal_mark(cells: list[str], usual_thousands: str, where: Where, what: str) -> str:
     if proven := next(filter(None, map(_proven_mark, cells)), None):
         return proven
     for i, cell in enumerate(cells):
         if any(re.fullmatch(_GROUPED[mark], cell) for mark in (",", usual_thousands)):
             raise InputError(
-                f"{where(i)}: the weight {cell!r} is ambiguous, since its mark may part decimals or thousands; "
+                f"{where(i)}: the {what} {cell!r} is ambiguous, since its mark may part decimals or thousands; "
                 f"set {option(decimal='.')} or {option(decimal=',')}"
             )
     return "."
@@ -57,7 +61,7 @@ def _proven_mark(cell: str) -> str | None:
     return None if re.fullmatch(_GROUPED[last], cell) else last
 
 
-def _number(cell: str, decimal: str, where: Where, i: int) -> float:
+def _number(cell: str, decimal: str, where: Where, i: int, what: str) -> float:
     thousands = "." if decimal == "," else ","
     integer, mark, fraction = cell.partition(decimal)
     if re.fullmatch(_GROUPED[thousands], integer):
@@ -68,4 +72,4 @@ def _number(cell: str, decimal: str, where: Where, i: int) -> float:
         return float(f"{integer}.{fraction}" if mark else integer)
     except ValueError:
         cause = f"{cell[:40]!r} is not a number like the others" if cell else "is missing"
-        raise InputError(f"{where(i)}: the weight {cause}") from None
+        raise InputError(f"{where(i)}: the {what} {cause}") from None

@@ -29,7 +29,7 @@ class TextTable(Table):
         super().__init__(names, len(columns[0]), len(columns))
         self.columns = columns
         self.line_of = line_of
-        self._separator = separator
+        self.separator = separator
         self._decimal = decimal
 
     def below(self, cells: list[str], line: int, names: list[Column] | None) -> "TextTable":
@@ -38,7 +38,7 @@ class TextTable(Table):
             _arrow.joined([_arrow.from_texts([cell]), column]) for cell, column in zip(cells, self.columns, strict=True)
         ]
         return TextTable(
-            names, columns, lambda row: self.line_of(row - 1) if row else line, self._separator, self._decimal
+            names, columns, lambda row: self.line_of(row - 1) if row else line, self.separator, self._decimal
         )
 
     def without_repeated_header(self) -> "TextTable":
@@ -50,7 +50,7 @@ class TextTable(Table):
                 return self
         kept = np.flatnonzero(~is_header)
         columns = [column.take(_arrow.from_numbers(kept)) for column in self.columns]
-        return TextTable(self.names, columns, lambda row: self.line_of(int(kept[row])), self._separator, self._decimal)
+        return TextTable(self.names, columns, lambda row: self.line_of(int(kept[row])), self.separator, self._decimal)
 
     def holds(self, texts: Sequence[str], columns: Sequence[int], first_row: int = 0) -> bool:
         return any(_arrow.is_among(self.columns[column][first_row:], texts).any() for column in columns)
@@ -75,11 +75,11 @@ class TextTable(Table):
 
     def entries(self, columns: Sequence[int]) -> np.ndarray:
         cells = _arrow.joined([self.columns[column] for column in columns])
-        numbers = _numbers.parse(cells, self._decimal, self._separator, lambda i: self.where(i % self.n_rows), _ENTRIES)
+        numbers = _numbers.parse(cells, self._decimal, self.separator, lambda i: self.where(i % self.n_rows), _ENTRIES)
         return numbers.reshape(len(columns), self.n_rows).T
 
     def weights(self, column: int) -> np.ndarray:
-        return _numbers.parse(self.columns[column], self._decimal, self._separator, self.where)
+        return _numbers.parse(self.columns[column], self._decimal, self.separator, self.where)
 
     def ends(self, source: int, target: int) -> Rows:
         return _labels.ends(self.columns[source], self.columns[target], self.where)
