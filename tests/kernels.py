@@ -38,9 +38,15 @@ def other_jobs():
         fb.edge_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
         fb.vertex_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
         fb.best_additions(plain, 2, rng=0)
+        fb.sparsify(plain, plain.n_edges - 99, rng=0)
+        fb.circuit(plain, fixed={0: 0, 99: 1})
+        fb.interpolate(plain, [0, 99], [0, 1])
+        fb.KHarmonicClassifier(affinity="precomputed").fit(plain, {0: 0, 99: 1})
+        fb.vertex_current_flow_betweenness(plain, among=[0, 9, 99])
     for k in (1, 2):
         fb.edge_centrality(fb.datasets.grid(200, 200), k, method="elimination")
     fb.distances_from(fb.LaplacianSolver(grid), 0)
+    fb.distances(fb.Graph.from_raster(np.ones((99, 99)), weight_is="resistance"), [(0, 99)])
     points = np.random.default_rng(0).random((9000, 2))
     fb.Graph.from_mesh(points, np.arange(9000).reshape(-1, 3))
 

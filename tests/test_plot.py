@@ -72,3 +72,8 @@ def test_very_many_edges_become_an_image(ax):
     fb.plot.edges(graph, values, positions=np.transpose(np.divmod(np.arange(240**2), 240)), ax=ax)
     image = ax.images[0].get_array()
     assert image[0, 0, :3].sum() < image[-2, -2, :3].sum()
+
+
+def test_flows_rank_by_size_and_are_named_in_their_direction(ax):
+    fb.plot.edges(fb.circuit(cycle(4), currents={1: 4, 0: -4}), named=1, ax=ax)
+    assert ax.texts[-1].get_text() == "1.  1 – 0:  3"

@@ -64,6 +64,9 @@ def _keep_table(given: Given, content: "Content") -> None:
     table = getattr(content, "table", None)
     if table is None:
         raise fb.InputError("--keep-columns needs a table with a row for each edge")
+    if content.notes["format"] == "parquet":
+        given["own_table"] = OwnTable.of_arrow(table.frame)
+        return
     names = None if table.names is None else list(map(str, table.names))
     separator = None if content.notes["format"] == "xlsx" else getattr(table, "separator", None)
     given["own_table"] = OwnTable(names, list(map(table.cells, range(table.width))), separator)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastbiharm.measures._job import Job, Piece
 from fastbiharm.methods._low_rank import LowRank
+from fastbiharm.methods._policy import Policy
 from fastbiharm.problem._fields import Modes, RoughModes, Spectrum
 
 _NETWORK_MODES = 96  # at least; faint communities show only in a subspace this wide
@@ -41,13 +42,13 @@ def of_network(job: Job, components: list[np.ndarray], counts: list[int | None])
         piece = _piece(job, members)
         rank = job.policy.width(None) or max(_NETWORK_MODES, 2 * (count or 0))
         is_exact = job.policy.only_exact or isinstance(job.policy.options, LowRank)
-        yield Component(piece.members, job.ask(piece, (Modes if is_exact else RoughModes)(rank, _RESIDUAL)), count)
+        yield Component(piece.members, _modes(job, piece, (Modes if is_exact else RoughModes)(rank, _RESIDUAL)), count)
 
 
 def of_points(job: Job, members: np.ndarray, n_clusters: int) -> Component:
     piece = _piece(job, members)
     rank = job.policy.width(None) or 2 * n_clusters + _SPARE_MODES
-    return Component(piece.members, job.ask(piece, Modes(rank, _RESIDUAL)), n_clusters)
+    return Component(piece.members, _modes(job, piece, Modes(rank, _RESIDUAL)), n_clusters)
 
 
 def classical_rows(modes: Spectrum, n_clusters: int) -> np.ndarray:
@@ -55,6 +56,11 @@ def classical_rows(modes: Spectrum, n_clusters: int) -> np.ndarray:
     n = len(modes.vectors)
     rows = np.c_[np.full(n, n**-0.5), modes.vectors[:, : n_clusters - 1]]
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _modes(job: Job, piece: Piece, question: Modes) -> Spectrum:
+    """`LowRank` has only set their number."""
+    return (job.using(Policy()) if job.policy.changes_the_question else job).ask(piece, question)
 
 
 def _piece(job: Job, members: np.ndarray) -> Piece:

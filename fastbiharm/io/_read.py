@@ -148,7 +148,7 @@ def read_content(path: PathLike | IO, name: str | None, options: Options) -> Con
         options = replace(options, plain_file=Path(path).absolute())
     if isinstance(path, io.TextIOBase):  # it was decoded once, and `load` has encoded it again
         options = replace(options, encoding="utf-8")
-    format = _BY_NAME[name] if name else _format_of(data, extension, options.encoding)
+    format = _BY_NAME[name] if name else format_of(data, extension, options.encoding)
     _require_that_options_apply(format, options)
     content = data if format.magic or format.reads_bytes else _source.decode(data, options.encoding)
     del data
@@ -158,7 +158,7 @@ def read_content(path: PathLike | IO, name: str | None, options: Options) -> Con
     return found
 
 
-def _format_of(data: bytes, extension: str, encoding: str | None) -> Format:
+def format_of(data: bytes, extension: str, encoding: str | None) -> Format:
     if by_magic := next((each for each in FORMATS if each.magic and each.magic(data)), None):
         return by_magic
     refuse_if_known(data[:_MAGIC].decode("latin-1"), extension)

@@ -11,7 +11,7 @@ from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import Graph, grid_of, labels_of, locate
 from fastbiharm.graph._labels import as_labels
 from fastbiharm.io import _source
-from fastbiharm.io._read import errors_named_by, read_content
+from fastbiharm.io._read import errors_named_by, format_of, read_content
 from fastbiharm.io._rows import Options, as_typed
 from fastbiharm.io.formats._raster import ASCII_GRID, GEOTIFF, Raster
 from fastbiharm.io.table import _names
@@ -42,8 +42,8 @@ def known_labels(graph: Graph, typed: list) -> np.ndarray:
 def read_sites(graph: Graph, path: str, options: Options, *, needs_values: bool) -> Sites:
     """A raster's cells are the values if those are needed, and otherwise the numbers of regions."""
     with errors_named_by(path):
-        data = _source.load(path)[0]
-        if any(each.magic and each.magic(data) for each in (GEOTIFF, ASCII_GRID)):
+        data, extension = _source.load(path)
+        if format_of(data, extension, options.encoding) in (GEOTIFF, ASCII_GRID):
             raster = read_content(path, None, options)
             assert isinstance(raster, Raster)
             return _in_raster(graph, raster, needs_values=needs_values)

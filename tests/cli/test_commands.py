@@ -10,23 +10,8 @@ import pandas as pd
 import pytest
 
 import fastbiharm as fb
-from fastbiharm.cli import main
 
 COMMAND = [sys.executable, "-m", "fastbiharm"]
-
-
-@pytest.fixture
-def run(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "path.txt").write_text("0 1\n1 2\n2 3\n3 4\n4 4\n1 0\n")
-
-    def call(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        assert stop.value.code == status
-        return capfd.readouterr()
-
-    return call
 
 
 def table(text):
@@ -94,7 +79,7 @@ def test_demo(run):
         ("centrality absent.txt", 1, "absent.txt: No such file"),
         ("centrality path.txt -o path.txt", 1, "replace the input"),
         ("centrality path.txt -o nowhere/out.csv", 1, "no such folder"),
-        ("centrality path.txt -o out.xlsx", 1, "cannot tell a format"),
+        ("centrality path.txt -o out.xlsx", 1, "cannot write this result"),
         ("centrality path.txt --rtol 7", 1, "rtol"),
         ("centrality path.txt --tpo 3", 2, "--tpo"),
         ("distance path.txt 0 9", 1, "unknown vertex 9"),

@@ -27,7 +27,7 @@ def test_separate_pieces_are_embedded_apart():
 
 def test_links_are_a_minimum_spanning_tree():
     points = np.random.default_rng(0).normal(size=(70, 3))
-    u, v = links(points, np.arange(70), 1).T
+    u, v = links(points, "euclidean", np.arange(70), 1).T
     distances = squareform(pdist(points))
     assert distances[u, v].sum() == pytest.approx(minimum_spanning_tree(distances).sum())
 

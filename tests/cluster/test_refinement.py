@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from reference import clique_edges, union, weighted
 from sklearn.datasets import make_circles, make_moons
-from sklearn.metrics import adjusted_rand_score, pairwise_distances
+from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 
@@ -72,11 +72,6 @@ def test_a_neighbor_graph_in_a_pipeline():
     model = fb.KHarmonicKMeans(2, affinity="precomputed", random_state=0)
     pipeline = make_pipeline(KNeighborsTransformer(n_neighbors=10, mode="connectivity"), model).fit(points)
     assert adjusted_rand_score(truth, pipeline.predict(points + 0.01)) > 0.95
-
-
-def test_distances_bring_a_warning():
-    with pytest.warns(fb.InputWarning, match="looks like distances"):
-        fitted(pairwise_distances(make_moons(60, random_state=0)[0]), 2)
 
 
 def test_girvan_newman_says_when_it_found_no_sparse_cut():

@@ -1,11 +1,14 @@
 """GeoTIFF and ESRI ASCII grids, through rasterio."""
 
 import re
+import uuid
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -70,26 +73,50 @@ class Raster:
         return 1.0 if abs(width / height - 1) < _SQUARE else width / height
 
 
-def read_raster(data: bytes, options: Options, driver: str) -> Raster:
-    """The driver is fixed, since others, such as VRT, would open whatever a file names."""
+def read_geotiff(data: bytes, options: Options) -> Raster:
     rasterio = optional_module("rasterio", "raster")
-    settings = {"driver": driver, **({"DATATYPE": "Float64"} if driver == "AAIGrid" else {})}
+    with (
+        _damage_named(rasterio),
+        rasterio.MemoryFile(data) as copy,
+        # Where it lies, so that a world file is found. Other drivers, such as VRT, would open whatever a file names.
+        rasterio.open(options.plain_file or copy.name, driver="GTiff") as file,
+    ):
+        require_size(file.height * file.width, 4 * file.height * file.width, "the raster")
+        return _raster_in(file)
+
+
+def read_ascii_grid(text: str, options: Options) -> Raster:
+    """GDAL gets it as plain ASCII, in a folder in memory, with its projection beside it."""
+    rasterio = optional_module("rasterio", "raster")
+    data = text.encode()
+    beside = [options.plain_file.with_suffix(suffix) for suffix in (".prj", ".PRJ")] if options.plain_file else []
+    projection = next((path.read_bytes() for path in beside if path.is_file()), b"")
+    in_folder = partial(rasterio.MemoryFile, dirname=uuid.uuid4().hex)
+    with (
+        _damage_named(rasterio),
+        in_folder(projection, filename="grid.prj"),
+        in_folder(data, filename="grid.asc") as copy,
+        rasterio.open(copy.name, driver="AAIGrid", DATATYPE="Float64") as file,
+    ):
+        require_size(file.height * file.width, 4 * file.height * file.width, "the raster")
+        _require_numbers(data, file.height * file.width)
+        return _raster_in(file)
+
+
+def _raster_in(file: Any) -> Raster:
+    if file.count != 1:
+        raise InputError(f"it has {file.count} bands; save the one with the values alone")
+    cells = _raster.as_cells(file.read(1, masked=True)) * file.scales[0] + file.offsets[0]
+    crs = file.crs or None
+    degrees = float(np.degrees(crs.units_factor[1])) if crs and crs.is_geographic else None
+    return Raster(cells, Grid(cells.shape, tuple(file.transform)[:6], crs and crs.to_wkt()), degrees)
+
+
+@contextmanager
+def _damage_named(rasterio: Any) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            stack.enter_context(warnings.catch_warnings(action="ignore"))  # of a missing place on the map
-            if options.plain_file is None:
-                file = stack.enter_context(stack.enter_context(rasterio.MemoryFile(data)).open(**settings))
-            else:  # where it lies, so that its projection and world file are found
-                file = stack.enter_context(rasterio.open(options.plain_file, **settings))
-            if file.count != 1:
-                raise InputError(f"it has {file.count} bands; save the one with the values alone")
-            require_size(file.height * file.width, 4 * file.height * file.width, "the raster")
-            if driver == "AAIGrid":
-                _require_numbers(data, file.height * file.width)
-            cells = _raster.as_cells(file.read(1, masked=True)) * file.scales[0] + file.offsets[0]
-            crs = file.crs or None
-            degrees = float(np.degrees(crs.units_factor[1])) if crs and crs.is_geographic else None
-            return Raster(cells, Grid(cells.shape, tuple(file.transform)[:6], crs and crs.to_wkt()), degrees)
+        with warnings.catch_warnings(action="ignore"):  # of a missing place on the map
+            yield
     except rasterio.errors.RasterioError as error:
         raise InputError(f"the raster is damaged or cut short ({error.__cause__ or error})") from None
 
@@ -129,15 +156,7 @@ def write_raster(image: np.ndarray, grid: Grid, path: str, format: str) -> None:
                     projection.write(rasterio.CRS.from_wkt(grid.crs).to_wkt(version="WKT1_ESRI").encode())
 
 
-GEOTIFF = Format(
-    "tif",
-    partial(read_raster, driver="GTiff"),
-    magic=starts_with(rb"II[*+]\x00|MM\x00[*+]"),
-    options=OF_RASTERS,
-)
+GEOTIFF = Format("tif", read_geotiff, magic=starts_with(rb"II[*+]\x00|MM\x00[*+]"), options=OF_RASTERS)
 ASCII_GRID = Format(
-    "asc",
-    partial(read_raster, driver="AAIGrid"),
-    magic=starts_with(rb"(?i)\s*(ncols\s+\d+\s+nrows|nrows\s+\d+\s+ncols)\s"),
-    options=OF_RASTERS,
+    "asc", read_ascii_grid, banner=re.compile(r"(?i)(ncols\s+\d+\s+nrows|nrows\s+\d+\s+ncols)\s").match, options=OF_RASTERS
 )

@@ -58,7 +58,6 @@ _KNOWN = [
     _Known(
         "a raster of another kind", r"EHFA_HEADER|CDF[\x01\x02]|DS[AB]{2}\s|north:.*\nsouth:", "save it as a GeoTIFF"
     ),
-    _Known("an ASCII grid that is not plain text", r"(?i)ncols\s+\d+\s+nrows", "save it without a byte order mark"),
     _Known("a TSPLIB instance", r"(?s)NAME\s*:.*?\nDIMENSION\s*:", "pass its coordinates to knn_graph"),
     _Known("an EPANET network", r"\[(TITLE|JUNCTIONS)\]\s", "open it with wntr, and pass its to_graph() to as_graph"),
     _Known("a LEDA graph", r"LEDA\.GRAPH\s", "use networkx.read_leda and as_graph"),

@@ -30,7 +30,7 @@ class Frame(Table):
     def __init__(self, frame: Any, options: Options) -> None:
         if hasattr(frame, "to_frame") and not hasattr(frame, "columns"):
             frame = frame.to_frame("weight")  # a Series, as from groupby
-        self._frame = frame
+        self.frame = frame
         names = list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
         is_pandas = hasattr(frame, "iloc")
         levels = _levels_with_ends(frame.index, names, options) if is_pandas else []
@@ -44,7 +44,7 @@ class Frame(Table):
             self.index = self.width - 1
 
     def values(self, column: int) -> np.ndarray:
-        frame, place = self._frame, column - self._n_levels
+        frame, place = self.frame, column - self._n_levels
         if not 0 <= place < self._n_columns:
             return np.asarray(frame.index.get_level_values(column if place < 0 else 0))
         if hasattr(frame, "iloc"):

@@ -1,0 +1,77 @@
+"""Cosines, nearest vertices and sparsifiers, against dense spectra."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from reference import clique_edges, coordinates, laplacian, path, random_graph, union, weighted
+
+import fastbiharm as fb
+
+
+def unit_vectors(graph, k, mass):
+    vectors = coordinates(graph, k, mass)
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize(("k", "mass"), [(1, None), (2, "degree"), (3, None), (1.5, "degree")])
+@pytest.mark.parametrize("method", ["exact", "sketch"])
+def test_cosines(k, mass, method):
+    graph = random_graph(900, 700, decades=0.5)
+    pairs = np.random.default_rng(0).integers(900, size=(400, 2))
+    wanted = np.einsum("ij,ij->i", *unit_vectors(graph, k, mass)[pairs.T])
+    found = fb.pair_scores(graph, pairs, k, kind="cosine", mass=mass, method=method, rng=0)
+    assert np.mean(np.abs(found.values - wanted) <= (0.1 if method == "sketch" else 1e-6)) >= 0.95
+    assert np.mean(np.abs(found.values - wanted) <= 2 * found.stderr + 1e-6) >= 0.85
+
+
+def test_cosines_across_components_and_of_a_vertex_with_itself():
+    found = fb.pair_scores(union(path(2), path(3), isolated=1), [(0, 1), (0, 2), (3, 3), (5, 0)], kind="cosine")
+    assert found.values == pytest.approx([-1, 0, 1, 0])
+    assert found.top(4).pairs[[0, 3]].tolist() == [[3, 3], [0, 1]]
+
+
+@pytest.mark.parametrize("n", [60, 900])
+@pytest.mark.parametrize("kind", ["cosine", "squared_distance"])
+def test_the_nearest_vertices_are_the_dense_ones(n, kind):
+    graph, sources = random_graph(n, n // 3, decades=0.5), [5, 17, 40]
+    vectors = unit_vectors(graph, 2, "degree") if kind == "cosine" else coordinates(graph, 2, "degree")
+    apart = ((vectors[sources, None] - vectors) ** 2).sum(axis=2)
+    found = fb.nearest_vertices(graph, sources, 4, kind=kind, mass="degree", rng=0)
+    assert found.pairs[:, 0].tolist() == np.repeat(sources, 4).tolist()
+    wanted = np.sort(apart)[:, 1:5].ravel()
+    assert found.values == pytest.approx(1 - wanted / 2 if kind == "cosine" else wanted, rel=1e-5)
+    assert apart[np.arange(3).repeat(4), found.pairs[:, 1]] == pytest.approx(wanted)
+
+
+def test_a_small_component_gives_fewer_neighbours():
+    found = fb.nearest_vertices(union(path(5), path(2), isolated=1), [5, 7, 0], 3, kind="squared_distance")
+    assert found.pairs.tolist() == [[5, 6], [0, 1], [0, 2], [0, 3]]
+
+
+@pytest.mark.parametrize("kind", ["squared_distance", "cosine", "addition"])
+def test_check_accuracy_takes_pairs(kind):
+    graph = random_graph(900, 2000)
+    pairs = np.random.default_rng(0).integers(900, size=(300, 2))
+    exact, rough = (fb.pair_scores(graph, pairs, kind=kind, weight=3, method=m, rng=0) for m in ("exact", "sketch"))
+    check = fb.check_accuracy(graph, rough.top(50))
+    assert check.exact == pytest.approx([exact.to_dict()[tuple(pair)] for pair in rough.top(50).pairs.tolist()])
+    assert 0 < check.median < 0.1
+    assert fb.check_accuracy(graph, rough, reference=exact).within_rtol > 0.93
+
+
+def test_a_sparsifier_keeps_the_spectrum():
+    graph = weighted(fb.Graph.from_edges([*clique_edges(90), (89, 90), *clique_edges(60, 90)]), 1)
+    sparse = fb.sparsify(graph, 1500, rng=0)
+    ratios = scipy.linalg.eigvalsh(laplacian(sparse)[1:, 1:], laplacian(graph)[1:, 1:])
+    assert 1498 <= sparse.n_edges <= 1500
+    assert 0.6 < ratios[0] < ratios[-1] < 1.5
+
+
+@pytest.mark.parametrize("extra", [0, 1, 30])
+def test_a_sparsifier_splits_no_component(extra):
+    graph = union(random_graph(50, 200, decades=3), random_graph(9, 20), isolated=2)
+    sparse = fb.sparsify(graph, 57 + extra, rng=0)
+    assert sparse.components.tolist() == graph.components.tolist()
+    assert sparse.n_edges <= 57 + extra
+    with pytest.raises(fb.InputError, match="spanning forest has 57"):
+        fb.sparsify(graph, 56)
