@@ -5,12 +5,16 @@ The model has a density inside each cluster and one between them, fitted anew in
 2. a vertex's belief, which covers only a few clusters near it, so that messages do not grow with their number.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import kernel
+from fastbiharm.linalg._blocks import Csr
 
 _ROUNDS = 3
 _SWEEPS = 5  # in each round
@@ -18,44 +22,48 @@ _MOST_CHOICES = 8  # clusters that a vertex considers
 _LEAST_CHOICES = 2
 _MESSAGE_BYTES = 2**29  # beyond this, vertices consider fewer
 _LEAST_EXCESS = 0.01  # of the density between clusters, by which that inside one is taken to exceed it
+_AHEAD = 24  # entries
+
+
+class _Model(NamedTuple):
+    """A number for each cluster."""
+
+    volume: Array
+    gain: Array  # of the density inside it over that between clusters, less 1
+    field: Array  # what each unit of its volume repels by
+    prior: Array
+
+
+class _Messages(NamedTuple):
+    choices: Array  # the clusters that each vertex considers
+    belief: Array  # in each of those
+    incoming: Array  # for entry p of the matrix, over the choices of its sender indices[p]
+    reverse: Array  # the entry that mirrors each
 
 
 def polished(adjacency: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """Labels with the same number of clusters."""
     n, count = len(labels), labels.max() + 1
-    indptr, indices = adjacency.indptr, adjacency.indices
+    indptr, indices, _ = Csr.of(adjacency)
     weights = np.log2(1 + adjacency.data / np.exp(np.log(adjacency.data).mean()))
-    owner = np.repeat(np.arange(n, dtype=np.int32), np.diff(indptr))
-    degree = np.bincount(owner, weights, n)
+    degree = Csr(indptr, indices, weights).row_sums()
     total = degree.sum()
-    reverse = sp.csr_array((np.arange(len(indices), dtype=np.int32), indices, indptr), shape=(n, n)).T.tocsr().data
+    reverse = Csr(indptr, indices, np.arange(len(indices), dtype=np.uint32)).to_scipy().T.tocsr().data
     width = int(min(count, np.clip(_MESSAGE_BYTES // (4 * len(indices)), _LEAST_CHOICES, _MOST_CHOICES)))
     for _ in range(_ROUNDS):
         volume = np.bincount(labels, degree, count)
-        inside = np.bincount(labels[owner], np.where(labels[owner] == labels[indices], weights, 0), count)
+        inside = _weight_inside(indptr, indices, weights, labels, count)
         between = max(total - inside.sum(), 1) / max(total - volume @ volume / total, 1)
         excess = np.maximum((inside + 1) * total / (volume**2 + total) - between, _LEAST_EXCESS * between)
         prior = np.log(np.bincount(labels, minlength=count) + 1.0)
         choices = _choices(indptr, indices, weights, labels, count, width)
         belief = np.zeros((n, width), np.float32)
         belief[:, 0] = 1
-        incoming = belief.take(indices, axis=0)
+        messages = _Messages(choices, belief, workers.take(belief, indices), reverse)
+        model = _Model(volume, gain=excess / between, field=excess / total, prior=prior)
         for _ in range(_SWEEPS):
             workers.checkpoint()
-            _sweep(
-                indptr,
-                indices,
-                weights,
-                reverse,
-                degree,
-                choices,
-                incoming,
-                belief,
-                volume,
-                excess / between,
-                excess / total,
-                prior,
-            )
+            _sweep(indptr, indices, weights, degree, model, messages)
         labels = _surviving(labels, choices[np.arange(n), belief.argmax(axis=1)].astype(labels.dtype), count)
     return labels
 
@@ -93,24 +101,22 @@ def _choices(indptr: Array, indices: Array, weights: Array, labels: Array, count
 
 
 @kernel
-def _sweep(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    reverse: Array,
-    degree: Array,
-    choices: Array,
-    incoming: Array,
-    belief: Array,
-    volume: Array,
-    gain: Array,
-    field: Array,
-    prior: Array,
-) -> None:
-    """Update each vertex in turn. Entry p's message, in `incoming`, is over the choices of its sender indices[p]."""
+def _weight_inside(indptr: Array, indices: Array, weights: Array, labels: Array, count: int) -> Array:
+    inside = np.zeros(count)
+    for i in range(len(labels)):
+        for p in range(indptr[i], indptr[i + 1]):
+            inside[labels[i]] += weights[p] if labels[indices[p]] == labels[i] else 0.0
+    return inside
+
+
+@kernel
+def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: _Model, messages: _Messages) -> None:
+    """Update each vertex in turn."""
+    volume, gain, field, prior = model
+    choices, belief, incoming, reverse = messages
     width, longest = choices.shape[1], 0
     for i in range(len(choices)):
-        longest = max(longest, indptr[i + 1] - indptr[i])
+        longest = max(longest, np.int64(indptr[i + 1] - indptr[i]))
     slot_of, factors = np.full(len(gain), -1, np.int32), np.empty((longest, width))
     logs, odds = np.empty(width), np.empty(width)
     for i in range(len(choices)):
@@ -125,6 +131,9 @@ def _sweep(
             volume[c] -= degree[i] * belief[i, slot]
             logs[slot], odds[slot] = prior[c] - field[c] * degree[i] * volume[c], 1
         for p in range(first, indptr[i + 1]):
+            ahead = min(np.int64(p) + _AHEAD, len(indices) - 1)
+            prefetch(choices, indices[ahead])
+            prefetch(incoming, reverse[ahead])
             for slot in range(own):
                 factors[p - first, slot] = 1
             for theirs in range(width):

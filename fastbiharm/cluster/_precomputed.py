@@ -51,6 +51,8 @@ def _looks_like_distances(matrix: np.ndarray | sp.csr_array) -> bool:
 
 def _lists_nearest_points(arcs: sp.csr_array) -> bool:
     """If t is among the nearest of s, and s not among those of t, then s is farther from t than all that t lists."""
+    if not arcs.nnz or arcs.data.min() == arcs.data.max():
+        return False
     one_way = (arcs - arcs.multiply(arcs.T > 0)).tocoo()
     one_way.eliminate_zeros()
     farthest = arcs.max(axis=1).toarray().ravel()[one_way.col]
@@ -81,9 +83,10 @@ def recognized(matrix: sp.csr_array, given: np.ndarray | None, graph: Graph) -> 
 
 def _hashed(matrix: np.ndarray | sp.csr_array) -> tuple[np.ndarray, sp.coo_array, np.ndarray]:
     """The hash of each row, which is the sum of those of its entries; the entries; and theirs."""
-    entries = sp.coo_array(matrix, dtype=np.float64, copy=True)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
+    rows = sp.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    entries = rows.tocoo(copy=False)
     terms = entries.data.view(np.uint64) + (entries.col.astype(np.uint64) + np.uint64(1)) * _MIXERS[0]
     for mixer in _MIXERS[1:]:
         terms = (terms ^ terms >> np.uint64(29)) * mixer

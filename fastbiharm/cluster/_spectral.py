@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbiharm._support import workers
 from fastbiharm.measures._job import Job, Piece
 from fastbiharm.methods._low_rank import LowRank
 from fastbiharm.methods._policy import Policy
@@ -24,8 +25,14 @@ class Component(NamedTuple):
 def unit_rows(modes: Spectrum, k: float, damping: float = 0.0) -> np.ndarray:
     """k-harmonic coordinates, scaled to length 1. Modes whose eigenvalues are below `damping` count about alike."""
     logs = -k / 2 * np.log(modes.values + damping)
-    rows = np.multiply(modes.vectors, np.exp(logs - logs.max()) / np.abs(modes.vectors[:, 0]).max(), dtype=np.float32)
-    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.finfo(np.float32).tiny)[:, None]
+    scales = (np.exp(logs - logs.max()) / np.abs(modes.vectors[:, 0]).max()).astype(modes.vectors.dtype)
+    rows = np.empty(modes.vectors.shape, np.float32)
+
+    def fill(run: slice) -> None:
+        own = np.multiply(modes.vectors[run], scales, out=rows[run])
+        own /= np.maximum(np.sqrt(np.einsum("ij,ij->i", own, own)), np.finfo(np.float32).tiny)[:, None]
+
+    workers.by_slices(fill, *rows.shape)
     return rows
 
 

@@ -1,6 +1,6 @@
 """Dense algebra on a basis, which is a stack of blocks: an array of shape (blocks, n, WIDTH).
 
-Solvers take its blocks as they lie. BLAS would need them copied side by side, which takes as long as the products do.
+Solvers take its blocks as they lie. BLAS needs them copied side by side, which pays only for many blocks at once.
 """
 
 import numpy as np
@@ -13,6 +13,8 @@ from fastbiharm.linalg._blocks import WIDTH, new_block
 from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
 
 _STRIP = 64  # rows; those of two blocks stay in the first cache
+_BLAS_STRIP = 512  # rows; those of a dozen blocks stay in the second cache
+_LEAST_BLAS_BLOCKS = 3
 _DEPENDENT = 1e-13  # an eigenvalue of a Gram matrix, over the largest, that is only rounding
 _ONES = np.empty(0)
 
@@ -23,6 +25,8 @@ def new_basis(n_blocks: int, n_rows: int, dtype: DTypeLike) -> Array:
 
 def inner(xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.float64) -> Array:
     """Xᵀ diag(weights) Y, with sums in that precision."""
+    if min(len(xs), len(ys)) >= _LEAST_BLAS_BLOCKS:
+        return _inner_by_blas(xs, ys, weights, dtype)
 
     def of_run(begin: int, end: int) -> Array:
         sums = np.zeros((len(ys), len(xs) * WIDTH, WIDTH), dtype)
@@ -31,6 +35,22 @@ def inner(xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.fl
 
     first, *others = workers.by_rows(of_run, xs.shape[1], _size(xs, ys))
     return np.hstack(list(sum(others, first)))
+
+
+def _inner_by_blas(xs: Array, ys: Array, weights: Array, dtype: DTypeLike) -> Array:
+    def side_by_side(blocks: Array, rows: slice) -> Array:
+        strip = np.ascontiguousarray(blocks[:, rows].transpose(1, 0, 2), dtype).reshape(-1, len(blocks) * WIDTH)
+        return np.multiply(strip, np.sqrt(weights[rows, None]), dtype=dtype) if len(weights) else strip
+
+    def of_run(begin: int, end: int) -> Array:
+        sums = np.zeros((len(xs) * WIDTH, len(ys) * WIDTH), dtype)
+        for top in range(begin, end, _BLAS_STRIP):
+            rows = slice(top, min(top + _BLAS_STRIP, end))
+            x = side_by_side(xs, rows)
+            sums += x.T @ (x if ys is xs else side_by_side(ys, rows))
+        return sums
+
+    return sum(workers.by_rows(of_run, xs.shape[1], _size(xs, ys) // _LEAST_BLAS_BLOCKS))
 
 
 def combine(xs: Array, coefficients: Array, out: Array, *, adds: bool = False) -> None:

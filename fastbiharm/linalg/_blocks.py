@@ -45,7 +45,7 @@ def zero_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
 def running_total(counts: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Where rows of these lengths start, and where the last one ends."""
     totals = np.zeros(len(counts) + 1, dtype)
-    np.cumsum(counts, dtype=dtype, out=totals[1:])
+    np.add.accumulate(counts, dtype=dtype, out=totals[1:])
     return totals
 
 

@@ -123,11 +123,11 @@ class Laplacian:
             found = latest[key] = self.grounded(ground, is_fixed).with_mass(np.ones(self.n), 1.0)
         return found
 
-    def multiply(self, block: np.ndarray) -> np.ndarray:
+    def multiply(self, block: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """L times a block."""
         from fastbiharm.linalg import _passes
 
-        product = new_block(self.n, block.dtype)
+        product = new_block(self.n, block.dtype) if out is None else out
         _passes.multiply(self.matrix, self.ground, block, product)
         return product
 

@@ -1,7 +1,8 @@
 """The chooser: for any question, the cheapest method that keeps the promise, and another where rounding defeats it."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -59,7 +60,7 @@ def answers(
     """For a question of the whole graph: each answer, and where its values or rows belong. The largest comes first."""
     groups = question.groups(components)
     counts = components.sizes if groups is None else groups.sizes
-    numbers = components.ranked(question.concerns(components) if groups is None else counts > 0)
+    is_wanted = question.concerns(components) if groups is None else counts > 0
 
     def by_itself(number: int) -> tuple[Positions, Answer]:
         positions = components.members(number) if groups is None else groups.at(number)
@@ -68,6 +69,11 @@ def answers(
         own = question.within(components, number, positions)
         return positions, answer(components.laplacian(number, mass), own, policy, own_run)
 
+    if len(counts) == 1:
+        if is_wanted[0] and components.graph.n_edges:
+            yield by_itself(0)
+        return
+    numbers = components.ranked(is_wanted)
     is_batched = _tiny.takes(components, numbers, question, policy)
     yield from map(by_itself, numbers[~is_batched].tolist())
     for batch in _tiny.batches(components, numbers[is_batched], mass):
@@ -116,22 +122,26 @@ def _asked(method: Method, laplacian: Laplacian, question: Question, run: Run) -
         return method.answer(laplacian, question, run)
 
 
-def _automatic(question: Question, *, only_exact: bool) -> list[Method]:
+def _automatic(question: Question, *, only_exact: bool) -> Sequence[Method]:
     """The methods that may be picked, with their default options."""
-    kinds = (kind for kind in METHODS if isinstance(question, kind.answers) and (kind.is_exact or not only_exact))
-    return [kind(kind.options_type()) for kind in kinds if kind.options_type is not _low_rank.LowRank]
+    return _instances(tuple(METHODS), type(question), only_exact=only_exact)
+
+
+@functools.cache
+def _instances(kinds: tuple[type[Method], ...], asked: type[Question], *, only_exact: bool) -> Sequence[Method]:
+    fitting = (kind for kind in kinds if issubclass(asked, kind.answers) and (kind.is_exact or not only_exact))
+    return tuple(kind(kind.options_type()) for kind in fitting if kind.options_type is not _low_rank.LowRank)
 
 
 def _candidates(laplacian: Laplacian, question: Question, policy: Policy, run: Run) -> Iterator[Candidate]:
     """Methods to try, in order. Later ones are costed only if they are reached."""
     options = policy.options
-    asked = [kind(options) for kind in METHODS if isinstance(question, kind.answers) and _takes(kind, options)]
+    asked = [] if options is None else [kind(options) for kind in METHODS if _takes(kind, question, options)]
     if policy.changes_the_question and not asked:
         raise InputError(f"{type(options).__name__} gives no {question.subject}; use 'auto', 'exact' or 'sketch'")
     is_auto = options is None and not policy.only_exact
-    methods = _automatic(question, only_exact=not is_auto)
-    if is_auto:
-        methods = [method for method in methods if method.suits(laplacian, question)]
+    automatic = _automatic(question, only_exact=not is_auto)
+    methods = [method for method in automatic if not is_auto or method.suits(laplacian, question)]
     found = Candidate(asked[0], "asked for") if asked else _cheapest(methods, laplacian, question, run.rtol)
     patience = max(_PATIENCE, _PATIENCE_FACTOR * found.seconds) if found else 0.0
     while found is not None:
@@ -140,12 +150,13 @@ def _candidates(laplacian: Laplacian, question: Question, policy: Policy, run: R
         found = None if policy.waives_promise else _cheapest(methods, laplacian, question, run.rtol, patience)
 
 
-def _takes(kind: type[Method], options: object) -> bool:
-    return kind.options_type is not Options and isinstance(options, kind.options_type)
+def _takes(kind: type[Method], question: Question, options: Options) -> bool:
+    is_named = kind.options_type is not Options and isinstance(options, kind.options_type)
+    return is_named and isinstance(question, kind.answers)
 
 
 def _cheapest(
-    methods: list[Method], laplacian: Laplacian, question: Question, rtol: float, patience: float = math.inf
+    methods: Sequence[Method], laplacian: Laplacian, question: Question, rtol: float, patience: float = math.inf
 ) -> Candidate | None:
     """Of those that fit in memory, and take at most so many seconds."""
     seconds: dict[Method, float] = {}

@@ -28,7 +28,7 @@ _REPORT = Report(method="dense", reason="tiny components go to dense in batches"
 
 def takes(components: Components, numbers: np.ndarray, question: Question, policy: Policy) -> np.ndarray:
     """A mask of these components. The largest always goes to the method that was asked for."""
-    if len(components.sizes) == 1 or not isinstance(question, Forms | FlowSums | Coordinates | Modes | Solution):
+    if not isinstance(question, Forms | FlowSums | Coordinates | Modes | Solution):
         return np.zeros(len(numbers), bool)
     is_answered = isinstance(question, Coordinates) or not policy.changes_the_question
     return is_answered & (components.sizes[numbers] <= _TINY) & (numbers != components.largest)

@@ -39,7 +39,6 @@ class Groups:
         self.sizes = np.array([self.count])  # for each component
         if len(components.sizes) != 1:
             self._split(components, vertices)
-        self._starts = running_total(np.where(np.arange(len(self.sizes)) == self._largest, 0, self.sizes), np.intp)
 
     def _split(self, components: "Components", vertices: np.ndarray) -> None:
         """Nearly all are in the largest, as a rule, so only the others are sorted."""
@@ -54,6 +53,7 @@ class Groups:
         owners = components.labels.take(vertices[others])
         self._others = others[np.argsort(owners, kind="stable")]
         self.sizes = np.bincount(owners, minlength=len(components.sizes))
+        self._starts = running_total(self.sizes, np.intp)  # among the others
         self.sizes[self._largest : self._largest + 1] = self.count - len(others)
         if len(others):
             self._in_largest = workers.concatenate(inside)
@@ -82,7 +82,9 @@ class Components:
         self.largest = int(self.sizes.argmax()) if len(self.sizes) else 0
         self._starts = running_total(self.sizes, np.uint32)
         self.place = np.empty(len(self._order), np.uint32)  # of each vertex within its component
-        self.place[self._order] = np.arange(len(self._order), dtype=np.uint32) - self._starts[:-1].repeat(self.sizes)
+        self.place[self._order] = np.arange(len(self._order), dtype=np.uint32)
+        if len(self.sizes) > 1:
+            self.place -= self._starts.take(self.labels)
         self._laplacians: dict[int, Laplacian] = {}
         if self.graph.n_edges:  # now, since the matrix may be the caller's own
             self._laplacians[self.largest] = self._made(self.largest, adjacency)

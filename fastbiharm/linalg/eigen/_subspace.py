@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
+from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg import _bases
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, zero_block
@@ -22,6 +23,7 @@ TOLERANCE = 0.2  # of a solve; the filter removes the rough error that is left
 _DEGREE = 8
 _LEAST_GAP = 1 / _DEGREE**2  # a polynomial of that degree resolves no smaller one
 _LEAST_VALUE = 1e-30
+_AHEAD = 48  # entries
 
 
 def lowest_modes(
@@ -54,7 +56,10 @@ def lowest_modes(
 def _rayleigh_ritz(laplacian: Laplacian, basis: Array) -> Array:
     """Overwrite the basis with the best approximations of modes in its span, and return their values."""
     whitening = _bases.whitening(_bases.inner(basis, basis, laplacian.mass))[0]
-    energies = np.hstack([_bases.inner(basis, laplacian.multiply(block)[None]) for block in basis])
+    images = _bases.new_basis(len(basis), laplacian.n, basis.dtype)
+    for block, image in zip(basis, images, strict=True):
+        laplacian.multiply(block, out=image)
+    energies = _bases.inner(basis, images)
     values, mixes = np.linalg.eigh(whitening.T @ energies @ whitening)
     _bases.combine(basis, (whitening @ mixes).astype(basis.dtype), basis)
     return np.maximum(values, _LEAST_VALUE)
@@ -80,9 +85,11 @@ def _filter(laplacian: Laplacian, block: Array, values: Array, highest: float) -
 def _recur(begin: int, end: int, a: Csr, degree: Array, mass: Array, coefficients: Array, x: Array, out: Array) -> None:
     """out = scale (D⁻¹(L - λM) - middle) x - out. L acts on differences, which keep the digits of smooth vectors."""
     values, middle, scale = load(coefficients, 0), load(coefficients, 1), load(coefficients, 2)
+    last = np.uint64(len(a.indices) - 1)
     for i in range(max(begin, 0), end):
         here, flow = load(x, i), zero(x)
-        for p in range(a.indptr[i], a.indptr[i + 1]):
+        for p in range(np.uint64(a.indptr[i]), np.uint64(a.indptr[i + 1])):
+            prefetch(x, a.indices[min(p + np.uint64(_AHEAD), last)])
             flow += weight_at(a.weights, p) * (here - load(x, a.indices[p]))
         image = (1 / degree[i]) * (flow - mass[i] * (values * here))
         store(out, i, scale * (image - middle * here) - load(out, i))
