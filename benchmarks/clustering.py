@@ -1,4 +1,4 @@
-"""Clustering large graphs."""
+"""Clustering networks and feature vectors."""
 
 import random
 import tempfile
@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.cluster import SpectralClustering
+from sklearn.cluster import HDBSCAN, SpectralClustering
+from sklearn.datasets import load_digits, make_moons
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import fastbiharm as fb
-from benchmarks.common import Row, Setup, in_fresh_process, load, stem, timed
-
-_LABELLED = ("football", "polblogs", "email-eu-core", "cora", "citeseer", "lastfm-asia", "pubmed", "facebook-pages")
+from benchmarks.common import Row, Setup, in_fresh_process, timed
 
 
 def kmeans(setup: Setup) -> Iterator[Row]:
@@ -39,10 +38,7 @@ def kmeans(setup: Setup) -> Iterator[Row]:
 
 def quality(setup: Setup) -> Iterator[Row]:
     """NMI and seconds beside Leiden and SpectralClustering, on .npz graphs that have an array `labels`."""
-    for file in (file for name in _LABELLED for file in setup.files if file.name == f"{name}.npz"):
-        graph = load(file).largest_component()
-        with np.load(file) as data:
-            truth = data["labels"][graph.vertices]
+    for graph_name, graph, truth in setup.labelled():
         matrix, count = sp.csr_matrix(graph.adjacency), len(np.unique(truth))
         options = {"affinity": "precomputed", "random_state": 0}
         methods = {
@@ -51,12 +47,45 @@ def quality(setup: Setup) -> Iterator[Row]:
             "Leiden": _leiden,
             "SpectralClustering": SpectralClustering(count, eigen_solver="lobpcg", **options).fit_predict,
         }
-        row: Row = {"graph": stem(file)}
+        row: Row = {"graph": graph_name}
         for name, method in methods.items():
             with warnings.catch_warnings(action="ignore"):
                 labels, seconds = timed(method, matrix, repeat=2)
             row[name] = f"{normalized_mutual_info_score(truth, labels):.3f} ({seconds:.2g} s)"
         yield row
+
+
+def points(setup: Setup) -> Iterator[Row]:
+    """The adjusted Rand index on feature vectors, beside Genie, HDBSCAN and SpectralClustering.
+
+    The .npz file --points has an array for each set. A row is a point's label, where 0 is noise, and its features.
+    """
+    from genieclust import Genie
+
+    methods = {
+        "ours": lambda count: fb.KHarmonicKMeans(count, random_state=0),
+        "Genie": Genie,
+        "HDBSCAN": lambda _: HDBSCAN(min_cluster_size=15),
+        "SpectralClustering": lambda count: SpectralClustering(
+            count, affinity="nearest_neighbors", eigen_solver="amg", random_state=0
+        ),
+    }
+    moons, digits = make_moons(50_000, noise=0.1, random_state=0), load_digits(return_X_y=True)
+    groups = {"50,000 noisy moons": [(moons[0], moons[1] + 1)], "digits": [(digits[0], digits[1] + 1)]}
+    if setup.points:
+        with np.load(setup.points) as file:
+            groups[f"the mean of {len(file)} sets"] = [(rows[:, 1:], rows[:, 0]) for rows in file.values()]
+    for group, sets in groups.items():
+        row: Row = {"data": group}
+        for name, model in methods.items():
+            row[name] = float(np.mean([_rand_index(model, *each) for each in sets]))
+        yield row
+
+
+def _rand_index(model: Any, features: np.ndarray, truth: np.ndarray) -> float:
+    with warnings.catch_warnings(action="ignore"):
+        labels = model(len(np.unique(truth[truth > 0]))).fit_predict(features.astype(float))
+    return adjusted_rand_score(truth[truth > 0], labels[truth > 0])
 
 
 def _igraph(matrix: Any) -> Any:

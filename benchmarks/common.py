@@ -17,6 +17,7 @@ import fastbiharm as fb
 
 Row = dict[str, Any]
 LARGE = ("com-dblp", "com-amazon", "web-notredame", "ego-twitter", "mesh-wave", "road-ny")
+_LABELLED = ("football", "polblogs", "email-eu-core", "cora", "citeseer", "lastfm-asia", "pubmed", "facebook-pages")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Setup:
     named: bool  # the files were named one by one, so each benchmark takes them all
     largest: int
     own_method: str | None
+    points: Path | None  # a file of labelled feature vectors
 
     def graphs(self, *usual: str) -> Iterator[tuple[str, Any]]:
         """Names and adjacency matrices: of the usual graphs that a folder has, or else of all files."""
@@ -34,6 +36,13 @@ class Setup:
             raise SystemExit("this benchmark needs --graphs")
         for file in chosen or self.files:
             yield stem(file), load(file).adjacency
+
+    def labelled(self) -> Iterator[tuple[str, fb.Graph, np.ndarray]]:
+        """The largest component of each .npz graph that has an array `labels`, and those."""
+        for file in (file for name in _LABELLED for file in self.files if file.name == f"{name}.npz"):
+            graph = load(file).largest_component()
+            with np.load(file) as data:
+                yield stem(file), graph, data["labels"][graph.vertices]
 
     @contextmanager
     def figure(self, name: str, columns: int = 1, size: tuple[float, float] = (6.5, 4)) -> Iterator[Any]:

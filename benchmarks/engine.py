@@ -1,34 +1,16 @@
-"""The package beside itself: the choice of method, higher k, threads, and the product with L."""
+"""The package beside itself: higher k, more threads, and how often a seed breaks the promise."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import os
+import time
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import fastbiharm as fb
-from benchmarks.common import LARGE, Row, Setup, race, timed
-from fastbiharm.linalg._blocks import WIDTH, as_block
-from fastbiharm.linalg.multigrid import _sweeps
-from fastbiharm.problem._decomposition import Decomposition
+from benchmarks.common import Row, Setup, race
 
-
-def choice(setup: Setup) -> Iterator[Row]:
-    """The default call beside each explicit method. A blank is a method that would take minutes."""
-    for name, matrix in setup.graphs():
-        network = Decomposition(matrix).parts[0].system.network
-        shape = network.shape
-        feasible = {
-            "auto": True,
-            "sketch": True,
-            "elimination": shape.flat or shape.width < 4000,
-            "dense": network.n < 3000,
-        }
-        calls = {each: partial(fb.edge_centrality, matrix, method=each, rng=0) for each in feasible if feasible[each]}
-        times = dict.fromkeys(feasible, np.nan) | dict(zip(calls, race(*calls.values(), repeat=2), strict=True))
-        best = np.nanmin(list(times.values())[1:])
-        yield {"graph": name, "picked": calls["auto"]().report.method, **times, "auto over best": times["auto"] / best}
+_SEEDS = 40
 
 
 def powers(setup: Setup) -> Iterator[Row]:
@@ -47,40 +29,43 @@ def powers(setup: Setup) -> Iterator[Row]:
 
 
 def threads(setup: Setup) -> Iterator[Row]:
-    """Two threads beside one, and beside what the machine gains by running two one-thread jobs at once.
-
-    Times are means, since a best time would need both cores to be at their fastest together.
-    """
-    for name, matrix in setup.graphs("com-dblp"):
-        job = partial(fb.edge_centrality, matrix, rng=0, n_jobs=1)
-        one, two, pair = race(job, partial(job, n_jobs=2), partial(_twice_at_once, job), repeat=25, summary=np.mean)
-        yield {"graph": name, "one thread": one, "two threads": two, "ratio": one / two, "two jobs": 2 * one / pair}
-
-
-def _twice_at_once(job: Callable[[], Any]) -> None:
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(job)
-        job()
-        other.result()
+    """The speed-up of the default call on 2, 4, 8, ... threads, up to the cores of this machine."""
+    n_cores = len(os.sched_getaffinity(0))
+    counts = sorted({2**power for power in range(n_cores.bit_length())} | {n_cores})
+    for name, matrix in setup.graphs("com-dblp", "mesh-wave", "road-ny"):
+        times = race(*(partial(fb.edge_centrality, matrix, rng=0, n_jobs=count) for count in counts))
+        speed_ups = {f"{count} threads": times[0] / seconds for count, seconds in zip(counts, times, strict=True)}
+        del speed_ups["1 threads"]
+        yield {"graph": name, "seconds on one": times[0], **speed_ups}
 
 
-def bandwidth(setup: Setup) -> Iterator[Row]:
-    """The product of L with a float32 block on the finest level, on one thread, beside a large copy.
+def dask(setup: Setup) -> Iterator[Row]:
+    """The share of all processor time that the caller takes, with its scheduler, beside two worker processes."""
+    import joblib
+    from distributed import Client
 
-    The bytes counted are the least possible: one triangle, the block read once and the result written once.
-    """
-    source, target = np.ones(2**26), np.ones(2**26)
-    copy_rate = 2 * source.nbytes / timed(np.copyto, target, source, repeat=5)[1]
-    for name, matrix in setup.graphs(*LARGE):
-        level = Decomposition(matrix).parts[0].system.network.multigrid.hierarchy(np.float32)[1][0]
-        x, y = (as_block(np.ones((level.n, WIDTH)), np.float32) for _ in range(2))
-        arguments = level.layout.lower, level.scale, level.ground, x, y, np.empty((1, WIDTH), np.float32)
-        seconds = timed(_sweeps.multiply, *arguments, repeat=20)[1]
-        rate = sum(array.nbytes for array in (*level.layout.lower, level.ground, x, y)) / seconds
-        yield {
-            "graph": name,
-            "ms": 1e3 * seconds,
-            "GB/s": rate / 1e9,
-            "copy GB/s": copy_rate / 1e9,
-            "share": f"{rate / copy_rate:.0%}",
-        }
+    cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0)
+    with cluster as client, joblib.parallel_config(backend="dask"):
+
+        def clocks() -> np.ndarray:
+            return np.array([time.process_time(), sum(client.run(time.process_time).values())])
+
+        for name, matrix in setup.graphs("com-dblp"):
+            fb.edge_centrality(matrix, rng=0)
+            for rtol in (0.1, 0.02):
+                before = clocks()
+                fb.edge_centrality(matrix, rtol=rtol, rng=0)
+                caller, others = clocks() - before
+                yield {"graph": name, "rtol": rtol, "caller's share": f"{caller / (caller + others):.0%}"}
+
+
+def promise(setup: Setup) -> Iterator[Row]:
+    """Of 40 seeds, those for which the sketch puts under 95% of the edges within 10%. Two are allowed."""
+    for name, matrix in setup.graphs("polblogs", "cora", "road-rome", "power-us-west"):
+        solver = fb.LaplacianSolver(matrix)
+        row: Row = {"graph": name}
+        for k in (1, 2, 3, 4):
+            exact = fb.edge_centrality(solver, k, method="exact").values
+            found = (fb.edge_centrality(solver, k, method="sketch", rng=seed).values for seed in range(_SEEDS))
+            row[f"k = {k}"] = sum(int(np.isclose(each, exact, rtol=0.1, atol=0).mean() < 0.95) for each in found)
+        yield row

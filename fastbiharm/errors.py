@@ -18,7 +18,7 @@ class MissingExtraError(ImportError):
 
 
 class InputWarning(UserWarning):
-    """The input allowed more than one reading, and one was chosen."""
+    """Something in the input was left out or changed, such as a column. Input with two readings is refused instead."""
 
 
 class AccuracyWarning(UserWarning):

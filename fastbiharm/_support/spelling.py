@@ -16,6 +16,9 @@ class Spelling:
     def setting(self, name: str, value: object) -> str:
         return f"{name}={value!r}"
 
+    def either(self, in_python: str, on_command_line: str) -> str:
+        return in_python
+
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=Spelling())  # noqa: B039 (it has no state)
 
@@ -27,6 +30,11 @@ def argument(name: str) -> str:
 def option(**settings: object) -> str:
     spelling = _spelling.get()
     return spelling.joint.join(spelling.setting(name, value) for name, value in settings.items())
+
+
+def either(in_python: str, on_command_line: str) -> str:
+    """For what is no plain argument."""
+    return _spelling.get().either(in_python, on_command_line)
 
 
 @contextmanager

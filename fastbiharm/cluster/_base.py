@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm._support.pickles import Versioned
+from fastbiharm._support.spelling import either, option
 from fastbiharm._support.types import Features
 from fastbiharm.cluster import _features, _precomputed, _scaled
 from fastbiharm.errors import InputError, InputWarning
@@ -212,9 +213,11 @@ class GraphClusterer(ClusterMixin, GraphEstimator):
         graph = self.graph_
         n_rows = len(self._per_row(graph.vertices))
         if (n_clusters or 1) > n_rows:
-            raise InputError(f"n_clusters={n_clusters} is more than the n_samples={n_rows} vertices")
+            raise InputError(
+                f"{option(n_clusters=n_clusters)} is more than the {either('n_samples=', '')}{n_rows} vertices"
+            )
         if n_clusters and n_clusters > graph.n_vertices:
-            warn(f"there are only {graph.n_vertices} distinct points for n_clusters={n_clusters}", InputWarning)
+            warn(f"there are only {graph.n_vertices} distinct points for {option(n_clusters=n_clusters)}", InputWarning)
             n_clusters = graph.n_vertices
         edges = edges_of(graph)
         kept = np.arange(graph.n_edges)

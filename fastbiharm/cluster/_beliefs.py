@@ -114,9 +114,7 @@ def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: 
     """Update each vertex in turn."""
     volume, gain, field, prior = model
     choices, belief, incoming, reverse = messages
-    width, longest = choices.shape[1], 0
-    for i in range(len(choices)):
-        longest = max(longest, np.int64(indptr[i + 1] - indptr[i]))
+    width, longest = choices.shape[1], np.int64(np.diff(indptr).max())
     slot_of, factors = np.full(len(gain), -1, np.int32), np.empty((longest, width))
     logs, odds = np.empty(width), np.empty(width)
     for i in range(len(choices)):
@@ -131,7 +129,7 @@ def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: 
             volume[c] -= degree[i] * belief[i, slot]
             logs[slot], odds[slot] = prior[c] - field[c] * degree[i] * volume[c], 1
         for p in range(first, indptr[i + 1]):
-            ahead = min(np.int64(p) + _AHEAD, len(indices) - 1)
+            ahead = min(int(p) + _AHEAD, len(indices) - 1)
             prefetch(choices, indices[ahead])
             prefetch(incoming, reverse[ahead])
             for slot in range(own):

@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from fastbiharm._support.checks import warn
+from fastbiharm._support.spelling import argument, option
 from fastbiharm.errors import InputWarning
 from fastbiharm.graph._neighbors import Metric, Points, nearest, searcher
 
@@ -40,8 +41,8 @@ def usable_neighbors(n_neighbors: int, n_points: int, n_groups: int) -> int:
     if n_neighbors <= fair or not (is_complete or n_points <= _FEW_POINTS):
         return n_neighbors
     warn(
-        f"n_neighbors={n_neighbors} would join nearly all of {n_points} distinct points, so {fair} was used; "
-        "set n_neighbors to choose",
+        f"{option(n_neighbors=n_neighbors)} would join nearly all of {n_points} distinct points, so {fair} was used; "
+        f"set {argument('n_neighbors')} to choose",
         InputWarning,
     )
     return fair

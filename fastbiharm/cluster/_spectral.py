@@ -11,7 +11,7 @@ from fastbiharm.methods._low_rank import LowRank
 from fastbiharm.methods._policy import Policy
 from fastbiharm.problem._fields import Modes, RoughModes, Spectrum
 
-_NETWORK_MODES = 96  # at least; faint communities show only in a subspace this wide
+_NETWORK_MODES = 96  # at least; weak communities show only in a subspace this wide
 _SPARE_MODES = 3  # for points, beyond two for each cluster
 _RESIDUAL = 1e-3
 
@@ -32,7 +32,7 @@ def unit_rows(modes: Spectrum, k: float, damping: float = 0.0) -> np.ndarray:
         own = np.multiply(modes.vectors[run], scales, out=rows[run])
         own /= np.maximum(np.sqrt(np.einsum("ij,ij->i", own, own)), np.finfo(np.float32).tiny)[:, None]
 
-    workers.by_slices(fill, *rows.shape)
+    workers.by_slices(fill, len(rows), len(scales))
     return rows
 
 

@@ -50,7 +50,8 @@ def _inner_by_blas(xs: Array, ys: Array, weights: Array, dtype: DTypeLike) -> Ar
             sums += x.T @ (x if ys is xs else side_by_side(ys, rows))
         return sums
 
-    return sum(workers.by_rows(of_run, xs.shape[1], _size(xs, ys) // _LEAST_BLAS_BLOCKS))
+    first, *others = workers.by_rows(of_run, xs.shape[1], _size(xs, ys) // _LEAST_BLAS_BLOCKS)
+    return sum(others, first)
 
 
 def combine(xs: Array, coefficients: Array, out: Array, *, adds: bool = False) -> None:

@@ -1,28 +1,28 @@
 """Predicted times. A cost counts units of work, and each unit has a rate.
 
 Rates are seconds on one thread, and only their ratios matter. Nothing is timed while a job runs, and threads are not
-counted, so that a seed gives the same result on any number of them. `python -m benchmarks.fit` fits the rates.
+counted, so that a seed gives the same result on any number of them. `python -m benchmarks fit` fits the rates.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 RATES = {
-    "dense_cube": 2e-10,  # n³, for every eigenpair
-    "dense_term": 3e-9,  # one mode of one value
-    "block_vertex": 5e-8,  # a vertex in a solve of one block, with the passes around it
-    "block_value": 8e-9,  # a value that is read from a block
-    "hierarchy_entry": 8e-8,  # an entry of the Kron reduction, in the set-up of multigrid
-    "cycle_entry": 1e-8,  # the same in one cycle
-    "ordering_entry": 2e-7,  # the same in the search for an order
-    "ordering_front": 3e-8,  # an entry of the widest front, where that search is quadratic
-    "plan_vertex": 1.5e-7,
-    "front_vertex": 6e-8,  # a vertex in one product of series, in a factorization
-    "front_entry": 1e-8,  # the same for an entry of fill
-    "front_operation": 3e-11,
-    "substitution_entry": 4e-9,
-    "path_entry": 8e-10,
-    "sorted_value": 1e-8,
+    "dense_cube": 1.8e-10,  # n³, for every eigenpair
+    "dense_term": 3.6e-9,  # one mode of one value
+    "block_vertex": 7.1e-8,  # a vertex in a solve of one block, with the passes around it
+    "block_value": 9.3e-9,  # a value that is read from a block
+    "hierarchy_entry": 1.1e-7,  # an entry of the Kron reduction, in the set-up of multigrid
+    "cycle_entry": 1.3e-8,  # the same in one cycle
+    "ordering_entry": 5.1e-8,  # the same in the search for an order
+    "ordering_front": 1.1e-8,  # an entry of the widest front, where that search is quadratic
+    "plan_vertex": 1.9e-7,
+    "front_vertex": 6.1e-8,  # a vertex in one product of series, in a factorization
+    "front_entry": 7.8e-9,  # the same for an entry of fill
+    "front_operation": 5.6e-11,
+    "substitution_entry": 1.7e-9,
+    "path_entry": 2.9e-10,
+    "sorted_value": 1.1e-8,
 }
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import whole_number
+from fastbiharm._support.spelling import option
 from fastbiharm._support.types import LabelPairs, Seed
 from fastbiharm.errors import InputError
 from fastbiharm.graph._cleaning import pair_keys
@@ -77,7 +78,7 @@ def best_additions(
         )
         if n_edges > n_free:
             among = "within components" if candidates is None else "among the candidates"
-            raise InputError(f"n_edges={n_edges} is more than the {n_free:,} edges that can be added {among}")
+            raise InputError(f"{option(n_edges=n_edges)} is more than the {n_free:,} edges that can be added {among}")
         searches = [(piece, job.ask(piece, question)) for piece, question in areas]
         report = replace(searches[0][1].report if searches else NOTHING, reason="a greedy search, with exact gains")
         streams = [_in_graph(piece, search.edges) for piece, search in searches]

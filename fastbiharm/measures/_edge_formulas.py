@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fastbiharm._support.checks import one_of
+from fastbiharm._support.spelling import option
 from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
 from fastbiharm.measures._current_flow import current_flow
@@ -50,7 +51,7 @@ _WITHOUT_POWER = ("deletion", "current_flow")
 def checked_kind(kind: str, k: float, mass: Mass) -> Formula:
     one_of("kind", kind, KINDS)
     if kind in _WITHOUT_POWER and k != 2:
-        raise InputError(f"kind={kind!r} is defined for k=2 only, not k={k!r}")
+        raise InputError(f"{option(kind=kind)} is defined for k=2 only, not k={k!r}")
     if kind in _WITHOUT_POWER and mass is not None:
-        raise InputError(f"kind={kind!r} takes no mass")
+        raise InputError(f"{option(kind=kind)} takes no mass")
     return KINDS[kind]

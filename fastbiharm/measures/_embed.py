@@ -8,6 +8,7 @@ import numpy as np
 from fastbiharm._embedding import Embedding
 from fastbiharm._support import memory
 from fastbiharm._support.checks import warn, whole_number
+from fastbiharm._support.spelling import argument
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.graph._graph import labels_of
@@ -83,13 +84,15 @@ def coordinates(
     """Vectors, and a report on the values from `judge`. Unless `in_units`, each component has a scale of its own."""
     n = job.graph.n_vertices
     width = job.policy.width(None if n_components is None else whole_number("n_components", n_components))
-    memory.require(12 * n * (width or 0), f"an embedding of shape ({n:,}, {width})", "lower n_components")
+    memory.require(
+        12 * n * (width or 0), f"an embedding of shape ({n:,}, {width})", f"lower {argument('n_components')}"
+    )
     is_exact = job.policy.only_exact or isinstance(job.policy.options, Dense)
     if is_exact and width is not None and width < job.components.sizes.max(initial=0) - 1:
         job = job.using(Policy(LowRank(width)))
     found = list(job.answers(Coordinates(job.k, width, judge)))
     width = width or max((each.columns.width for _, each in found), default=0)
-    memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", "set n_components")
+    memory.require(8 * n * width, f"an embedding of shape ({n:,}, {width})", f"set {argument('n_components')}")
     if in_units and any(np.abs(each.log_scale / 2).max() > _MAX_LOG_SCALE for _, each in found):
         raise ConvergenceError(
             "squared distances at this k overflow or underflow float64; rescale the weights or lower k"

@@ -8,6 +8,7 @@ from scipy.special import erfc
 from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
 from fastbiharm._support.records import changed
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.measures._job import Job
 from fastbiharm.problem._estimates import EXACT, Estimates
@@ -31,8 +32,8 @@ def finish(job: Job, estimates: Estimates, *, log: bool = False) -> tuple[np.nda
 
     if not all(workers.by_rows(convert, count, count)):
         raise ConvergenceError(
-            f"at k={job.k:g} some values overflow or underflow float64; pass log=True for their logarithms "
-            "(edge_centrality and top_edges take it), or rescale the weights"
+            f"at k={job.k:g} some values overflow or underflow float64; rescale the weights, or for scores of edges "
+            f"set {option(log=True)} to get their logarithms"
         )
     return values, errors, completed(job, estimates, relative)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastbiharm._support.checks import warn
+from fastbiharm._support.spelling import argument
 from fastbiharm.errors import AccuracyWarning
 from fastbiharm.measures._edge_formulas import Formula
 from fastbiharm.measures._job import NOTHING, Edges, Job
@@ -45,7 +46,8 @@ def highest(job: Job, formula: Formula, count: int, *, bridges: bool) -> tuple[n
         more, tied = _grade(standings, job, formula, DIRECT, count)
         solved += more
         if tied:
-            warn(f"{tied:,} more edges are within their errors of the top; lower rtol to rank them", AccuracyWarning)
+            remedy = f"lower {argument('rtol')} to rank them"
+            warn(f"{tied:,} more edges are within their errors of the top; {remedy}", AccuracyWarning)
     logs = np.where(standings.is_open | ~is_wanted, np.nan, standings.estimates.logs())
     best = _descending(logs >= _least_of_best(logs[~np.isnan(logs)], count) - TIE, logs)
     best = best[rank_ties(job.graph, best, logs[best])[:count]]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastbiharm._support.checks import one_of
+from fastbiharm._support.spelling import option
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
 from fastbiharm.io._convert import GraphLike
@@ -45,7 +46,7 @@ def vertex_centrality(
     """
     one_of("kind", kind, KINDS)
     if kind == "current_flow" and (k != 2 or mass is not None):
-        raise InputError("kind='current_flow' takes no k and no mass")
+        raise InputError(f"{option(kind='current_flow')} takes no k and no mass")
     with Job.start(graph, k, rtol, method, mass, rng, n_jobs, progress) as job:
         return vertex_scores(job, kind)
 

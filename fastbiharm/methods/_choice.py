@@ -10,7 +10,7 @@ import numpy as np
 
 from fastbiharm._support import blas, memory
 from fastbiharm._support.records import changed
-from fastbiharm._support.spelling import option
+from fastbiharm._support.spelling import either, option
 from fastbiharm.errors import ConvergenceError, InputError, TooLargeError
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods import _dense, _direct, _low_rank, _sketch, _tiny
@@ -98,7 +98,7 @@ def answer(laplacian: Laplacian, question: Question[Answer], policy: Policy, run
     raise failure or TooLargeError(
         f"no exact method fits these {question.subject} on {laplacian.n:,} vertices in "
         f"{memory.describe(memory.available())}: a dense one needs {memory.describe(_dense.n_bytes(laplacian))}; "
-        f"use {option(method='sketch')}, and check_accuracy to verify it"
+        f"use {option(method='sketch')}, and {either('check_accuracy', 'fastbiharm verify')} to check it"
     )
 
 
@@ -124,7 +124,8 @@ def _asked(method: Method, laplacian: Laplacian, question: Question, run: Run) -
 
 def _automatic(question: Question, *, only_exact: bool) -> Sequence[Method]:
     """The methods that may be picked, with their default options."""
-    return _instances(tuple(METHODS), type(question), only_exact=only_exact)
+    asked: type = type(question)
+    return _instances(tuple(METHODS), asked, only_exact=only_exact)
 
 
 @functools.cache
@@ -190,16 +191,18 @@ def _mended(
     others = [each for each in _automatic(question, only_exact=True) if type(each) is not type(first.method)]
     inexact = EXACT if question.k <= 2 else run.rtol / _HIGH_POWER_MARGIN
 
-    def compute_again(ids: np.ndarray, patience: float) -> bool:
+    def compute_again(ids: np.ndarray, patience: float, *, is_last: bool = True) -> bool:
+        """Unless this `is_last`, the method that is taken may be tried again on other values."""
         nonlocal found, reason
         cheapest = _cheapest(others, laplacian, question.at(ids), run.rtol, patience) if len(ids) else None
         if cheapest is None:
             return False
         method = cheapest.method
-        others.remove(method)
+        if is_last:
+            others.remove(method)
         try:
             found = found.with_better(ids, _asked(method, laplacian, question.at(ids), run))
-            reason += f"; {len(ids):,} values lost digits, and {method.name} computed them again"
+            reason += f"; {len(ids):,} values were in doubt, and {method.name} computed them again"
         except ConvergenceError:
             pass
         return True
@@ -210,6 +213,8 @@ def _mended(
             pass
     rough = _direct.Direct(aim=min(run.rtol, 0.1) / _HIGH_POWER_MARGIN)
     others = [type(each)(rough) if each.options_type is _direct.Direct else each for each in others]
+    if not first.method.is_exact:
+        compute_again(found.stragglers(run.rtol), max(_POLISH_SECONDS, _PATIENCE_FACTOR * first.seconds), is_last=False)
     while compute_again(lost := found.lost(run.rtol), max(_PATIENCE, _PATIENCE_FACTOR * first.seconds)):
         pass
     if not run.allows_losing(len(lost) / len(found)):
@@ -219,7 +224,7 @@ def _mended(
 
 def lost_to_rounding(k: float, share: float, method: Method | None = None) -> ConvergenceError:
     by_method = "" if method is None else f" by the {method.name} method"
-    remedy = "clip the weights" if k <= 2 else "lower k, or use LowRank(rank) for the low modes"
+    remedy = "clip the weights" if k <= 2 else f"lower k, or use {either('LowRank(rank)', '--rank')} for the low modes"
     return ConvergenceError(
         f"float64 cannot resolve k={k:g} on this graph{by_method}: {share:.0%} of the values are lost to rounding; "
         f"{remedy}"

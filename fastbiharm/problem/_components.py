@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from fastbiharm._support import memory, workers
 from fastbiharm._support.checks import one_of, real_array
+from fastbiharm._support.spelling import either, option
 from fastbiharm._support.types import Mass
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _matrix, _traversal
@@ -198,7 +199,7 @@ def _areas(graph: Graph) -> np.ndarray:
     if graph.mass is not None:
         return graph.mass
     if graph.faces is None or graph.positions is None:
-        raise InputError("mass='area' needs a mesh, from a mesh file or Graph.from_mesh")
+        raise InputError(f"{option(mass='area')} needs a mesh, from a mesh file{either(' or Graph.from_mesh', '')}")
     return vertex_areas(graph.positions, graph.faces)
 
 

@@ -12,6 +12,8 @@ EXACT = 1e-6  # a relative error below this counts as none
 _NOISE = 1.5  # sampling alone cannot make a standard error this many times its value
 USUAL_OUTLIERS = 5000  # a loose solve leaves one value in so many that far off, within the promise and its error bar,
 _NO_DIGIT = 9  # but none this far
+_PRECISE_MARGIN = 10  # rtol over this is far better than was asked for
+_SAMPLE = 2000  # values
 _ROUNDING_MARGIN = 10  # an exact method's error, which is only an estimate, must stay under rtol over this
 
 
@@ -147,6 +149,13 @@ class Estimates:
         if np.all(own.sampled) and len(ids) <= len(self) // USUAL_OUTLIERS:
             return ids[~(own.errors < _NO_DIGIT * own.values)]
         return ids
+
+    def stragglers(self, rtol: float) -> np.ndarray:
+        """The positions of the values that may miss, where nearly all are so precise that no report would show it."""
+        typical = self.at(slice(None, None, max(len(self) // _SAMPLE, 1))).relative_errors()
+        if np.quantile(typical, 0.99, method="higher") > rtol / _PRECISE_MARGIN:
+            return np.arange(0)
+        return np.flatnonzero(self.relative_errors() > rtol / 2)
 
     def settled(self) -> "Estimates":
         """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""

@@ -126,3 +126,17 @@ def test_clusters_of_a_table_of_features(run):
     found = table(run("cluster points.csv --metric euclidean -n 2 --keep-columns --seed 0").out)
     assert found["name"].tolist() == frame["name"].tolist()
     assert found["cluster"].tolist() == kind.tolist()
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [
+        ("cluster path.txt -n 9", "-n 9"),
+        ("suggest path.txt -n 99", "-n 99"),
+        ("centrality path.txt --mass area", "--mass area"),
+        ("centrality path.txt --kind deletion -k 3", "--kind deletion"),
+        ("centrality path.txt -k 1000", "--log"),
+    ],
+)
+def test_an_error_names_the_flag(run, command, flag):
+    assert flag in run(command, status=1).err

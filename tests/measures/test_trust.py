@@ -179,3 +179,14 @@ def test_close_scores_are_told_apart_by_a_tighter_sketch():
     top = fb.top_edges(graph, 100, 1, method="sketch", rng=0)
     exact = fb.edge_centrality(graph, 1, method="elimination").values
     np.testing.assert_allclose(top.values, np.sort(exact)[::-1][:100], 1e-6)
+
+
+def test_rare_noisy_values_among_precise_ones_are_computed_again():
+    """The far edge of a pentagon that hangs by one vertex sees only the pentagon's two antisymmetric modes."""
+    grid = fb.datasets.grid(60, 60)
+    rings = np.c_[np.arange(20) * 170, 3600 + np.arange(80).reshape(20, 4)]
+    sides = np.c_[rings.ravel(), np.roll(rings, -1, axis=1).ravel()]
+    graph = fb.Graph.from_edges(np.r_[grid.edges, sides])
+    wanted = 2 * np.linalg.matrix_power(np.linalg.inv([[2, -1], [-1, 3]]), 6)[1, 1]
+    scores = fb.edge_centrality(graph, 6, method="sketch", rng=0)
+    assert scores.values[graph.edge_ids(rings[:, 2:4])] == pytest.approx(wanted, rel=0.1)

@@ -158,5 +158,8 @@ def write_raster(image: np.ndarray, grid: Grid, path: str, format: str) -> None:
 
 GEOTIFF = Format("tif", read_geotiff, magic=starts_with(rb"II[*+]\x00|MM\x00[*+]"), options=OF_RASTERS)
 ASCII_GRID = Format(
-    "asc", read_ascii_grid, banner=re.compile(r"(?i)(ncols\s+\d+\s+nrows|nrows\s+\d+\s+ncols)\s").match, options=OF_RASTERS
+    "asc",
+    read_ascii_grid,
+    banner=re.compile(r"(?i)(ncols\s+\d+\s+nrows|nrows\s+\d+\s+ncols)\s").match,
+    options=OF_RASTERS,
 )

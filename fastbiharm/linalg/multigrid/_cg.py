@@ -14,6 +14,7 @@ from numpy import ndarray as Array
 from fastbiharm._support import workers
 from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _passes
 from fastbiharm.linalg._lanes import like, load, store, zero
@@ -71,7 +72,7 @@ def solve(level: Level, cycle: Cycle, drain: Array, x: Array, rows: Array, toler
             return Solved(iteration, math.sqrt(error * earlier_error))
     raise ConvergenceError(
         f"conjugate gradients did not reach a tolerance of {tolerance:.0e} in {iteration} iterations; "
-        "the weights may span too wide a range, so try method='elimination' or clip them"
+        f"the weights may span too wide a range, so try {option(method='elimination')} or clip them"
     )
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastbiharm._support import memory
+from fastbiharm._support.spelling import option
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.greedy._pool import Pool, gain
 from fastbiharm.problem._additions import Additions, Candidates, Edge
@@ -32,7 +33,9 @@ _HOPS = 3  # the best partners of the sources become the next sources
 
 def dense(laplacian: Laplacian, question: Additions, run: Run) -> Iterator[Edge]:
     n, weight = laplacian.n, question.weight
-    memory.require(_BYTES_PER_PAIR * n**2, f"a search over all pairs of {n:,} vertices", "use method='sketch'")
+    memory.require(
+        _BYTES_PER_PAIR * n**2, f"a search over all pairs of {n:,} vertices", f"use {option(method='sketch')}"
+    )
     hub = np.full(n, laplacian.degree.argmax())
     potentials = run.ask(laplacian, Potentials.of_pairs(n, np.c_[np.arange(n), hub], worst_error=1e-3)).values
     pool = Pool(potentials - potentials[hub[0]], potentials.T @ potentials)

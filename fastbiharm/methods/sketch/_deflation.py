@@ -7,6 +7,7 @@ Q, so one pass of a randomized range finder (Halko, Martinsson and Tropp 2011) i
 import numpy as np
 
 from fastbiharm._support import memory, workers
+from fastbiharm._support.spelling import either
 from fastbiharm.linalg import _bases
 from fastbiharm.linalg._blocks import WIDTH, as_block, copy_block
 from fastbiharm.methods.sketch._pilot import Pilot
@@ -35,7 +36,9 @@ def find_basis(projection: Projection, pilot: Pilot, rank: int, at_once: int) ->
     """The range of F on random probes, and the iterations that it took."""
     n = projection.laplacian.n
     memory.require(
-        _BYTES_PER_ENTRY * rank * n, f"deflating {rank} modes", "lower the rank, as in method=Sketch(rank=0)"
+        _BYTES_PER_ENTRY * rank * n,
+        f"deflating {rank} modes",
+        f"set {either('method=Sketch(rank=0)', '--method sketch --rank 1')}",
     )
     finder = Round(rank, GAUSSIAN if n < _GAUSSIAN_BELOW else RADEMACHER, projection.n_items, (*pilot.round.entropy, 1))
     # Rounding a basis to float32 would spoil its differences, which orthogonality under L rests on.

@@ -9,6 +9,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support import workers
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.spelling import either
 from fastbiharm._support.workers import Task
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH
@@ -111,7 +112,7 @@ def _sample(count: int) -> Array:
 def _require_digits(lost: float, laplacian: Laplacian, k: float, run: Run) -> None:
     if run.allows_losing(lost) and lost < 1:
         return
-    cause = "as edges inside cliques do; lower k, or use LowRank(rank) for the low modes alone"
+    cause = f"as edges inside cliques do; lower k, or use {either('LowRank(rank)', '--rank')} for the low modes alone"
     if k <= 2 and laplacian.spread > FLOAT32_SPREAD:
         cause = f"since the weights and masses span a factor of {laplacian.spread:.0e}; clip them"
     raise ConvergenceError(

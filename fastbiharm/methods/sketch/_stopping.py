@@ -71,7 +71,8 @@ class UntilPromised:
             return probes.n_items
         if n_probes + wanted > MOST_PROBES:
             raise ConvergenceError(
-                f"rtol={self._rtol:g} would take about {wanted:.0e} probes; raise rtol, or use method='exact'"
+                f"{option(rtol=self._rtol)} would take about {wanted:.0e} probes; raise it, or use "
+                f"{option(method='exact')}"
             )
         if n_probes == WIDTH and probes.kind.per_color:  # a second coloring will show up collisions in the first
             wanted = min(wanted / 2, first_size(self._rtol))

@@ -8,6 +8,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support import memory, workers
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.spelling import argument
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.methods.sketch._probes import Identity, Round
 from fastbiharm.methods.sketch._projection import Basis, Source
@@ -39,7 +40,9 @@ class Blocks(Columns):
             self._kept = [kept for kept in self._kept if isinstance(kept.source, Basis)]
         size = self._n * (self.width + source.size)
         memory.require(
-            _BYTES_PER_COORDINATE * size, f"an embedding of {size:,} numbers", "set n_components, or raise rtol"
+            _BYTES_PER_COORDINATE * size,
+            f"an embedding of {size:,} numbers",
+            f"set {argument('n_components')}, or raise {argument('rtol')}",
         )
 
     def add(self, source: Source, block: int, z: Array, scale: float) -> None:
