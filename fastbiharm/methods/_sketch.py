@@ -17,6 +17,7 @@ from fastbiharm.problem._forms import Forms
 from fastbiharm.problem._run import Run
 
 _PILOT_BLOCKS = 3  # a trial, and a reference that takes twice as long
+_DEFLATION_BLOCKS = 5  # two to find the modes that the values of a flat graph share, two to add them, and a new pilot
 _LEAST_RATE = 1e-30  # keeps an absurd count finite, so that it can be refused
 _SOLVER_MARGIN = 100  # a worst-case guarantee holds the solver's error to epsilon over this
 
@@ -122,15 +123,22 @@ class SketchCoordinates(Method[Sketch, Coordinates]):
         return embed(laplacian, judged, *_budget(options, laplacian, judged, run))
 
 
+def _n_blocks(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> float:
+    if n_probes is not None:
+        return _PILOT_BLOCKS + n_probes / WIDTH
+    is_deflated = question.k > 1 and laplacian.pattern.shape.is_flat
+    return _PILOT_BLOCKS + (_DEFLATION_BLOCKS if is_deflated else 0) + expected_probes(question, rtol) / WIDTH
+
+
 def _workload(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> Workload:
-    n_blocks = _PILOT_BLOCKS + (n_probes or expected_probes(question, rtol)) / WIDTH
+    n_blocks = _n_blocks(laplacian, question, n_probes, rtol)
     return workload(half_power(question.k), n_blocks, -math.log10(first_tolerance(question.k, rtol)))
 
 
 def _cost(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> Cost:
-    n_blocks = _PILOT_BLOCKS + (n_probes or expected_probes(question, rtol)) / WIDTH
     solves = laplacian.cheapest_solver(_workload(laplacian, question, n_probes, rtol)).cost
-    return solves + Cost.of(block_value=n_blocks * len(question))
+    drawing_and_reading = Cost.of(block_vertex=laplacian.n, block_value=len(question))
+    return solves + drawing_and_reading * _n_blocks(laplacian, question, n_probes, rtol)
 
 
 def _budget(options: Sketch, laplacian: Laplacian, question: Forms, run: Run) -> tuple[Budget, Run]:

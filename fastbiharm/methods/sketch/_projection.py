@@ -50,11 +50,9 @@ class Basis:
     def lanes(self, block: int) -> Array:
         return np.arange(min(self.size - block * WIDTH, WIDTH))
 
-    def part_of(self, currents: Array) -> Array:
-        """QQᵀ times a block."""
-        part = new_block(len(currents), currents.dtype)
-        _bases.combine(self.blocks, _bases.inner(self.blocks, currents[None], dtype=currents.dtype), part[None])
-        return part
+    def coefficients(self, currents: Array) -> Array:
+        """Qᵀ times a block."""
+        return _bases.inner(self.blocks, currents[None], dtype=currents.dtype)
 
 
 Source: TypeAlias = Identity | Basis
@@ -97,7 +95,7 @@ class Projection:
         else:
             z, injected = self._currents_of_vertices(next(source.draw(block, precision.dtype, self.n_items)), factor)
         if deflated is not None:
-            _passes.add_scaled(-1.0, self.covariance(deflated.part_of(z)), z)
+            self._take_out(deflated, z)
         if z.dtype != precision.dtype:
             z = as_block(z, precision.dtype)
         if self._controls and not self.on_edges and (injected is None or deflated is not None):
@@ -118,6 +116,16 @@ class Projection:
         if not self.laplacian.has_even_mass:
             _passes.rescale(block, self.laplacian.mass)
         return block
+
+    def _take_out(self, basis: Basis, currents: Array) -> None:
+        """Subtract CQQᵀ times a block from it."""
+        coefficients = basis.coefficients(currents)
+        if not self.on_edges and self.laplacian.has_even_mass:  # C = I
+            _bases.combine(basis.blocks, -coefficients, currents[None], adds=True)
+            return
+        part = new_block(len(currents), currents.dtype)
+        _bases.combine(basis.blocks, coefficients, part[None])
+        _passes.add_scaled(-1.0, self.covariance(part), currents)
 
     def _currents_of_edges(self, drawn: Iterable[Drawn], factor: float, dtype: DTypeLike, copy: Array) -> Array:
         laplacian = self.laplacian
