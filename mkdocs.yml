@@ -6,9 +6,10 @@ validation:
   omitted_files: warn
 nav:
   - Home: index.md
-  - Learn: [tutorial.md, mathematics.md, recipes.md, power-grid.md]
-  - Use: [methods.md, accuracy.md, formats.md, clustering.md, libraries.md, command-line.md, distributed.md]
-  - Evidence: [benchmarks.md, paper.md]
+  - Installing: install.md
+  - Tasks: [tutorial.md, similarity.md, power-grid.md, circuits.md, landscapes.md, clustering.md, recipes.md]
+  - Using it: [methods.md, accuracy.md, formats.md, command-line.md, libraries.md, distributed.md]
+  - Background: [mathematics.md, sketch.md, benchmarks.md, paper.md]
   - Reference: [api.md, architecture.md]
 plugins:
   - search

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -15,7 +15,6 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import Row, Setup, race
-from fastbiharm._support import workers
 from fastbiharm.linalg import _filter, _kron
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
@@ -23,7 +22,7 @@ from fastbiharm.linalg.multigrid import _aggregation, _cg, _hierarchy
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods.sketch import _coloring, _deflation, _pilot, _probes, controls
 
-_GRAPHS = ("com-amazon", "ego-twitter", "email-enron", "mesh-wave", "road-ny")
+_GRAPHS = ("com-amazon", "ego-twitter", "web-notredame", "mesh-wave", "road-ny")
 
 
 class Trick(NamedTuple):
@@ -56,9 +55,6 @@ TRICKS = [
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
     Trick("algebraic distance", 2, _setting(_aggregation, _RELAXATIONS=0)),
     Trick("over-correction", 2, _setting(_hierarchy, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
-    Trick("second visits", 4, _setting(_cg, _REPEAT_BELOW=0)),
-    Trick("a short hierarchy on expanders", 2, _setting(_hierarchy, _EXPANDER=math.inf)),
-    Trick("recycled workspaces", 2, _setting(workers, recycled=lambda _, make: nullcontext(make()))),
 ]
 
 

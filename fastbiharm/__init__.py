@@ -5,7 +5,7 @@ Names load on first use, so that importing the package is instant.
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __getattr__, _, _names = _lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in ("datasets", "plot", "pyg")]

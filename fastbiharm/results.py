@@ -127,7 +127,8 @@ class _Scores(Versioned):
         shown = columns_of(self._at(np.arange(min(len(self), _SHOWN))))
         cells = [[name, *(f"{x:.6g}" if isinstance(x, float) else str(x) for x in shown[name])] for name in shown]
         columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        title = f"{type(self).__name__}({len(self):,} values, {'log ' if self.log else ''}{self.kind}, k={self.k:g})"
+        power = "" if self.kind == "current_flow" else f", k={self.k:g}"
+        title = f"{type(self).__name__}({len(self):,} values, {'log ' if self.log else ''}{self.kind}{power})"
         rows = ["  ".join(row) for row in zip(*columns, strict=True)]
         if len(self) > _SHOWN:
             rows.append("...")

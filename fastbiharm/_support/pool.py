@@ -12,7 +12,6 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 _MOST_THREADS = 1024
 
@@ -42,7 +41,6 @@ class Pool:
 
     def __init__(self, n_jobs: int) -> None:
         self.is_closed = False
-        self.spare: list[tuple[object, Any]] = []  # workspaces, with their owners
         self._n_jobs = n_jobs
         self._lock = threading.Lock()
         self._offers: list[Offer] = []
@@ -98,7 +96,6 @@ class Pool:
     def close(self) -> None:
         with self._lock:
             self.is_closed = True
-        self.spare.clear()
         if self._helpers:
             self.notify()
             for helper in self._helpers:

@@ -38,9 +38,15 @@ class Progress:
         self._done = self._total = 0.0
         self._bar: Any = None
         self._lock = threading.Lock()
+        self._timer: threading.Timer | None = None
 
     def expect(self, steps: float) -> None:
-        self._total += steps
+        """The first step may itself be long, so a timer brings the bar up."""
+        with self._lock:
+            self._total += steps
+            if self._timer is None and (self._show or (self._show is None and _is_interactive())):
+                self._timer = threading.Timer(self._due - time.monotonic(), self.advance, [0])
+                self._timer.start()
 
     def advance(self, steps: float = 1) -> None:
         with self._lock:
@@ -57,5 +63,8 @@ class Progress:
             self._bar.update(self._done - self._bar.n)
 
     def close(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer.join()
         if self._bar is not None:
             self._bar.close()

@@ -65,17 +65,6 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-@contextmanager
-def recycled(owner: object, make: Callable[[], Result]) -> Iterator[Result]:
-    """A workspace that serves its owner again within this job. The system would first clear a new one."""
-    spare = _pool.get().spare
-    found = [workspace for last_owner, workspace in _popped(spare) if last_owner is owner]
-    workspace = found[0] if found else make()
-    yield workspace
-    if _pool.get() is not _ALONE:
-        spare.append((owner, workspace))
-
-
 def together(work: Callable[[], object], n_threads: int, *, is_brief: bool) -> None:
     """Run `work` here, and on each helper that comes free before it ends. Brief work waits for no other work."""
     pool = _pool.get()

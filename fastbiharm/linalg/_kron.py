@@ -13,7 +13,7 @@ from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._sweep import Sweep, Triangle, chunks_of
 
 COARSEST = 100  # vertices that are eliminated densely; their triangle is one chunk of a sweep
-VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
+_VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _USUAL_DEGREE = 6  # a star of d edges becomes a mesh of d(d - 1)/2, which beyond this adds more than a vertex costs,
 _MAX_DEGREE = 10  # unless there are hubs, which have many of those edges already
 _HUB = 10  # times the mean degree
@@ -55,7 +55,7 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
         if split is None:
             break
         smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
-        if count - n_entries > VERTEX_COST * len(split.gone):
+        if count - n_entries > _VERTEX_COST * len(split.gone):
             ceiling = max_degree - 2
             continue
         rows, n_entries, ground = smaller, count, smaller_ground

@@ -19,6 +19,7 @@ class Workload(NamedTuple):
 
     n_blocks: float
     digits: float  # of each solve
+    n_bytes: float = 0  # that the caller will hold meanwhile
 
 
 class Solved(NamedTuple):

@@ -26,7 +26,7 @@ def cheapest(laplacian: "Laplacian", workload: Workload) -> Chosen:
     for kind in SOLVERS:
         rival = min((cost.seconds for cost in costs.values()), default=math.inf)
         if (cost := kind.cost(laplacian, workload, rival)) is not None:
-            costs[kind] = cost
+            costs[kind] = cost + Cost.of(workload.n_bytes)
     *quicker, slowest = sorted(costs, key=lambda kind: costs[kind].seconds)
     note = ""
     for kind in quicker:

@@ -12,6 +12,7 @@ from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._laplacian import Laplacian
+from fastbiharm.linalg._solver import Workload
 from fastbiharm.methods._method import Method, Options, PlainMethod
 from fastbiharm.problem._estimates import EPSILON, EXACT, Estimates
 from fastbiharm.problem._exponent import half_power, is_odd, workload
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from fastbiharm.methods._settling import Settler
 
 MOST_VALUES = 4096  # past this many, solving for each is never chosen
+_HELD_BLOCKS = 4  # for each that is being solved: its currents, a trial, a correction and their sum
 _WORST_RESIDUAL = 1e-2  # a residual above this is a failure, even if rounding explains it
 
 
@@ -37,20 +39,24 @@ class Direct(Options):
         return self.aim > EXACT
 
 
-def solve_cost(laplacian: Laplacian, exponent: float, n_columns: int, aim: float = EXACT) -> Cost:
+def solve_cost(laplacian: Laplacian, exponent: float, n_columns: int, aim: float = EXACT, held: float = 0) -> Cost:
+    """`held` are the bytes that the answers take."""
+    work = _workload(laplacian, exponent, n_columns, aim)
+    return laplacian.cheapest_solver(work._replace(n_bytes=max(work.n_bytes, held))).cost
+
+
+def _workload(laplacian: Laplacian, exponent: float, n_columns: int, aim: float) -> Workload:
     """Each block is solved twice, and the two solves share the digits."""
-    return laplacian.cheapest_solver(workload(exponent, 2 * math.ceil(n_columns / WIDTH), _digits(exponent, aim))).cost
-
-
-def _digits(exponent: float, aim: float) -> float:
-    return -math.log10(aim) * (0.6 if exponent == 1 else 1.3)
+    digits = -math.log10(aim) * (0.6 if exponent == 1 else 1.3)
+    work = workload(exponent, 2 * math.ceil(n_columns / WIDTH), digits)
+    return work._replace(n_bytes=_HELD_BLOCKS * 8 * WIDTH * laplacian.n)
 
 
 def _settler(laplacian: Laplacian, exponent: float, n_columns: int, aim: float, run: Run) -> "Settler":
     from fastbiharm.methods._settling import Settler
 
-    work = workload(exponent, 2 * math.ceil(n_columns / WIDTH), _digits(exponent, aim))
-    return Settler(laplacian, exponent, laplacian.cheapest_solver(work), aim, run.progress)
+    chosen = laplacian.cheapest_solver(_workload(laplacian, exponent, n_columns, aim))
+    return Settler(laplacian, exponent, chosen, aim, run.progress)
 
 
 class DirectForms(PlainMethod[Direct]):

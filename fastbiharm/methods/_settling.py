@@ -22,6 +22,7 @@ from fastbiharm.problem._estimates import EPSILON
 from fastbiharm.results import Report
 
 _BLOCKS_PER_TASK = 4  # of float64, held at once
+_SET_UP_STEPS = 2  # solves that take about as long
 _LOOSEST_CORRECTION = 0.2
 _SAFETY = 4  # on an error that is extrapolated from the last correction
 
@@ -51,6 +52,7 @@ class Settler:
         self._power = Power(laplacian, exponent, chosen.kind, aim / 4)
         self._refines = exponent == 1
         self._iterations: list[int] = []
+        self._steps_per_solve = 0  # of the progress bar, which only `each` moves
         # A correction then gains as many digits as its tolerance, and no link is weak enough to enlarge its rounding.
         self._is_even = self._refines and not chosen.kind.is_direct and laplacian.spread < FLOAT32_SPREAD / 10
         if self._is_even:
@@ -63,16 +65,12 @@ class Settler:
     def each(self, solve: Callable[[int], Result], n_columns: int) -> list[Result]:
         """`solve` on the first column of each block."""
         starts = range(0, n_columns, WIDTH)
+        self._progress.expect(_SET_UP_STEPS + 2 * len(starts))  # each block takes two solves, as a rule
         self._power.prepare(self._first.dtype)
-        self._progress.expect(len(starts))
-
-        def counted(start: int) -> Result:
-            result = solve(start)
-            self._progress.advance()
-            return result
-
+        self._progress.advance(_SET_UP_STEPS)
+        self._steps_per_solve = 1
         block_bytes = _BLOCKS_PER_TASK * 8 * WIDTH * self._laplacian.n
-        return workers.each(counted, starts, self._power.blocks_at_once(self._first.dtype, block_bytes))
+        return workers.each(solve, starts, self._power.blocks_at_once(self._first.dtype, block_bytes))
 
     def report(self, method: str) -> Report:
         kind, _, note = self._chosen
@@ -116,11 +114,11 @@ class Settler:
                 x = as_block(earlier.potentials, np.float64)
                 _passes.add_scaled(earlier.tolerance, step, x)
                 if flows is not None:
-                    remainder = as_block(earlier.potentials, np.float64)
-                    _passes.add_scaled(-1.0, x, remainder)
-                    _passes.add_scaled(earlier.tolerance, step, remainder)
+                    remainder = _rounded_off(earlier, step, x)
             else:
                 x, log_scale = self._solved(currents, attempt)
+            if attempt.number < 2:
+                self._progress.advance(self._steps_per_solve)
             own_flows = None if flows is None else flows(x, remainder)
             return Settled(x, read(x), remainder, own_flows, log_scale, attempt.tolerance, _UNKNOWN)
 
@@ -167,6 +165,16 @@ class Settler:
 
 _ONES = np.empty(0)
 _UNKNOWN = np.full(WIDTH, np.inf)
+
+
+def _rounded_off(earlier: Settled, step: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """What rounding took off the sum of some potentials and their correction. It overwrites the correction."""
+
+    def subtract(rows: slice) -> None:
+        step[rows] = (earlier.potentials[rows] - total[rows]) + earlier.tolerance * step[rows].astype(np.float64)
+
+    workers.by_slices(subtract, len(step), WIDTH)
+    return step
 
 
 def extrapolated(change: np.ndarray, tolerance: float, gap: float) -> np.ndarray:

@@ -191,7 +191,8 @@ def _field(
     count = graph.n_edges if kind is EdgeScores else graph.n_vertices
     title = ""
     if isinstance(scores, kind):
-        title = f"{'log ' if scores.log else ''}{scores.kind.replace('_', ' ')}, k = {scores.k:g}"
+        title = f"{'log ' if scores.log else ''}{scores.kind.replace('_', ' ')}"
+        title += "" if scores.kind == "current_flow" else f", k = {scores.k:g}"
         scores = spread(scores)
     values = real_array("the values", scores)
     if values.shape != (count,):

@@ -1,6 +1,6 @@
-"""Many low modes, roughly: subspace iteration from random vectors, with a Chebyshev filter (Zhou and Saad 2007).
+"""Many low modes, roughly, by one pass of Chebyshev-filtered subspace iteration from random vectors.
 
-It departs from theirs in two ways.
+It departs from that method (Zhou, Saad, Tiago and Chelikowsky 2006) in two ways.
 1. Two loose solves come first. They do what a polynomial would need a high degree for on a road network or a mesh.
 2. The polynomial is in D⁻¹(L - λM), for each Ritz value λ. Its spectrum stays below 2 whatever the mass.
 """

@@ -7,6 +7,7 @@ The columns share each pass over the matrix, but each has its own Krylov space. 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -17,38 +18,45 @@ from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _passes
+from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._lanes import like, load, store, zero
 from fastbiharm.linalg._solver import CONTRACTION, Solved
 from fastbiharm.linalg.multigrid._cycle import Cycle
-from fastbiharm.linalg.multigrid._hierarchy import Level
 
 MAX_ITERATIONS = 1000
 _LAST_STEP = 1.3  # a cycle undershoots; the exact step was 1.2 to 2 on real graphs, and any below twice that helps
-_REPEAT_BELOW = 0.1  # a tolerance. Second visits reach the lowest modes, which one iteration does not depend on
 _HARMLESS_STRAY = 1e-3  # of the norm of the currents
 _AHEAD = 32  # rows
 
 
-def solve(level: Level, cycle: Cycle, drain: Array, x: Array, rows: Array, tolerance: float) -> Solved:
-    """Turn the currents x[rows] into potentials. A stray sum leaves by `drain`, which adds up to 1 or to 0."""
+class System(NamedTuple):
+    """What a Kron reduction has left."""
+
+    matrix: Csr
+    ground: Array  # empty if there is none
+    drain: Array  # where a stray sum of currents leaves; it adds up to 1, or to 0 if there is a ground
+    rows: Array  # of its vertices in a block
+
+
+def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
+    """Turn the currents in the system's rows of x into potentials."""
+    matrix, ground, drain, rows = system
     r, p, q = cycle.residual, cycle.direction, cycle.spare
-    may_repeat = tolerance < _REPEAT_BELOW
     cuts = _passes.runs_of(r)
     stray, squares = _passes.summed(cuts, _move_out, x, rows, r, n_sums=2)
     if (stray**2 > _HARMLESS_STRAY**2 * squares).any() and drain.any():  # as where elimination has left only rounding
         stray = _passes.summed(cuts, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
-    z = cycle(r, may_repeat=may_repeat)
+    z = cycle(r)
     energy = first_energy = _passes.summed(cuts, _first_direction, r, z, p)[0]
     limits = np.finfo(x.dtype)
-    floor = np.maximum(
-        limits.eps**2 * first_energy, len(r) * limits.tiny / limits.eps
-    )  # below that, products underflow
+    underflow = len(r) * limits.tiny / limits.eps
+    floor = np.maximum(limits.eps**2 * first_energy, underflow)
     error = 1.0
     for iteration in range(1, MAX_ITERATIONS + 1):
         workers.checkpoint()
-        alpha = _ratio(energy, _passes.multiply(level.matrix, level.ground, p, out=q), energy > floor)
+        alpha = _ratio(energy, _passes.multiply(matrix, ground, p, out=q), energy > floor)
         stray = _passes.summed(cuts, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
-        cycle(r, may_repeat=may_repeat)
+        cycle(r)
         previous, energy = energy, _passes.dot(r, z)
         if not np.isfinite(energy).all():
             break
@@ -57,17 +65,8 @@ def solve(level: Level, cycle: Cycle, drain: Array, x: Array, rows: Array, toler
         error = max(math.sqrt(_ratio(energy, first_energy, energy > floor).max()), CONTRACTION * error)
         is_last = error <= tolerance or not (energy > floor).any()
         last_step = np.where(is_last & (energy > floor), _LAST_STEP * np.minimum(alpha, 1), 0)
-        workers.over(
-            cuts,
-            _advance,
-            np.array([alpha + last_step * beta, last_step, beta], x.dtype),
-            z,
-            p,
-            x,
-            rows,
-            iteration == 1,
-            is_last,
-        )
+        steps = np.array([alpha + last_step * beta, last_step, beta], x.dtype)
+        workers.over(cuts, _advance, steps, z, p, x, rows, iteration == 1, is_last)
         if is_last:
             return Solved(iteration, math.sqrt(error * earlier_error))
     raise ConvergenceError(

@@ -1,10 +1,9 @@
-"""The cycle: a sweep down, the coarse correction, and a sweep back up."""
+"""The V-cycle: a sweep down, the coarse correction, and a sweep back up."""
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastbiharm.linalg import _passes
-from fastbiharm.linalg._blocks import as_block, copy_block, new_block
+from fastbiharm.linalg._blocks import copy_block, new_block
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
 
@@ -23,7 +22,7 @@ class Cycle:
         self.spare = self._blocks[0][:n]  # between calls
         self.residual, self.direction = new_block(n, dtype), new_block(n, dtype)  # for conjugate gradients
 
-    def __call__(self, b: np.ndarray, *, may_repeat: bool, depth: int = 0) -> np.ndarray:
+    def __call__(self, b: np.ndarray, depth: int = 0) -> np.ndarray:
         """About L⁺b, in a block that the next call overwrites."""
         level, block = self._levels[depth], self._blocks[depth]
         coarse = block[2 * level.n :]
@@ -31,17 +30,9 @@ class Cycle:
         if level.elimination is not None:
             level.elimination.forward(coarse)
         if depth + 1 < len(self._levels):
-            self._solve_in_place(coarse[-self._levels[depth + 1].n :], may_repeat, depth + 1)
+            kept = coarse[-self._levels[depth + 1].n :]
+            copy_block(self(kept, depth + 1), kept)
         if level.elimination is not None:
             level.elimination.backward(coarse)
         level.smoother.up(block)
         return block[level.n : 2 * level.n]
-
-    def _solve_in_place(self, b: np.ndarray, may_repeat: bool, depth: int) -> None:
-        level = self._levels[depth]
-        x = self(b, may_repeat=may_repeat, depth=depth)
-        if level.is_repeated and may_repeat:
-            x = as_block(x, x.dtype)
-            _passes.residual(level.matrix, level.ground, b, x, 1.0, out=b)
-            _passes.add_scaled(1.0, self(b, may_repeat=True, depth=depth), x)
-        copy_block(x, b)

@@ -4,7 +4,7 @@ Two steps alternate, as in lean algebraic multigrid (Livne and Brandt 2012): exa
 degree, and aggregation. It departs from that method in
 1. pyamg's plain aggregation, on the graph that joins each vertex to its closest neighbour;
 2. a cap on the entries of all levels, kept by aggregating twice;
-3. a fixed over-correction on meshes (Braess 1995), and a second visit to some levels, in place of recombining iterates.
+3. a fixed over-correction on meshes (Braess 1995), in place of recombining iterates.
 """
 
 from typing import NamedTuple
@@ -22,28 +22,21 @@ from fastbiharm.linalg.multigrid._smoother import Smoother
 _MAX_COMPLEXITY = 3.0  # entries of all levels over those of the first, as in lean algebraic multigrid
 _EVEN_SPREAD = 100  # of the weights; one level resolves about this range,
 _MAX_UNEVEN_COMPLEXITY = 12.0  # so a wider one needs more levels
-_EXPANDER = 0.75  # share of the edges that outlive the first aggregation in an expander
 _HUB = 3  # times the mean degree
 _MESH_HUB_SHARE = 0.05  # of the entries, the most that hubs hold in a mesh
 _MESH_DENSITY = 0.15  # of all pairs; the last levels of any network have even degrees, but are dense
 _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
-_OVER_CORRECTION = 1.4  # piecewise constant potentials overstate a mesh's energy by about this; its square is under 2
+_OVER_CORRECTION = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
 _FIRST_OVER_CORRECTION = 1.26  # an overshoot on the first level goes straight into the differences along edges
-_VISIT_COST = 4000  # matrix entries that take as long as Python does on a level
-_MOST_REPEATED_WORK = 1.08  # over that of a V-cycle
-_MOST_REPEATED_MESH_WORK = 1.3  # their errors lie in lower modes
 
 
 class Level(NamedTuple):
     """In the block of its aggregates, those that are eliminated come first, and then the next level's vertices."""
 
     smoother: Smoother
-    matrix: Csr
-    ground: np.ndarray  # empty if there is none
     n_aggregates: int
     elimination: Substitution | None
     parent: np.ndarray  # the vertex of the next level that each one here ends up in, or next to
-    is_repeated: bool = False  # the level above visits it twice
 
     @property
     def n(self) -> int:
@@ -52,31 +45,21 @@ class Level(NamedTuple):
 
 def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
     """The levels for what a reduction has left."""
-    is_even = spread <= _EVEN_SPREAD
-    budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
+    budget = (_MAX_COMPLEXITY if spread <= _EVEN_SPREAD else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
     laying_out: list[workers.Task] = []
-    work, is_mesh = [], []
     while len(core.kept):
         workers.checkpoint()
         matrix, ground = core.matrix, core.ground
         is_first = not laying_out
         degree = matrix.row_sums()
         budget -= matrix.n_entries
-        coarse = _coarsened(matrix, degree, budget / 2, may_skip=is_even and is_first)
-        is_mesh.append(_is_mesh_like(matrix, coarse.matrix))
-        if is_mesh[-1]:
+        coarse = _coarsened(matrix, degree, budget / 2)
+        if _is_mesh_like(matrix, coarse.matrix):
             coarse.matrix.weights[:] /= _FIRST_OVER_CORRECTION if is_first else _OVER_CORRECTION
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
-        work.append(matrix.n_entries + _kron.VERTEX_COST * matrix.n_rows + _VISIT_COST)
         arguments = matrix, degree, ground, coarse.group, coarse.members, core, dtype
         laying_out.append(workers.Task(_level, *arguments, size=matrix.n_entries))
-    levels = [task.result() for task in reversed(laying_out)][::-1]
-    repeated = _repeated(work, is_mesh)
-    unused = core.matrix.astype(dtype)  # only the first level and the repeated ones take products
-    return [
-        level._replace(is_repeated=depth > 0) if depth in (0, *repeated) else level._replace(matrix=unused)
-        for depth, level in enumerate(levels)
-    ]
+    return [task.result() for task in reversed(laying_out)][::-1]
 
 
 def _level(
@@ -93,30 +76,14 @@ def _level(
     rows[np.concatenate([below.gone, below.kept])] = np.arange(n_aggregates, dtype=np.uint32)
     return Level(
         smoother=Smoother(matrix, degree + ground, group, members, rows, dtype),
-        matrix=matrix.astype(dtype),
-        ground=ground if ground.any() else ground[:0],
         n_aggregates=n_aggregates,
         elimination=_kron.substitution(below, rows, dtype),
         parent=_kron.heirs(below, n_aggregates).take(group),
     )
 
 
-def _repeated(work: list[int], is_mesh: list[bool]) -> range:
-    """The levels to visit twice, as a W-cycle does: the third, if that costs little.
-
-    A second visit diverges if the first can overshoot by a factor of 2. So under over-correction, every other level
-    below must be repeated too.
-    """
-    repeated = range(2, len(work) if any(is_mesh[3:]) else 3, 2)
-    with_repeats = sum(own * 2 ** sum(top <= depth for top in repeated) for depth, own in enumerate(work))
-    most = _MOST_REPEATED_MESH_WORK if any(is_mesh[:1]) else _MOST_REPEATED_WORK
-    return repeated if with_repeats <= most * sum(work) else range(0)
-
-
-def _coarsened(matrix: Csr, degree: np.ndarray, most_entries: float, *, may_skip: bool) -> Aggregates:
+def _coarsened(matrix: Csr, degree: np.ndarray, most_entries: float) -> Aggregates:
     coarse = aggregates(matrix, degree)
-    if may_skip and coarse.matrix.n_entries > _EXPANDER * matrix.n_entries:
-        most_entries = matrix.n_entries / 4  # smoothing does nearly all the work there
     # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
     while coarse.matrix.n_entries > max(most_entries, 0):
         coarse = coarse.merged_further()

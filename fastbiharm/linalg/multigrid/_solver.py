@@ -34,10 +34,11 @@ class MultigridSolver(Solver):
         laying_out = workers.Task(_kron.substitution, core, rows, dtype, size=self.n)
         following = workers.Task(_kron.heirs, core, self.n, size=self.n)
         self._levels = _hierarchy.build(core, dtype, laplacian.weight_spread)
-        self._kept = core.kept
         self.workspace_bytes = n_rows(self._levels) * WIDTH * np.dtype(dtype).itemsize
         degree = core.matrix.row_sums()
-        self._drain = np.zeros_like(degree) if laplacian.is_grounded else degree / max(degree.sum(), 1e-300)
+        drain = np.zeros_like(degree) if laplacian.is_grounded else degree / max(degree.sum(), 1e-300)
+        ground = core.ground if laplacian.is_grounded else core.ground[:0]
+        self._system = _cg.System(core.matrix.astype(dtype), ground, drain, core.kept)
         self._heirs = following.result()
         self._elimination = laying_out.result()
 
@@ -54,8 +55,7 @@ class MultigridSolver(Solver):
             self._elimination.forward(block)
         solved = Solved()
         if self._levels:
-            with workers.recycled(self, lambda: Cycle(self._levels, block.dtype)) as cycle:
-                solved = _cg.solve(self._levels[0], cycle, self._drain, block, self._kept, tolerance)
+            solved = _cg.solve(self._system, Cycle(self._levels, block.dtype), block, tolerance)
         if self._elimination is not None:
             self._elimination.backward(block)
         return solved

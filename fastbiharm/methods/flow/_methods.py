@@ -54,8 +54,8 @@ class ByTerminals(Method[Options, FlowSums]):
         count = int(np.count_nonzero(question.population))
         if count > laplacian.n / 2:  # every value would then need its own digits, and subtraction loses some
             return None
-        held = Cost.of(4 * 8 * laplacian.n * count, sorted_value=len(question) * count)
-        return solve_cost(laplacian, 1, count - 1) + held
+        solves = solve_cost(laplacian, 1, count - 1, held=4 * 8 * laplacian.n * count)
+        return solves + Cost.of(sorted_value=len(question) * count)
 
     def answer(self, laplacian: Laplacian, question: FlowSums, run: Run) -> Estimates:
         terminals = np.flatnonzero(question.population)

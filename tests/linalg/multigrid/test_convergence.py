@@ -43,18 +43,16 @@ def levels_of(graph):
 
 
 @pytest.mark.parametrize("shape", [(60, 60), (15, 15, 15)])
-@pytest.mark.parametrize("repeats", [False, True])
-def test_a_cycle_is_symmetric_and_definite(shape, repeats, monkeypatch):
-    monkeypatch.setattr(_hierarchy, "_MOST_REPEATED_MESH_WORK", np.inf if repeats else 0)
+def test_a_cycle_is_symmetric_and_definite(shape, monkeypatch):
     monkeypatch.setattr(_kron, "COARSEST", 10)  # many levels and stages, on a graph that a dense matrix holds
     monkeypatch.setattr(_smoother, "CHUNK", 300)
     levels = levels_of(fb.datasets.grid(*shape))
-    assert any(level.is_repeated for level in levels) == repeats
+    assert len(levels) >= 3
     n = levels[0].n
     currents = np.diff(np.eye(n), axis=1)
     cycle = Cycle(levels, np.float64)
     blocks = (as_block(currents[:, start : start + WIDTH], np.float64) for start in range(0, n - 1, WIDTH))
-    potentials = np.hstack([cycle(block, may_repeat=True).copy() for block in blocks])
+    potentials = np.hstack([cycle(block).copy() for block in blocks])
     form = currents.T @ potentials[:, : n - 1]
     np.testing.assert_allclose(form, form.T, atol=1e-10)
     assert np.linalg.eigvalsh(form)[0] > 0
