@@ -10,7 +10,7 @@ import numpy as np
 import fastbiharm as fb
 from benchmarks.common import Row, Setup, race
 
-_SEEDS = 40
+_SEEDS = 20
 
 
 def powers(setup: Setup) -> Iterator[Row]:
@@ -60,12 +60,23 @@ def dask(setup: Setup) -> Iterator[Row]:
 
 
 def promise(setup: Setup) -> Iterator[Row]:
-    """Of 40 seeds, those for which the sketch puts under 95% of the edges within 10%. Two are allowed."""
-    for name, matrix in setup.graphs("polblogs", "cora", "road-rome", "power-us-west"):
+    """The seeds for which under 95% of the edges are within 10%, and the values that miss by five stderr more."""
+    for name, matrix in setup.graphs("polblogs", "cora", "pgp", "power-us-west", "road-rome"):
         solver = fb.LaplacianSolver(matrix)
-        row: Row = {"graph": name}
-        for k in (1, 2, 3, 4):
-            exact = fb.edge_centrality(solver, k, method="exact").values
-            found = (fb.edge_centrality(solver, k, method="sketch", rng=seed).values for seed in range(_SEEDS))
-            row[f"k = {k}"] = sum(int(np.isclose(each, exact, rtol=0.1, atol=0).mean() < 0.95) for each in found)
-        yield row
+        wild = 10 ** np.random.default_rng(0).uniform(0, 4, solver.graph.n_vertices)
+        jobs = [(1, None), (2, None), (3, None), (4, None), (2, "degree"), (2, wild)]
+        shares, far_off = [], []
+        for k, mass in jobs:
+            exact = fb.edge_centrality(solver, k, mass=mass, method="exact").values
+            for seed in range(_SEEDS):
+                scores = fb.edge_centrality(solver, k, mass=mass, method="sketch", rng=seed)
+                excess = np.abs(scores.values - exact) - 0.1 * exact
+                shares.append(np.mean(excess <= 0))
+                far_off.append(np.mean(excess > 5 * scores.stderr))
+        yield {
+            "graph": name,
+            "runs": len(shares),
+            "broke the promise": int(np.count_nonzero(np.array(shares) < 0.95)),
+            "least share within 10%": f"{min(shares):.1%}",
+            "far off, in 10,000": 1e4 * float(np.reshape(far_off, (len(jobs), -1)).mean(axis=1).max()),
+        }

@@ -28,6 +28,7 @@ from fastbiharm.problem._run import Run
 from fastbiharm.results import Report
 
 _APPROXIMATION_MARGIN = 100  # a fractional power is approximated to rtol over this
+_WILD_MASSES = 100  # the largest over the least
 _FEW_VALUES = 200  # among fewer, a handful of collisions of colors can spoil one in twenty
 
 
@@ -51,7 +52,7 @@ def estimate(
         if budget.n_probes is None:
             pilot = pilot.deflated(projection, basis, keeps_z=vectors is not None)
 
-    if probes.kind == _probes.COLORED and budget.n_probes is None and _is_fragile(pilot):
+    if probes.kind == _probes.COLORED and budget.n_probes is None and _is_fragile(laplacian, pilot):
         probes.kind = _probes.REPLICATED
     rule = _stopping_rule(budget, pilot, probes, projection, run.rtol, is_embedding=vectors is not None)
     if rule.counts_pilot and pilot.projected is not None:
@@ -111,12 +112,17 @@ def _rank(budget: Budget, projection: Projection, kind: Kind, pilot: Pilot, rtol
     return 0 if is_exact or projection.question.reads_probes else min(rank, projection.laplacian.n - 1)
 
 
-def _is_fragile(pilot: Pilot) -> bool:
-    """Whether two large items of one color could spoil many of the values at once.
+def _is_fragile(laplacian: Laplacian, pilot: Pilot) -> bool:
+    """Whether two large items of one color could spoil many of the values at once, or some by far.
 
     With two probes to a color, their signs agree half the time, and the error then shows in no variance.
     """
-    return len(pilot.errors) < _FEW_VALUES or pilot.correlation >= _deflation.CORRELATED
+    if len(pilot.errors) < _FEW_VALUES or pilot.correlation >= _deflation.CORRELATED:
+        return True
+    if laplacian.mass.min() > 1 / _WILD_MASSES:
+        return False
+    density = laplacian.mass / laplacian.degree  # the colors keep hubs apart, but no other heavy vertices
+    return bool(density.max() > _WILD_MASSES * density.min())
 
 
 def _stopping_rule(

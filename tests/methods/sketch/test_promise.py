@@ -195,3 +195,11 @@ def test_an_embedding_of_a_mesh_is_sized_by_what_deflation_leaves():
         vectors = fb.embed(grid, rng=seed).vectors
         assert vectors.shape[1] < 500
         assert share_within(np.square(np.subtract(*vectors[grid.edges.T])).sum(axis=1), exact) >= 0.95
+
+
+def test_error_bars_see_heavy_vertices_of_one_color():
+    graph = fb.datasets.power_law(12_000, mean_degree=6, rng=0)
+    mass = 10 ** np.random.default_rng(0).uniform(0, 4, graph.n_vertices)
+    exact = fb.edge_centrality(graph, mass=mass, method="elimination").values
+    runs = [fb.edge_centrality(graph, mass=mass, method="sketch", rng=seed) for seed in range(8)]
+    assert sum(np.count_nonzero(np.abs(run.values - exact) > 0.1 * exact + 5 * run.stderr) for run in runs) <= 1
