@@ -32,6 +32,7 @@ from fastbiharm.problem._run import Run
 _FITTED_ON = ("polblogs", "cora", "pgp", "pubmed", "email-enron", "com-amazon", "mesh-4elt", "mesh-wave", "road-ny")
 _TRIED_ON = ("lastfm-asia", "facebook-pages", "power-gridkit-europe", "road-rome", "road-bay")
 _WORKLOADS = (Workload(1, 1), Workload(12, 1), Workload(4, 3))
+_WIDEST = 4000  # vertices in a level, up to which a factor is tried
 _LONGEST = 10  # predicted seconds of a sample
 _SHORTEST = 0.02  # seconds; below this, Python's own time is most of a sample
 
@@ -65,10 +66,9 @@ def _samples(matrix: Any) -> Iterator[Sample]:
     yield Cost.of(block_value=laplacian.m), timed(Block(block, laplacian.u, laplacian.v, 1.0).sums)[1]
     yield Cost.of(sorted_value=block.size), timed(summed_differences, block.T.astype(float, "C"), np.ones(n))[1]
 
-    search = Cost.of(ordering_entry=shape.entries, ordering_front=0 if shape.is_flat else shape.width**2, plan_vertex=n)
-    has_plan = search.seconds < _LONGEST
-    if has_plan:
-        yield search, timed(lambda: laplacian.pattern.plan, repeat=1)[1]
+    has_plan = shape.is_flat or shape.width < _WIDEST
+    if shape.is_flat:
+        yield Cost.of(ordering_entry=shape.entries, plan_vertex=n), timed(lambda: laplacian.pattern.plan, repeat=1)[1]
     for kind in _solvers.SOLVERS:
         for work in _WORKLOADS:
             if has_plan or not kind.is_direct:
@@ -112,7 +112,7 @@ def choice(setup: Setup) -> Iterator[Row]:
     for name, matrix in setup.graphs(*_TRIED_ON):
         components = Components(matrix)
         shape = components.laplacian(components.largest).pattern.shape
-        may_factor = shape.is_flat or shape.width < 4000
+        may_factor = shape.is_flat or shape.width < _WIDEST
         for k in range(1, 7):
             call = partial(fb.edge_centrality, matrix, k, log=True, rng=0)
             scores, default = timed(call, repeat=2)

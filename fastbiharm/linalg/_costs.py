@@ -15,7 +15,6 @@ RATES = {
     "hierarchy_entry": 1.1e-7,  # an entry of the Kron reduction, in the set-up of multigrid
     "cycle_entry": 1.3e-8,  # the same in one cycle
     "ordering_entry": 5.1e-8,  # the same in the search for an order
-    "ordering_front": 1.1e-8,  # an entry of the widest front, where that search is quadratic
     "plan_vertex": 1.9e-7,
     "front_vertex": 6.1e-8,  # a vertex in one product of series, in a factorization
     "front_entry": 7.8e-9,  # the same for an entry of fill

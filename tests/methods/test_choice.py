@@ -115,3 +115,10 @@ class TestEveryMeasureRunsOnAListedSolver:
         change = fb.what_if(GRAPH, add=added.pairs)
         exact = 900 * (np.linalg.pinv(laplacian(change.graph), hermitian=True).trace() - INVERSE.trace())
         np.testing.assert_allclose([change.kirchhoff_change, -added.values.sum()], exact, rtol=1e-6)
+
+
+def test_no_long_search_for_an_order_on_random_communities():
+    """Minimum degree would take far longer here than all the solves."""
+    solver = fb.LaplacianSolver(fb.datasets.planted_bottlenecks(200_000, rng=0)[0])
+    fb.pair_scores(solver, solver.graph.edges[:400], method="exact")
+    assert "plan" not in vars(solver._components.laplacian(0).pattern)

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 _SHARE_IF_FLAT = 0.5  # of a rival's time, which may be spent on an order that will probably be used,
 _SHARE_IF_WIDE = 0.1  # and on one that probably will not
 _NEGLIGIBLE_SECONDS = 0.02
+# Seconds for each entry and each vertex of the widest level. Minimum degree takes that on random graphs, and often a
+# tenth or less on real ones. It cannot be interrupted, so the worst counts.
+_WORST_SEARCH = 2e-9
 
 
 def guess(laplacian: "Laplacian", terms: int) -> Cost:
@@ -22,9 +25,11 @@ def guess(laplacian: "Laplacian", terms: int) -> Cost:
 
 def is_worth_ordering(laplacian: "Laplacian", rival: float) -> bool:
     shape = laplacian.pattern.shape
-    search = Cost.of(ordering_entry=shape.entries, ordering_front=0 if shape.is_flat else shape.width**2)
+    seconds = Cost.of(ordering_entry=shape.entries).seconds
+    if not shape.is_flat:
+        seconds += _WORST_SEARCH * shape.entries * shape.width
     share = _SHARE_IF_FLAT if shape.is_flat else _SHARE_IF_WIDE
-    return search.seconds <= share * rival * laplacian.n_calls + _NEGLIGIBLE_SECONDS
+    return seconds <= share * rival * laplacian.n_calls + _NEGLIGIBLE_SECONDS
 
 
 def factorization(plan: Plan, terms: int) -> Cost:
