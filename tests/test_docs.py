@@ -23,6 +23,7 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.slow
 def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -32,6 +33,7 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 @pytest.mark.parametrize("code", blocks("console"))
+@pytest.mark.slow
 def test_shell_examples_run(code, tmp_path):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in re.findall(r"(?m)^\$ (.*)", code):
@@ -64,6 +66,7 @@ def test_docstring_examples_hold(name):
 
 
 @pytest.mark.parametrize("name", ["centrality", "clustering", "accuracy"])
+@pytest.mark.slow
 def test_notebooks_run_and_draw(name, monkeypatch):
     monkeypatch.setenv("FASTBIHARM_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from fastbiharm._support import memory
 from fastbiharm._support.spelling import option
@@ -108,10 +109,11 @@ def _by_inverse(laplacian: Laplacian, question: Forms) -> Estimates | None:
     n, k, first, second = laplacian.n, question.k, question.first, question.second
     if k not in (1, 2) or second is None or n > SMALL or not laplacian.has_even_mass:
         return None
-    try:  # adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance
-        inverse = np.linalg.inv(as_array(laplacian) + 1 / n)
-    except np.linalg.LinAlgError:
+    # Adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance.
+    _, inverse, failure = dposv(as_array(laplacian).T + 1 / n, np.eye(n, order="F"), overwrite_a=1, overwrite_b=1)
+    if failure:
         return None
+    inverse = inverse.T  # by rows
     # Inverting, and then subtracting entries that are far larger than a distance, each cost up to eps κ².
     condition = 2 * float(laplacian.degree.max()) * math.sqrt(np.vdot(inverse, inverse))
     error = EPSILON * condition * condition

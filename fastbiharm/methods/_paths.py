@@ -106,7 +106,13 @@ def _walked(
 
     step = int(_RUN_ENTRIES / (plan.path_entries + 1)) + 1
     run.progress.expect(len(first) / step)
-    workers.over([*range(0, len(first), step), len(first)], walk, scratch=lambda: workspace(plan, k))
+    if len(first) > step:
+        workers.over([*range(0, len(first), step), len(first)], walk, scratch=lambda: workspace(plan, k))
+    else:  # clearing a new workspace takes longer than a few paths do, so one is kept for the next call
+        kept: dict[int, tuple] = laplacian.remembered("workspace", dict)
+        scratch = kept.pop(k, None) or workspace(plan, k)
+        walk(0, len(first), scratch)
+        kept[k] = scratch
     return (-1) ** (k - 1) * scale**k * found[0], _ROUNDING * scale**k * found[1]
 
 

@@ -83,7 +83,7 @@ def test_demo(run):
         ("centrality path.txt --rtol 7", 1, "rtol"),
         ("centrality path.txt --tpo 3", 2, "--tpo"),
         ("distance path.txt 0 9", 1, "unknown vertex 9"),
-        ("cluster path.txt -n 9", 1, "n_clusters=9"),
+        ("cluster path.txt -n 9", 1, "-n 9"),
     ],
 )
 def test_bad_input_gives_one_line(run, line, status, message):
@@ -104,6 +104,7 @@ def test_standard_input_and_a_closed_pipe():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_ends_a_long_job_cleanly(tmp_path):
     np.savetxt(tmp_path / "graph.txt", fb.datasets.power_law(300_000, rng=0).edges, "%d")
     code = """if True:

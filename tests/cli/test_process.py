@@ -32,6 +32,7 @@ def test_an_output_destroys_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("line", ["info", "cluster -n 2", "embed -d 2"])
+@pytest.mark.slow
 def test_jobs_and_quiet_hold_for_every_step(line, tmp_path, monkeypatch, capfd):
     (tmp_path / "grid.txt").write_text("".join(f"{u} {v}\n" for u, v in fb.datasets.grid(300, 300).edges.tolist()))
     monkeypatch.setattr("fastbiharm._support.pool.Pool.post", None)
@@ -56,6 +57,7 @@ def run(capfd, tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_after_warm_up_a_usual_job_compiles_nothing(run):
     assert "kernels are ready" in run("warm-up").err
     code = """

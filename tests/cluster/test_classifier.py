@@ -17,6 +17,7 @@ def on_graph(graph, y, **options):
 @parametrize_with_checks(
     [fb.KHarmonicClassifier()], expected_failed_checks=lambda _: {"check_classifiers_classes": "-1 is no class"}
 )
+@pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -30,6 +30,7 @@ def needs_features(estimator):
     ],
     expected_failed_checks=needs_features,
 )
+@pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

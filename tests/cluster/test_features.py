@@ -43,6 +43,7 @@ def test_a_small_blob_is_a_cluster_and_surplus_blobs_join_their_nearest(estimato
 @pytest.mark.parametrize("convert", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("step", [1, 3])
 @CLUSTERERS
+@pytest.mark.slow
 def test_copies_of_a_row_share_one_place(estimator, convert, step):
     points, classes = make_blobs(600, centers=[[0, 0], [21, 21]], random_state=0)
     points = convert((points / step).round())

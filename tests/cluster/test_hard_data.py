@@ -45,6 +45,7 @@ def test_heavy_tailed_weights_take_no_cluster():
 
 
 @pytest.mark.parametrize("method", ["exact", "dense", "sketch", fb.LowRank(6), fb.Sketch(32)])
+@pytest.mark.slow
 def test_every_method_serves_the_default_clustering(method):
     labels = clusters(fb.Graph.from_edges(planted()), 4, affinity="precomputed", method=method)
     assert adjusted_rand_score(COMMUNITY, labels) > 0.98

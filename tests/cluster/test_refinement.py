@@ -74,6 +74,7 @@ def test_a_neighbor_graph_in_a_pipeline():
     assert adjusted_rand_score(truth, pipeline.predict(points + 0.01)) > 0.95
 
 
+@pytest.mark.slow
 def test_girvan_newman_says_when_it_found_no_sparse_cut():
     model = fb.KHarmonicGirvanNewman(3, affinity="precomputed", method="sketch", random_state=0)
     with pytest.warns(fb.AccuracyWarning, match="no sparse cut"):

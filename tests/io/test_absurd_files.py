@@ -17,6 +17,7 @@ import fastbiharm as fb
     ],
     ids=["pajek", "dimacs", "one line", "braces"],
 )
+@pytest.mark.slow
 def test_absurd_files_are_refused(text, message):
     with pytest.raises(fb.InputError, match=message):
         fb.read_graph(io.StringIO(text))

@@ -196,6 +196,7 @@ edits = st.lists(
 @pytest.mark.parametrize("name", [name for name in {**GRAPHS, **MESHES} if name != "a.parquet"])
 @settings(max_examples=120)
 @given(edits=edits)
+@pytest.mark.slow
 def test_any_bytes_give_a_graph_or_our_own_error(name, edits):
     content = {**GRAPHS, **MESHES}[name]
     for place, length, piece in edits:

@@ -41,6 +41,7 @@ def contents(edges):
 
 @pytest.mark.parametrize("name", WRITERS)
 @given(st.integers(3, 20), st.integers(0, 10**6), st.booleans(), st.sampled_from(LABELS))
+@pytest.mark.slow
 def test_each_layout_comes_back(name, n, seed, whole_weights, label):
     write, has_weights = WRITERS[name]
     source = random_network(n, seed, whole_weights)
@@ -67,6 +68,7 @@ def test_formats_that_no_library_here_writes(name):
 @pytest.mark.parametrize("name", [*WRITERS, *BY_HAND])
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_damaged_bytes(name, seed):
     rng = np.random.default_rng(seed)
     whole = BY_HAND.get(name) or WRITERS[name][0](random_network(5, 0, False))

@@ -195,6 +195,7 @@ def test_many_text_labels():
     assert [row[:2] for row in rows("from,to\n" + "\n".join(map(",".join, pairs)))] == pairs
 
 
+@pytest.mark.slow
 def test_a_late_surprise_is_seen():
     body = "".join(f"{i} {i + 1}\n" for i in range(400_000))
     assert rows(body + "01 1\n")[-1] == ["01", "1", 1]

@@ -22,6 +22,7 @@ def agrees(found, exact, method):
 
 
 @every_method
+@pytest.mark.slow
 def test_kinds_of_edge_scores(method):
     n, w, biharmonic = SIZE[GRAPH.edges[:, 0]], GRAPH.weights, squared_distances(GRAPH, 2)
     slack = 1 - w * squared_distances(GRAPH, 1)
@@ -42,6 +43,7 @@ def test_down_laplacian_diagonal(method):
 
 @every_method
 @pytest.mark.parametrize(("k", "mass"), [(2, None), (1, AREAS), (2, AREAS)], ids=["plain", "mass-1", "mass-2"])
+@pytest.mark.slow
 def test_vertex_scores(method, k, mass):
     z = coordinates(GRAPH, k, mass) * (SIZE > 1)[:, None]
     between = cdist(z, z, "sqeuclidean") * (GRAPH.components[:, None] == GRAPH.components)
@@ -62,6 +64,7 @@ def test_kirchhoff_index(method, k):
 
 
 @every_method
+@pytest.mark.slow
 def test_distances(method):
     z, joined = coordinates(GRAPH, 2, AREAS), GRAPH.components[:, None] == GRAPH.components
     exact, chosen = np.where(joined, cdist(z, z), np.inf), np.r_[0:40, 899:915]
@@ -73,6 +76,7 @@ def test_distances(method):
 
 
 @pytest.mark.parametrize("k", [-1, 0.5, 1, 2, 5])
+@pytest.mark.slow
 def test_a_few_pairs_are_solved_exactly(k):
     graph, pairs = fb.datasets.power_law(12_000, mean_degree=20, rng=0), [(0, 1), (5, 1100), (700, 3)]
     found = fb.distances(graph, pairs, k, squared=True, method="exact")
@@ -120,6 +124,7 @@ def test_sparse_cut_finds_a_planted_one():
 
 
 @pytest.mark.parametrize(("method", "k"), [("sketch", 1), ("sketch", 2), ("sketch", 4), ("dense", 2)])
+@pytest.mark.slow
 def test_an_embedding_keeps_the_distances(method, k):
     embedding = fb.embed(GRAPH, k, mass=AREAS, method=method, rng=0)
     for pairs in (GRAPH.edges, np.random.default_rng(1).integers(GRAPH.n_vertices, size=(3000, 2))):
@@ -135,6 +140,7 @@ def test_embeddings_have_the_width_asked_for():
 
 
 @pytest.mark.parametrize("n_edges", [600, 30_000], ids=["all", "sampled"])
+@pytest.mark.slow
 def test_check_accuracy_measures_a_known_error(n_edges):
     graph = fb.datasets.power_law(n_edges, mean_degree=30, rng=0)
     for measure, kind in (

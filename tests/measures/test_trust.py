@@ -23,6 +23,7 @@ from fastbiharm._support import memory
 STAR = fb.Graph.from_edges([(0, leaf) for leaf in range(1, 1201)])
 
 
+@pytest.mark.slow
 def test_no_two_vertices_come_out_as_neighbours_by_chance():
     exact = pdist(coordinates(STAR, 2), "sqeuclidean")
     embedded = pdist(fb.embed(STAR, method="sketch", rng=0).vectors, "sqeuclidean")
@@ -134,6 +135,7 @@ def test_a_tiny_component_beyond_float64_does_not_refuse_the_rest():
 
 
 @pytest.mark.parametrize("method", ["auto", "sketch"])
+@pytest.mark.slow
 def test_the_top_edges_survive_the_loss_of_the_others(method):
     bell = twinless_clique_edges(10)
     barbell = fb.Graph.from_edges([*bell, *(9 + path(21).edges), *(29 + bell)])

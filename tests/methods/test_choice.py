@@ -90,6 +90,7 @@ class TestEveryMeasureRunsOnAListedSolver:
             lambda **settings: fb.top_edges(GRAPH, 5, **settings),
         ],
     )
+    @pytest.mark.slow
     def test_other_scores(self, measure):
         scores = measure(method="sketch", rng=0)
         assert scores.report.solver == "superlu"
@@ -109,6 +110,15 @@ class TestEveryMeasureRunsOnAListedSolver:
         assert found.report.solver == embedding.report.solver == "superlu"
         np.testing.assert_allclose(found.values, modes(GRAPH)[0][:4])
         assert share_within(embedding.distances(GRAPH.edges) ** 2, squared_distances(GRAPH, 2)) > 0.95
+
+    def test_circuits(self):
+        matrix, known = laplacian(GRAPH), [3, 700]
+        free = np.setdiff1d(np.arange(900), known)
+        found = fb.circuit(GRAPH, fixed={3: 1, 700: 0})
+        assert found.report.solver == "superlu"
+        for x, form in ((found.potentials, matrix), (fb.interpolate(GRAPH, known, [1, 0]), matrix @ matrix)):
+            np.testing.assert_allclose(x[free], np.linalg.solve(form[free][:, free], -form[free, 3]), atol=1e-6)
+        np.testing.assert_allclose((matrix @ fb.hitting_times(GRAPH, known))[free], matrix.diagonal()[free])
 
     def test_changes(self):
         added = fb.best_additions(GRAPH, 2, method="sketch", rng=0)

@@ -52,6 +52,7 @@ def test_dense_at_k_100():
     np.testing.assert_allclose(found, precise_log_distances(graph, 100, digits=300), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_elimination_says_which_values_cancelled():
     graph = fb.Graph.from_edges([*clique_edges(3), *(2 + path(3000).edges)])
     with pytest.warns(fb.AccuracyWarning, match="1 of 3,002"):

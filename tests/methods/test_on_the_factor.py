@@ -28,6 +28,7 @@ def by_superlu(graph, pairs, k):
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])
+@pytest.mark.slow
 def test_many_pairs_are_exact(k):
     pairs = np.r_[np.random.default_rng(0).integers(ROADS.n_vertices, size=(1500, 2)), ROADS.edges[:100]]
     found = fb.pair_scores(ROADS, pairs, k, method="exact")

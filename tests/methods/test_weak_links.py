@@ -25,6 +25,7 @@ def small_case(seed, weight):
 
 @pytest.mark.parametrize("method", ["auto", "sketch", "elimination"])
 @pytest.mark.parametrize("weight", FAINT)
+@pytest.mark.slow
 def test_scores_are_right_or_refused(method, weight):
     for seed in range(8):
         graph, exact = small_case(seed, weight)

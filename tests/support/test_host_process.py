@@ -57,6 +57,7 @@ def test_inside_joblib_workers():
         np.testing.assert_array_equal(scores.values, expected)
 
 
+@pytest.mark.slow
 def test_global_settings_are_as_they_were():
     """In a new process, so that a change that is made only once shows too."""
     code = """

@@ -17,6 +17,7 @@ POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 COMPONENTS = "import fastbiharm as fb; print(fb.datasets.grid(30_000).components.max())"
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_means_compiling_again(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     run_python(COMPONENTS, env=environment)
@@ -28,6 +29,7 @@ def test_a_damaged_cache_means_compiling_again(tmp_path):
     assert run_python(COMPONENTS, env=environment).stderr == ""
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_again_when_a_file_that_they_import_changes(tmp_path):
     shutil.copytree(Path(fb.__file__).parent, tmp_path / "fastbiharm", ignore=shutil.ignore_patterns("__pycache__"))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -5,6 +5,7 @@ import sys
 
 import joblib
 import numpy as np
+import pytest
 
 import fastbiharm as fb
 from fastbiharm._support.progress import Progress
@@ -31,6 +32,7 @@ def score(graph=GRAPH, k=2):
     return fb.edge_centrality(graph, k, method="sketch", rng=0).values
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(monkeypatch):
     from distributed import Client, LocalCluster
 

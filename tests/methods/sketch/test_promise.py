@@ -32,6 +32,7 @@ def case(family, k, mass=None):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
+@pytest.mark.slow
 def test_the_promise_holds_and_error_bars_cover(family, k):
     solver, exact = case(family, k)
     runs = [fb.edge_centrality(solver, k, method="sketch", rng=seed) for seed in range(20)]
@@ -49,6 +50,7 @@ def test_error_bars_from_a_single_block_cover():
 
 
 @pytest.mark.parametrize("from_one_vertex", [True, False])
+@pytest.mark.slow
 def test_the_promise_holds_where_values_share_a_few_edges(from_one_vertex):
     """Every resistance around a ring of cliques rests on the same 20 links, and two of those can share a color."""
     links = [(80 * i + 1, 80 * (i + 1) % 1600) for i in range(20)]
@@ -62,6 +64,7 @@ def test_the_promise_holds_where_values_share_a_few_edges(from_one_vertex):
 @pytest.mark.parametrize(
     ("k", "mass"), [(-3, None), (-2, None), (-0.5, None), (0, None), (0.5, "degree"), (2.7, None), (3, "degree")]
 )
+@pytest.mark.slow
 def test_any_real_k(k, mass):
     solver, exact = case("weighted", k, mass)
     assert share_within(fb.edge_centrality(solver, k, mass=mass, method="sketch", rng=0), exact) >= 0.95
@@ -132,6 +135,7 @@ HARD = {
 @pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
 @pytest.mark.parametrize("family", HARD)
 @pytest.mark.parametrize("method", ["sketch", "auto"])
+@pytest.mark.slow
 def test_hard_graphs(family, method):
     graph, wanted = HARD[family]()
     for k, exact in wanted.items():

@@ -136,6 +136,7 @@ def test_control_variates_and_a_probe_on_every_item_add_up_to_each_value(decades
 
 @pytest.mark.parametrize("k", [1, 2, 3])
 @pytest.mark.parametrize("rank", [0, 16])
+@pytest.mark.slow
 def test_estimates_are_unbiased_with_any_control_variate_left_out(k, rank, monkeypatch):
     graph = random_graph(150, 300, decades=0.5)
     everything, exact = controls.CONTROL_VARIATES, squared_distances(graph, k)
