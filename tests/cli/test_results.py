@@ -140,3 +140,11 @@ def test_clusters_of_a_table_of_features(run):
 )
 def test_an_error_names_the_flag(run, command, flag):
     assert flag in run(command, status=1).err
+
+
+def test_a_refusal_offers_both_flags(run):
+    Path("t.csv").write_text("cat,dog\nant,bee\nbee,cow\n")
+    message = run("centrality t.csv", status=1).err
+    assert "t.csv" in message
+    assert "--header if it is a header" in message
+    assert "--no-header if it is an edge" in message

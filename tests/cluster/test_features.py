@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 import fastbiharm as fb
 from fastbiharm.cluster._features import links
+from fastbiharm.graph._neighbors import offset_of, placed
 
 CLUSTERERS = pytest.mark.parametrize("estimator", [fb.KHarmonicKMeans, fb.KHarmonicGirvanNewman])
 
@@ -82,3 +83,11 @@ def test_many_strays_bring_a_warning(estimator):
     graph = union(fb.Graph.from_edges(clique_edges(30)), *[path(2)] * 10)
     with pytest.warns(fb.InputWarning, match="20 of 50 vertices"):
         estimator(2, affinity="precomputed").fit(graph)
+
+
+def test_a_time_stamp_among_many_sparse_features_changes_no_neighbour():
+    points = np.maximum(np.random.default_rng(0).random((60, 50)) - 0.7, 0)
+    stamped = sp.csr_array(np.c_[points, np.full(60, 1e9)])
+    assert offset_of(stamped, "euclidean").sum() == 1e9
+    assert abs(placed(stamped, "euclidean", offset_of(stamped, "euclidean"))).max() < 1
+    assert fb.knn_graph(stamped, 3).edges.tolist() == fb.knn_graph(points, 3).edges.tolist()

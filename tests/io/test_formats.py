@@ -209,3 +209,33 @@ def test_any_bytes_give_a_graph_or_our_own_error(name, edits):
         assert np.isfinite(graph.weights).all()
         assert (graph.weights > 0).all()
         assert graph.edges.shape == (graph.n_edges, 2)
+
+
+def test_a_polyline_in_an_obj_file_is_a_path(tmp_path):
+    (tmp_path / "line.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nl 1 2 3 4\n")
+    assert fb.read_graph(tmp_path / "line.obj").edges.tolist() == [[1, 2], [2, 3], [3, 4]]
+
+
+def test_a_matrix_with_an_index_out_of_range_is_refused(tmp_path):
+    np.savez(tmp_path / "a.npz", format="csr", shape=[2, 2], data=[1.0, 1.0], indices=[1, 7], indptr=[0, 1, 2])
+    with pytest.raises(fb.InputError, match="indices must be < 2"):
+        fb.read_graph(tmp_path / "a.npz")
+
+
+def test_other_sheets_of_a_workbook_are_left_out_with_a_word(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.append(["Survey"])
+    sheet = book.create_sheet("ties")
+    sheet.append(["from", "to"])
+    sheet.append(["Ann", "Bob"])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(fb.InputWarning, match="all but 'ties'"):
+        assert fb.read_graph(tmp_path / "a.xlsx").edges.tolist() == [["Ann", "Bob"]]
+
+
+def test_a_binary_stl_file_may_start_like_a_text_one(tmp_path):
+    corners = np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0], [0, 1, 0]], "<f4")
+    (tmp_path / "part").write_bytes(b"solid part".ljust(80) + b"\1\0\0\0" + corners.tobytes() + b"\0\0")
+    assert fb.read_graph(tmp_path / "part").n_edges == 3

@@ -151,3 +151,10 @@ def test_one_inverse_answers_only_where_it_keeps_its_digits(k, decades):
     if found is not None:
         error = found.relative_errors().max() + 1e-14
         np.testing.assert_allclose(found.logs(), precise_log_distances(graph, k), rtol=0, atol=error)
+
+
+def test_a_dense_embedding_is_refused_only_where_rounding_takes_it():
+    graph = fb.Graph.from_edges([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4)], [1, 1, 1, 1e-17, 1])
+    with pytest.raises(fb.ConvergenceError):
+        fb.embed(graph, method="dense")
+    assert fb.embed(fb.datasets.grid(4), method="dense").distances([(1, 2)]) == pytest.approx(1)

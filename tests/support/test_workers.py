@@ -95,3 +95,21 @@ def test_balanced_runs_share_the_entries_of_uneven_rows():
     work = np.diff(starts[cuts]) + 4 * np.diff(cuts)
     assert (cuts[0], cuts[-1]) == (0, 101_000)
     assert work.max() < 1.3 * work.mean()
+
+
+def test_blas_stays_on_one_thread_until_the_last_job_ends():
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    from fastbiharm._support import blas
+
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with blas.on_one_thread():  # which loads SciPy's
+        pass
+    with threadpool_limits(2, "blas"):
+        with blas.on_one_thread():
+            with blas.on_one_thread():
+                assert counts() == {1}
+            assert counts() == {1}
+        assert counts() == {2}
