@@ -108,7 +108,11 @@ def _sites(graph: "fb.Graph", given: Given, name: str, *, needs_values: bool) ->
     if given[name] == "-":
         raise click.UsageError(f"--{name} needs a file")
     settings = Options(encoding=given["encoding"], decimal=given["decimal"])
-    return read_sites(graph, given[name], settings, needs_values=needs_values)
+    sites = read_sites(graph, given[name], settings, needs_values=needs_values)
+    if name in ("among", "ground") and sites.values is not None and (sites.values < 0).any():
+        site = sites.names[sites.values < 0].tolist()[0]
+        raise fb.InputError(f"{given[name]}: --{name} takes no negative value, and {site!r} has one")
+    return sites
 
 
 def terminals(graph: "fb.Graph", given: Given) -> "tuple[fb.Graph, Sites]":

@@ -115,7 +115,9 @@ def _by_coordinates(graph: Graph, table: PlainTable, *, needs_values: bool) -> S
         spare = list(range(x))
     else:
         raise InputError("sites on a map need the columns x and y, under those names")
-    names = np.arange(1, len(table.rows) + 1) if name is None else as_typed(table.cells(name))
+    names = np.arange(1, len(table.rows) + 1)
+    if name is not None:  # rows that share a name are one region, and rows without one are not
+        names = as_typed([cell or table.where(row) for row, cell in enumerate(table.cells(name))])
     labels = []
     for row, place in enumerate(zip(table.numbers(x), table.numbers(y), strict=True)):
         try:

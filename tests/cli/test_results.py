@@ -148,3 +148,10 @@ def test_a_refusal_offers_both_flags(run):
     assert "t.csv" in message
     assert "--header if it is a header" in message
     assert "--no-header if it is an edge" in message
+
+
+def test_sites_without_names_stay_apart(run):
+    Path("land.asc").write_text("ncols 3\nnrows 1\nxllcorner 500\nyllcorner 900\ncellsize 30\n1 1 1\n")
+    Path("sites.csv").write_text("site,x,y\nwest,510,910\n,540,910\n,580,910\n")
+    found = table(run("distance land.asc --weight-is resistance -k 1 --squared --among sites.csv").out)
+    assert found["squared_distance"].tolist() == pytest.approx([1, 2, 1])

@@ -61,7 +61,7 @@ class PlainTable:
 
     def numbers(self, column: int) -> np.ndarray:
         cells = _arrow.from_texts(self.cells(column))
-        name = "value" if self.names is None else f"value of {self.names[column]!r}"
+        name = "value" if self.names is None else self.names[column] or "value"
         return _numbers.parse(cells, self.decimal, self.separator, self.where, what=name)
 
     def where(self, row: int) -> str:
