@@ -19,6 +19,8 @@ from fastbiharm.linalg._costs import RATES, Cost
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._solver import Solver, Workload
+from fastbiharm.linalg.factor._ordering import fill_reducing_order
+from fastbiharm.linalg.factor._plan import Plan
 from fastbiharm.methods import _choice
 from fastbiharm.methods._dense import DenseForms
 from fastbiharm.methods._elimination import EliminationForms
@@ -68,7 +70,9 @@ def _samples(matrix: Any) -> Iterator[Sample]:
 
     has_plan = shape.is_flat or shape.width < _WIDEST
     if shape.is_flat:
-        yield Cost.of(ordering_entry=shape.entries, plan_vertex=n), timed(lambda: laplacian.pattern.plan, repeat=1)[1]
+        order, seconds = timed(fill_reducing_order, laplacian.pattern.reduction(), shape)
+        yield Cost.of(ordering_entry=shape.entries), seconds
+        yield Cost.of(plan_vertex=n), timed(Plan, laplacian.matrix, order)[1]
     for kind in _solvers.SOLVERS:
         for work in _WORKLOADS:
             if has_plan or not kind.is_direct:

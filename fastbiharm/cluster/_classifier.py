@@ -121,7 +121,7 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         is_known = np.array([each not in _UNKNOWN for each in given.tolist()], bool)
         if not is_known.any():
             raise InputError("y has no labels: every entry is -1")
-        check_classification_targets(given[is_known])
+        check_classification_targets(np.tile(given[is_known], 2))  # it would warn of one label for each class
         self.classes_, codes = np.unique(given[is_known], return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError(f"y has only one class, {self.classes_.tolist()[0]!r}; label a vertex of another class")

@@ -65,3 +65,11 @@ def test_the_karate_club_from_its_two_leaders():
 def test_bad_labels_are_named(y, cause):
     with pytest.raises(fb.InputError, match=cause):
         on_graph(path(4), y)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_label_for_each_of_many_classes():
+    y = np.full(90, -1)
+    y[1::3] = np.arange(30)
+    found = fb.KHarmonicClassifier(k=1, affinity="precomputed").fit(fb.datasets.grid(90), y)
+    assert found.transduction_.tolist() == np.arange(30).repeat(3).tolist()
