@@ -14,8 +14,8 @@ RATES = {
     "block_value": 9.3e-9,  # a value that is read from a block
     "hierarchy_entry": 1.1e-7,  # an entry of the Kron reduction, in the set-up of multigrid
     "cycle_entry": 1.3e-8,  # the same in one cycle
-    "ordering_entry": 5.1e-8,  # the same in the search for an order
-    "plan_vertex": 1.9e-7,
+    "ordering_entry": 4.7e-8,  # the same in the search for an order
+    "plan_vertex": 7.8e-8,
     "front_vertex": 6.1e-8,  # a vertex in one product of series, in a factorization
     "front_entry": 7.8e-9,  # the same for an entry of fill
     "front_operation": 5.6e-11,
