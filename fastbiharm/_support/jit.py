@@ -98,7 +98,8 @@ def portable(function: Kernel) -> Kernel:
     def call(*arguments: np.ndarray) -> object:
         nonlocal n_calls
         n_calls += 1
-        if n_calls <= _INTERPRETED_CALLS and max(map(np.size, arguments)) <= _INTERPRET_UP_TO:
+        is_early = n_calls <= _INTERPRETED_CALLS and not _dispatchers  # numba has not been loaded
+        if is_early and max(map(np.size, arguments)) <= _INTERPRET_UP_TO:
             return function(*arguments)
         with _lock:
             chosen = compiled()
