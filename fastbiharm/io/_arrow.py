@@ -38,8 +38,8 @@ def factorized(cells: Cells) -> tuple[np.ndarray, list[str]]:
     """Each cell's position among the distinct texts, and those."""
     if not len(cells):
         return np.arange(0), []
-    chunks = cells.dictionary_encode().unify_dictionaries().chunks
-    return to_numbers(pa.chunked_array([chunk.indices for chunk in chunks])), chunks[0].dictionary.to_pylist()
+    encoded = cells.combine_chunks().dictionary_encode()  # unifying the dictionaries of chunks takes quadratic time
+    return np.from_dlpack(encoded.indices).copy(), encoded.dictionary.to_pylist()
 
 
 def is_among(cells: Cells, texts: Sequence[str]) -> np.ndarray:
