@@ -55,6 +55,7 @@ TRICKS = [
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
     Trick("algebraic distance", 2, _setting(_aggregation, _RELAXATIONS=0)),
     Trick("over-correction", 2, _setting(_hierarchy, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
+    Trick("a short hierarchy on expanders", 2, _setting(_hierarchy, _EXPANDER=math.inf)),
 ]
 
 
@@ -83,7 +84,7 @@ def _generated() -> dict[str, Any]:
     grid = fb.datasets.grid(40, 40, 40)
     weights = 10 ** np.random.default_rng(0).uniform(-3, 3, grid.n_edges)
     return {
-        "power law": fb.datasets.power_law(300_000, mean_degree=30, rng=0).adjacency,
+        "power law": fb.datasets.power_law(500_000, rng=0).adjacency,
         "3-D grid, six decades": fb.Graph.from_edges(grid.edges, weights).adjacency,
     }
 

@@ -22,6 +22,7 @@ from fastbiharm.linalg.multigrid._smoother import Smoother
 _MAX_COMPLEXITY = 3.0  # entries of all levels over those of the first, as in lean algebraic multigrid
 _EVEN_SPREAD = 100  # of the weights; one level resolves about this range,
 _MAX_UNEVEN_COMPLEXITY = 12.0  # so a wider one needs more levels
+_EXPANDER = 0.6  # share of the edges that outlive the first aggregation
 _HUB = 3  # times the mean degree
 _MESH_HUB_SHARE = 0.05  # of the entries, the most that hubs hold in a mesh
 _MESH_DENSITY = 0.15  # of all pairs; the last levels of any network have even degrees, but are dense
@@ -45,7 +46,8 @@ class Level(NamedTuple):
 
 def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
     """The levels for what a reduction has left."""
-    budget = (_MAX_COMPLEXITY if spread <= _EVEN_SPREAD else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
+    is_even = spread <= _EVEN_SPREAD
+    budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
     laying_out: list[workers.Task] = []
     while len(core.kept):
         workers.checkpoint()
@@ -53,7 +55,7 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
         is_first = not laying_out
         degree = matrix.row_sums()
         budget -= matrix.n_entries
-        coarse = _coarsened(matrix, degree, budget / 2)
+        coarse = _coarsened(matrix, degree, budget / 2, may_skip=is_even and is_first)
         if _is_mesh_like(matrix, coarse.matrix):
             coarse.matrix.weights[:] /= _FIRST_OVER_CORRECTION if is_first else _OVER_CORRECTION
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
@@ -82,8 +84,10 @@ def _level(
     )
 
 
-def _coarsened(matrix: Csr, degree: np.ndarray, most_entries: float) -> Aggregates:
+def _coarsened(matrix: Csr, degree: np.ndarray, most_entries: float, *, may_skip: bool) -> Aggregates:
     coarse = aggregates(matrix, degree)
+    if may_skip and coarse.matrix.n_entries > _EXPANDER * matrix.n_entries:
+        most_entries = matrix.n_entries / 4  # smoothing does nearly all the work there
     # Around hubs and in expanders, merging vertices removes few edges. Merging on caps the work of a cycle.
     while coarse.matrix.n_entries > max(most_entries, 0):
         coarse = coarse.merged_further()
