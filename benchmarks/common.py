@@ -79,9 +79,9 @@ def timed(function: Callable[..., Any], *arguments: Any, repeat: int = 3, **opti
     return result, best
 
 
-def race(*calls: Callable[[], Any], repeat: int = 5, summary: Callable[..., Any] = np.min) -> list[float]:
-    """Times, by default the best, of calls that take turns, so that a noisy spell does not fall on one of them."""
-    return summary([[timed(call, repeat=1)[1] for call in calls] for _ in range(repeat)], axis=0).tolist()
+def race(*calls: Callable[[], Any], repeat: int = 5) -> list[float]:
+    """The best times of calls that take turns, so that a noisy spell does not fall on one of them."""
+    return np.min([[timed(call, repeat=1)[1] for call in calls] for _ in range(repeat)], axis=0).tolist()
 
 
 def in_fresh_process(code: str) -> tuple[Any, float]:

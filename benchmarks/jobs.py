@@ -7,9 +7,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import fastbiharm as fb
+from benchmarks.circuits import by_superlu
 from benchmarks.common import Row, Setup, timed
 
 _SAMPLE = 64  # solves, from which the time of many is projected
@@ -17,10 +18,10 @@ _SAMPLE = 64  # solves, from which the time of many is projected
 
 def _inverse(matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
     """L⁺ by SuperLU, with the first vertex grounded."""
-    factor = splu(laplacian(matrix).tocsc()[1:, 1:], "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    solve_grounded = by_superlu(laplacian(matrix).tocsc()[1:, 1:])
 
     def solve(b: np.ndarray) -> np.ndarray:
-        x = np.r_[0, factor.solve((b - b.mean())[1:])]
+        x = np.r_[0, solve_grounded((b - b.mean())[1:])]
         return x - x.mean()
 
     return solve

@@ -27,13 +27,13 @@ class OwnTable(NamedTuple):
     def write(self, results: Table, path: str | None, format: str | None) -> None:
         """NaN becomes an empty cell. Without a format, and as CSV, the table keeps its own dialect."""
         names = _distinct([*(self.names or map(str, range(len(self.columns)))), *results])
-        added = [[None if value != value else value for value in column.tolist()] for column in results.values()]
         if format in ("json", "parquet"):
             self._write_typed(names, list(results.values()), path, format)
             return
         is_own = self.separator in (";", "|") or (self.separator == "\t" and format is None)
         separator = "\t" if format == "tsv" else str(self.separator) if is_own else ","
         mark = "," if separator == ";" and self._has_decimal_commas() else "."
+        added = [[None if value != value else value for value in column.tolist()] for column in results.values()]
         texts = [[_as_typed(cell, separator) for cell in column] for column in self.columns]
         texts += [["" if value is None else str(value).replace(".", mark) for value in column] for column in added]
         with output(path) as stream:

@@ -207,14 +207,14 @@ def _mended(
             pass
         return True
 
+    polish_seconds = max(_POLISH_SECONDS, _PATIENCE_FACTOR * first.seconds)
     if first.method.is_exact and policy.options is None:
-        patience = max(_POLISH_SECONDS, _PATIENCE_FACTOR * first.seconds)
-        while compute_again(np.flatnonzero(found.relative_errors() > inexact), patience):
+        while compute_again(np.flatnonzero(found.relative_errors() > inexact), polish_seconds):
             pass
     rough = _direct.Direct(aim=min(run.rtol, 0.1) / _HIGH_POWER_MARGIN)
     others = [type(each)(rough) if each.options_type is _direct.Direct else each for each in others]
     if not first.method.is_exact:
-        compute_again(found.stragglers(run.rtol), max(_POLISH_SECONDS, _PATIENCE_FACTOR * first.seconds), is_last=False)
+        compute_again(found.stragglers(run.rtol), polish_seconds, is_last=False)
     while compute_again(lost := found.lost(run.rtol), max(_PATIENCE, _PATIENCE_FACTOR * first.seconds)):
         pass
     if not run.allows_losing(len(lost) / len(found)):

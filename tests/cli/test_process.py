@@ -43,20 +43,6 @@ def test_jobs_and_quiet_hold_for_every_step(line, tmp_path, monkeypatch, capfd):
     assert capfd.readouterr().err == ""
 
 
-@pytest.fixture
-def run(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "path.txt").write_text("0 1\n1 2\n2 3\n3 4\n4 4\n1 0\n")
-
-    def call(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        assert stop.value.code == status
-        return capfd.readouterr()
-
-    return call
-
-
 @pytest.mark.slow
 def test_after_warm_up_a_usual_job_compiles_nothing(run):
     assert "kernels are ready" in run("warm-up").err
