@@ -1,4 +1,4 @@
-"""Instructions that numba has no words for: fetching ahead, choosing without a branch, counting, and calling C."""
+"""Instructions that numba has no words for: fetching ahead, choosing without a branch, and sharing work."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,11 +7,14 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.cpu import CPUContext
 from numba.core.typing import Signature
 
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
+_WORD = ir.IntType(64)
+_REPLAY = ir.FunctionType(ir.VoidType(), [_WORD] * 5)  # of the address of a record, and the four numbers of a chunk
 
 
 @extending.lower_builtin(prefetch, types.Array, types.Integer)
@@ -70,14 +73,82 @@ def count_bits(_: object, word: types.Integer) -> tuple:
 
 
 @intrinsic
-def count_up(_: object, counters: types.Array, place: types.Integer) -> tuple:
-    """Add 1 to a counter that threads share, and give its value before. Earlier writes become visible to them."""
+def count_up(_: object, counters: types.Array, place: types.Integer, amount: types.Integer) -> tuple:
+    """Add to a counter that threads share, and give its value before."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
         counter = builder.gep(context.make_array(counters)(context, builder, args[0]).data, [args[1]])
-        return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "seq_cst")
+        return builder.atomic_rmw("add", counter, args[2], "seq_cst")
 
-    return types.int64(counters, types.int64), emit
+    return types.int64(counters, types.int64, types.int64), emit
+
+
+@intrinsic
+def word_at(_: object, address: types.Integer, place: types.Integer) -> tuple:
+    """In the int64 vector at an address."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        return builder.load(builder.gep(builder.inttoptr(args[0], _WORD.as_pointer()), [args[1]]))
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def clear(_: object, address: types.Integer, n_bytes: types.Integer) -> tuple:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        cgutils.memset(builder, builder.inttoptr(args[0], cgutils.voidptr_t), args[1], 0)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64), emit
+
+
+@extending.type_callable(bounds)
+def _type_bounds(_: Any) -> Callable[[types.Type], types.Type]:
+    return lambda chunk: types.UniTuple(types.int64, 2)
+
+
+@extending.lower_builtin(bounds, types.NamedUniTuple)
+def _emit_bounds(context: CPUContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+    """To record a call is to store the kernel's other arguments, behind a function that calls it with them, and return.
+
+    Otherwise the beginning is known not to be negative, which spares the kernel numba's test for negative indices.
+    """
+    begin, end = cgutils.unpack_tuple(builder, args[0])[:2]
+    others = context.call_conv.get_arguments(builder.function)[len(signature.args[0]) :]
+    record = ir.LiteralStructType([_REPLAY.as_pointer(), *(each.type for each in others)])
+    assert len(record) <= RECORD_WORDS
+    with builder.if_then(builder.icmp_signed("<=", begin, _WORD(RECORD)), likely=False):
+        place = builder.inttoptr(end, record.as_pointer())
+        for i, value in enumerate([_replayer(builder.function, record), *others]):
+            builder.store(value, cgutils.gep_inbounds(builder, place, 0, i))
+        context.call_conv.return_native_none(builder)
+    return context.make_tuple(builder, signature.return_type, [begin, end])
+
+
+def _replayer(kernel: ir.Function, record: ir.LiteralStructType) -> ir.Function:
+    function = ir.Function(kernel.module, _REPLAY, f"{kernel.name}.replay")
+    function.linkage = "internal"
+    builder = ir.IRBuilder(function.append_basic_block())
+    address, *chunk = function.args
+    place = builder.inttoptr(address, record.as_pointer())
+    others = [builder.load(cgutils.gep_inbounds(builder, place, 0, i)) for i in range(1, len(record))]
+    # numba's own first arguments are places for a result and an exception, and such a kernel has neither.
+    unused = kernel.args[: -len(chunk) - len(others)]
+    places = [builder.bitcast(builder.alloca(_WORD), each.type) for each in unused]
+    builder.call(kernel, [*places, *chunk, *others], attrs=("noinline",))
+    builder.ret_void()
+    return function
+
+
+@intrinsic
+def replay(_: object, record: object, begin: object, end: object, number: object, seat: object) -> tuple:
+    """Make the call that is recorded at an address, for a chunk."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        builder.call(builder.load(builder.inttoptr(args[0], _REPLAY.as_pointer().as_pointer())), args)
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 5), emit
 
 
 # Pointers travel as integers. Python's own locks are portable, and need no GIL.

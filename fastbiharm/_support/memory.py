@@ -4,12 +4,23 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from fastbiharm.errors import TooLargeError
 
+_LINE = 64  # bytes
 _ALWAYS_FITS = 32 * 2**20
 _NO_LIMIT = 2**60  # version 1 writes a number above this where version 2 writes "max"
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def aligned(count: int, dtype: DTypeLike) -> np.ndarray:
+    """An uninitialised vector that starts on a cache line."""
+    flat = np.empty(count + _LINE, dtype)
+    start = -flat.ctypes.data % _LINE // flat.itemsize
+    return flat[start : start + count]
 
 
 def available() -> float:

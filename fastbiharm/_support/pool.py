@@ -5,13 +5,17 @@ waits for nothing. So it is soon free again, and no two threads can come to wait
 """
 
 import contextvars
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
+
+from fastbiharm._support.scheduling import never_preempt
+
+if TYPE_CHECKING:
+    from fastbiharm._support.team import Team
 
 _MOST_THREADS = 1024
 
@@ -46,6 +50,7 @@ class Pool:
         self._offers: list[Offer] = []
         self._sleepers: list[_Sleeper] = []
         self._helpers: list[threading.Thread] = []
+        self._team: Team | None = None
 
     @cached_property
     def count(self) -> int:
@@ -56,6 +61,24 @@ class Pool:
         from joblib import cpu_count
 
         return max(cpu_count() + 1 + self._n_jobs, 1)
+
+    @property
+    def team(self) -> "Team":
+        """The threads for kernels, which get the cores that these leave."""
+        if self._team is None:
+            from fastbiharm._support.team import Team
+
+            team = Team(self.count)  # it may compile, so no lock is held
+            with self._lock:
+                self._team = self._team or team
+                self._leave_cores()
+            if team is not self._team:
+                team.close()
+        return self._team
+
+    def _leave_cores(self) -> None:
+        if self._team is not None:
+            self._team.allow(self.count - 1 - len(self._helpers) + len(self._sleepers))
 
     def post(self, offer: Offer) -> None:
         with self._lock:
@@ -76,6 +99,7 @@ class Pool:
             except RuntimeError:  # the system allows no more threads, so those that run will do the work
                 break
             self._helpers.append(helper)
+        self._leave_cores()
 
     def withdraw(self, offer: Offer) -> None:
         """No more threads will join it."""
@@ -101,9 +125,11 @@ class Pool:
             for helper in self._helpers:
                 helper.join()
             self._offers.clear()
+        if self._team is not None:
+            self._team.close()
 
     def _serve(self) -> None:
-        _never_preempt()
+        never_preempt()
         self._work_until(lambda: self.is_closed, is_idle=True)
 
     def _work_until(self, is_done: Callable[[], bool], *, is_idle: bool) -> None:
@@ -115,6 +141,7 @@ class Pool:
                 offer = self._take_seat(is_idle=is_idle)
                 if offer is None:
                     self._sleepers.append(sleeper)
+                    self._leave_cores()
             if offer is None:
                 sleeper.bell.acquire()
             else:
@@ -152,11 +179,4 @@ class Pool:
         for sleeper in sleepers:
             self._sleepers.remove(sleeper)
             sleeper.bell.release()
-
-
-def _never_preempt() -> None:
-    """Where cores are short, a helper that wakes would push aside the thread that called it, which has more to call."""
-    if hasattr(os, "SCHED_BATCH"):
-        with suppress(OSError):
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        self._leave_cores()

@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
@@ -21,9 +21,11 @@ from fastbiharm._support.pool import Offer, Pool
 from fastbiharm._support.spelling import argument
 from fastbiharm.errors import InputError
 
+if TYPE_CHECKING:
+    from fastbiharm._support.team import Team
+
 LEAST_SIZE = 2**16  # array entries that take about as long as waking a thread does
 _MOST_RUNS = 128  # of one loop: two for each thread of a large workstation
-_ROW_COST = 4  # entries that take as long as the mispredicted end of a row
 _ALONE = Pool(1)
 _pool = ContextVar("pool", default=_ALONE)
 
@@ -52,6 +54,10 @@ def inherited() -> AbstractContextManager[None]:
 
 def count() -> int:
     return _pool.get().count
+
+
+def team() -> "Team":
+    return _pool.get().team
 
 
 def fitting(bytes_per_task: float) -> int:
@@ -125,18 +131,6 @@ def runs(n_rows: int, size: int) -> list[int]:
     """Where to cut rows of like cost, which touch about `size` entries in all."""
     n_runs = max(min(size // LEAST_SIZE, _MOST_RUNS, n_rows), 1)
     return [n_rows * run // n_runs for run in range(n_runs + 1)]
-
-
-def balanced_runs(starts: np.ndarray, n_runs: int | None = None) -> list[int]:
-    """Where to cut the rows of a sparse matrix, so that each run has about as many entries."""
-    n_rows = len(starts) - 1
-    n_runs = n_runs or len(runs(n_rows, int(starts[-1] - starts[0]) + _ROW_COST * n_rows)) - 1
-    if n_runs == 1 or n_rows <= 1:
-        return [0, n_rows]
-    sample = np.linspace(0, n_rows, 32 * n_runs).astype(np.intp)  # a search of all would first copy them
-    before = starts[sample] + _ROW_COST * sample
-    cuts = np.interp(np.linspace(before[0], before[-1], n_runs + 1), before, sample)
-    return np.unique(cuts.round().astype(int)).tolist()
 
 
 def over(

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
-from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import portable
+from fastbiharm._support.loops import Loop
 
 _AHEAD = 12  # rows
 
@@ -56,17 +56,17 @@ def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Ar
     n = len(mass)
     parent, first, descendants, lowest, highest = np.zeros((5, n), np.int32)
     support, below = np.full(n, -1, np.int32), mass.copy()
-    cuts = workers.balanced_runs(indptr)
-    workers.over(cuts, _lowest_neighbors, indptr, indices, parent)
+    loop = Loop.balanced(indptr)
+    loop.run(_lowest_neighbors, indptr, indices, parent)
     _number_subtrees(parent, first, descendants, below)
-    workers.over(cuts, _reach, indptr, indices, parent, first, lowest, highest)
+    loop.run(_reach, indptr, indices, parent, first, lowest, highest)
     _find_bridges(parent, first, descendants, lowest, highest, support)
     return support, below
 
 
 @portable
-def _lowest_neighbors(begin: int, end: int, indptr: Array, indices: Array, parent: Array) -> None:
-    for v in range(max(begin, 0), end):
+def _lowest_neighbors(chunk: Chunk, indptr: Array, indices: Array, parent: Array) -> None:
+    for v in range(*bounds(chunk)):
         lowest = v
         for p in range(indptr[v], indptr[v + 1]):
             lowest = min(lowest, indices[p])
@@ -87,10 +87,10 @@ def _number_subtrees(parent: Array, first: Array, descendants: Array, below: Arr
 
 @portable
 def _reach(
-    begin: int, end: int, indptr: Array, indices: Array, parent: Array, first: Array, lowest: Array, highest: Array
+    chunk: Chunk, indptr: Array, indices: Array, parent: Array, first: Array, lowest: Array, highest: Array
 ) -> None:
     """The range of the numbers of each vertex and its neighbours, but for its parent."""
-    for v in range(max(begin, 0), end):
+    for v in range(*bounds(chunk)):
         low = high = first[v]
         for p in range(indptr[v], indptr[v + 1]):
             number = first[v if indices[p] == parent[v] else indices[p]]
@@ -162,14 +162,13 @@ def renumber(indptr: Array, indices: Array, data: Array, members: Array, positio
     columns = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1] if len(data) else 0)
     arguments = indptr, indices, data, members, position, starts, columns, values
-    workers.over(workers.balanced_runs(starts), _copy_rows, *arguments)
+    Loop.balanced(starts).run(_copy_rows, *arguments)
     return starts, columns, values
 
 
 @portable
 def _copy_rows(
-    begin: int,
-    end: int,
+    chunk: Chunk,
     indptr: Array,
     indices: Array,
     data: Array,
@@ -179,7 +178,8 @@ def _copy_rows(
     columns: Array,
     values: Array,
 ) -> None:
-    for i in range(max(begin, 0), end):
+    begin, end = bounds(chunk)
+    for i in range(begin, end):
         prefetch(indptr, members[min(i + 2 * _AHEAD, end - 1)])
         prefetch(indices, indptr[members[min(i + _AHEAD, end - 1)]])
         p = indptr[members[i]]
@@ -192,13 +192,13 @@ def _copy_rows(
 
 def renamed_ends(ends: Array, position: Array) -> tuple[Array, Array]:
     u, v = np.empty((2, len(ends)), np.uint32)
-    workers.by_rows(_rename_ends, len(ends), ends.size, ends, position, u, v)
+    Loop.even(len(ends), row_size=2).run(_rename_ends, ends, position, u, v)
     return u, v
 
 
 @portable
-def _rename_ends(begin: int, end: int, ends: Array, position: Array, u: Array, v: Array) -> None:
-    for e in range(max(begin, 0), end):
+def _rename_ends(chunk: Chunk, ends: Array, position: Array, u: Array, v: Array) -> None:
+    for e in range(*bounds(chunk)):
         u[e], v[e] = position[ends[e, 0]], position[ends[e, 1]]
 
 

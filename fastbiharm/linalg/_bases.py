@@ -8,7 +8,9 @@ from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
+from fastbiharm._support.hints import Chunk, bounds
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import WIDTH, new_block
 from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
 
@@ -27,14 +29,10 @@ def inner(xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.fl
     """Xᵀ diag(weights) Y, with sums in that precision."""
     if min(len(xs), len(ys)) >= _LEAST_BLAS_BLOCKS:
         return _inner_by_blas(xs, ys, weights, dtype)
-
-    def of_run(begin: int, end: int) -> Array:
-        sums = np.zeros((len(ys), len(xs) * WIDTH, WIDTH), dtype)
-        _inner(begin, end, xs, ys, weights, sums)
-        return sums
-
-    first, *others = workers.by_rows(of_run, xs.shape[1], _size(xs, ys))
-    return np.hstack(list(sum(others, first)))
+    loop = _over_rows(xs, ys)
+    sums = np.zeros((loop.n_chunks, len(ys), len(xs) * WIDTH, WIDTH), dtype)
+    loop.run(_inner, xs, ys, weights, sums)
+    return np.hstack(list(sums.sum(axis=0)))
 
 
 def _inner_by_blas(xs: Array, ys: Array, weights: Array, dtype: DTypeLike) -> Array:
@@ -50,7 +48,7 @@ def _inner_by_blas(xs: Array, ys: Array, weights: Array, dtype: DTypeLike) -> Ar
             sums += x.T @ (x if ys is xs else side_by_side(ys, rows))
         return sums
 
-    first, *others = workers.by_rows(of_run, xs.shape[1], _size(xs, ys) // _LEAST_BLAS_BLOCKS)
+    first, *others = workers.by_rows(of_run, xs.shape[1], 10 * xs.shape[1])
     return sum(others, first)
 
 
@@ -59,8 +57,7 @@ def combine(xs: Array, coefficients: Array, out: Array, *, adds: bool = False) -
     padded = np.zeros((len(xs) * WIDTH, len(out) * WIDTH), coefficients.dtype)
     padded[: len(coefficients), : coefficients.shape[1]] = coefficients
     by_block = np.ascontiguousarray(padded.reshape(-1, len(out), WIDTH).transpose(1, 0, 2))
-    cuts = workers.runs(xs.shape[1], _size(xs, out))
-    workers.over(cuts, _combine, xs, by_block, out, adds, scratch=lambda: new_basis(len(out), _STRIP, padded.dtype))
+    _over_rows(xs, out).run(_combine, xs, by_block, out, adds, scratch=Scratch((len(out), _STRIP, WIDTH), padded.dtype))
 
 
 def whitening(gram: Array) -> tuple[Array, float]:
@@ -83,17 +80,18 @@ def as_columns(xs: Array, count: int, dtype: DTypeLike = np.float64) -> Array:
     return columns
 
 
-def _size(xs: Array, ys: Array) -> int:
-    return xs.shape[1] * min(8 * len(xs) * len(ys), 32)
+def _over_rows(xs: Array, ys: Array) -> Loop:
+    return Loop.even(xs.shape[1], min(8 * len(xs) * len(ys), 32))
 
 
 @lean_kernel
-def _inner(begin: int, end: int, xs: Array, ys: Array, weights: Array, sums: Array) -> None:
+def _inner(chunk: Chunk, xs: Array, ys: Array, weights: Array, sums: Array) -> None:
     """Two columns at once keep enough sums under way to fill the processor's pipelines."""
-    for top in range(max(begin, 0), end, _STRIP):
+    begin, end = bounds(chunk)
+    for top in range(begin, end, _STRIP):
         for a in range(len(xs)):
             for b in range(len(ys)):
-                x, y, out = xs[a], ys[b], sums[b]
+                x, y, out = xs[a], ys[b], sums[chunk.number, b]
                 for j in range(0, WIDTH, 2):
                     one = other = zero(out)
                     for i in range(np.uint64(top), np.uint64(min(top + _STRIP, end))):
@@ -107,9 +105,11 @@ def _inner(begin: int, end: int, xs: Array, ys: Array, weights: Array, sums: Arr
 
 
 @lean_kernel
-def _combine(begin: int, end: int, xs: Array, coefficients: Array, out: Array, adds: bool, strips: Array) -> None:
+def _combine(chunk: Chunk, xs: Array, coefficients: Array, out: Array, adds: bool, scratch: Array) -> None:
     """Two rows at once, likewise."""
-    for top in range(max(begin, 0), end, _STRIP):
+    begin, end = bounds(chunk)
+    strips = scratch[chunk.seat]
+    for top in range(begin, end, _STRIP):
         height = min(_STRIP, end - top)
         for b in range(len(out)):
             strip, weights = strips[b], coefficients[b]

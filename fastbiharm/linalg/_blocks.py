@@ -7,15 +7,15 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
+from fastbiharm._support.loops import Loop
+from fastbiharm._support.memory import aligned
 
 WIDTH = 16  # float32 values in a cache line
 
 
 def new_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
     """An uninitialised array of shape (n_rows, WIDTH) whose rows start on cache lines."""
-    flat = np.empty((n_rows + 1) * WIDTH, dtype)
-    start = -flat.ctypes.data % 64 // flat.itemsize
-    return flat[start : start + n_rows * WIDTH].reshape(n_rows, WIDTH)
+    return aligned(n_rows * WIDTH, dtype).reshape(n_rows, WIDTH)
 
 
 def as_block(columns: np.ndarray, dtype: DTypeLike) -> np.ndarray:
@@ -76,9 +76,9 @@ class Csr(NamedTuple):
         return self.indptr[1:] - self.indptr[:-1]
 
     @property
-    def runs(self) -> list[int]:
-        """Where to cut the rows among threads."""
-        return workers.balanced_runs(self.indptr)
+    def loop(self) -> Loop:
+        """Over the rows."""
+        return Loop.balanced(self.indptr)
 
     def astype(self, dtype: DTypeLike) -> "Csr":
         return self._replace(weights=self.weights.astype(dtype, copy=False))
@@ -100,7 +100,7 @@ class Csr(NamedTuple):
             filled = begin + np.flatnonzero(self.indptr[begin + 1 : end + 1] > self.indptr[begin:end])
             sums[filled] = np.add.reduceat(self.weights[: self.indptr[end]], self.indptr[filled].astype(np.intp))
 
-        workers.over(self.runs, add_up)
+        workers.by_rows(add_up, self.n_rows, self.n_entries)
         return sums
 
     def to_scipy(self, n_columns: int | None = None) -> sp.csr_array:

@@ -8,11 +8,12 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
+from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _star_mesh
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
-from fastbiharm.linalg._sweep import Sweep, Triangle, chunks_of
+from fastbiharm.linalg._sweep import Sweep, Triangle
 
-COARSEST = 100  # vertices that are eliminated densely; their triangle is one chunk of a sweep
+COARSEST = 100  # vertices that are eliminated densely
 _VERTEX_COST = 7  # matrix entries that take as long as a vertex does, in a cycle
 _USUAL_DEGREE = 6  # a star of d edges becomes a mesh of d(d - 1)/2, which beyond this adds more than a vertex costs,
 _MAX_DEGREE = 10  # unless there are hubs, which have many of those edges already
@@ -96,24 +97,28 @@ class Substitution:
             np.concatenate([each.stars.weights for each in rounds], dtype=dtype),
         )
         inverse_pivots = np.concatenate([each.inverse_pivots for each in rounds], dtype=dtype)
-        bounds = running_total(np.array([len(each.gone) for each in rounds]), int).tolist()
-        gone = reduction.gone
+        round_ends = np.cumsum([len(each.gone) for each in rounds])
+        ends_densely = not len(reduction.kept)
         # Rows that follow the order of elimination make each round a range.
-        order = np.concatenate([gone, reduction.kept])
+        order = np.concatenate([reduction.gone, reduction.kept])
         place = np.empty_like(order)
         place[order] = np.arange(len(order), dtype=np.uint32)
+        targets = workers.take(rows, order)
+
         multipliers = stars.weights * np.repeat(inverse_pivots, stars.lengths)
         received = Csr(stars.indptr, workers.take(place, stars.indices), multipliers).to_scipy(len(order)).T.tocsr()
-        targets = workers.take(rows, order)
-        received = Csr(received.indptr.view(np.uint32), workers.take(targets, received.indices), received.data)
-        stages = [chunks_of(received.indptr, *rows) for rows in pairwise([*bounds, len(order)])]
-        stages = [[(a, b) for a, b in stage if received.indptr[b] > received.indptr[a]] for stage in stages]
-        self._forward = Sweep(Triangle(Rows.of(received), inverse_pivots[:0], inverse_pivots[:0], targets), stages)
-        stars = stars._replace(indices=workers.take(rows, stars.indices))
-        stages = [chunks_of(stars.indptr, *rows) for rows in pairwise(bounds)]
-        self._backward = Sweep(
-            Triangle(Rows.of(stars), inverse_pivots, inverse_pivots, targets), stages, is_reversed=True
+        receivers = np.flatnonzero(np.diff(received.indptr))
+        indptr = np.append(received.indptr.take(receivers), received.nnz).astype(np.uint32)
+        matrix = Rows.of(Csr(indptr, workers.take(targets, received.indices), received.data))
+        stage_ends = receivers.searchsorted(round_ends if ends_densely else np.append(round_ends, len(order)))
+        none = inverse_pivots[:0]
+        self._forward = Sweep(
+            Triangle(matrix, none, none, targets.take(receivers)), _by_rounds(indptr, stage_ends, ends_densely)
         )
+
+        matrix = Rows.of(stars._replace(indices=workers.take(rows, stars.indices)))
+        loop = _by_rounds(stars.indptr, round_ends, ends_densely)
+        self._backward = Sweep(Triangle(matrix, inverse_pivots, inverse_pivots, targets), loop, is_reversed=True)
 
     def forward(self, block: np.ndarray) -> None:
         """Eliminated vertices hand their currents on."""
@@ -122,6 +127,16 @@ class Substitution:
     def backward(self, block: np.ndarray) -> None:
         """Their currents turn into potentials, given those of the kept."""
         self._backward(block, block, block)
+
+
+def _by_rounds(indptr: np.ndarray, ends: np.ndarray, ends_densely: bool) -> Loop:
+    """The vertices of a round are independent. Those of a last, dense one are not, so they are one chunk."""
+    stages = []
+    for first, stop in pairwise([0, *ends]):
+        is_dense = ends_densely and stop == ends[-1]
+        own = Loop.balanced(indptr[first : stop + 1], 1 if is_dense else None)
+        stages.append((first + own.begins, first + own.ends))
+    return Loop.of_stages(stages)
 
 
 def substitution(reduction: Reduction, rows: np.ndarray, dtype: DTypeLike) -> Substitution | None:
@@ -135,5 +150,5 @@ def heirs(reduction: Reduction, n: int) -> np.ndarray:
     heir = np.zeros(n, np.uint32)
     heir[last] = np.arange(len(last), dtype=np.uint32)
     for gone, stars, _ in reversed(rounds):
-        workers.over(stars.runs, _star_mesh.follow_strongest, gone, stars, heir)
+        stars.loop.run(_star_mesh.follow_strongest, gone, stars, heir)
     return heir

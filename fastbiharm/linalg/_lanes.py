@@ -121,16 +121,16 @@ def zero(_: object, block: types.Array) -> Definition:
 
 
 @intrinsic
-def half(_: object, value: Lanes, which: types.Integer) -> Definition:
-    """The first (0) or second (1) half of the lanes."""
-    if not isinstance(which, types.IntegerLiteral):
-        return None
-    width = value.width // 2
+def unzipped(_: object, first: Lanes, second: Lanes) -> Definition:
+    """The even lanes of two values that are laid end to end, and the odd ones."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return _pick(builder, args[0], range(which.literal_value * width, (which.literal_value + 1) * width))
+        masks = (ir.Constant(ir.VectorType(_INDEX, WIDTH), list(range(start, 2 * WIDTH, 2))) for start in (0, 1))
+        return context.make_tuple(
+            builder, signature.return_type, [builder.shuffle_vector(*args, each) for each in masks]
+        )
 
-    return Lanes(value.dtype, width)(value, which), emit
+    return types.UniTuple(first, 2)(first, first), emit
 
 
 def _folded(builder: ir.IRBuilder, combine: Callable, vector: ir.Value) -> ir.Value:
@@ -173,25 +173,6 @@ def greatest(_: object, value: Lanes) -> Definition:
         return _folded(builder, partial(_greater, builder), args[0])
 
     return value.dtype(value), emit
-
-
-@intrinsic
-def totals(_: object, first: Lanes, second: Lanes, third: Lanes) -> Definition:
-    """The sums of three halves, which share their shuffles."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        def added(a: ir.Value, b: ir.Value, lanes: list[int], apart: int) -> ir.Value:
-            masks = (ir.Constant(ir.VectorType(_INDEX, 8), [lane ^ x for lane in lanes]) for x in (0, apart))
-            return builder.fadd(*(builder.shuffle_vector(a, b, mask) for mask in masks))
-
-        both = added(args[0], args[1], [0, 1, 2, 3, 8, 9, 10, 11], 4)
-        last = added(args[2], args[2], list(range(8)), 4)
-        pairs = added(both, last, [0, 1, 8, 9, 4, 5, 12, 13], 2)
-        sums = added(pairs, pairs, list(range(8)), 1)
-        found = [builder.extract_element(sums, _INDEX(lane)) for lane in (0, 4, 2)]
-        return context.make_tuple(builder, signature.return_type, found)
-
-    return (types.UniTuple(first.dtype, 3)(first, second, third), emit) if first.width == 8 else None
 
 
 @intrinsic

@@ -6,9 +6,10 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import weight_at
 from fastbiharm.linalg._sorting import grouped
@@ -30,12 +31,13 @@ def pack(a: Rows) -> Csr:
     """The matrix without gaps."""
     indptr = running_total(a.stop - a.start, np.uint32)
     out = Csr(indptr, np.empty(indptr[-1], np.uint32), np.empty(indptr[-1]))
-    workers.over(out.runs, _pack, a, out)
+    out.loop.run(_pack, a, out)
     return out
 
 
 @lean_kernel
-def _pack(begin: int, end: int, a: Rows, out: Csr) -> None:
+def _pack(chunk: Chunk, a: Rows, out: Csr) -> None:
+    begin, end = bounds(chunk)
     i = begin
     while i < end:
         source, target = np.uint64(a.start[i]), np.uint64(out.indptr[i])
@@ -107,22 +109,18 @@ def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, C
     size = int(split.star_start[-1])
     stars = Csr(split.star_start.copy(), np.empty(size, np.uint32), np.empty(size))
     inverse_pivots = np.empty(n_gone)
-    workers.over(stars.runs, _stars, a, ground, split, stars, inverse_pivots)
+    stars.loop.run(_stars, a, ground, split, stars, inverse_pivots)
     leaks = ground.take(split.gone) if ground.any() else ground[:0]
     out = Rows.empty(n_kept, split.room[-1])
     new_ground = workers.take(ground, split.kept)
-
-    def scratch() -> tuple[Array, Array]:
-        return np.zeros(n_kept + 1, np.uint32), np.empty(n_gone + 1, np.uint32)
-
-    cuts = workers.balanced_runs(split.room)
-    counts = workers.over(cuts, _mesh, a, split, stars, inverse_pivots, leaks, out, new_ground, scratch=scratch)
-    return out, sum(counts), new_ground, stars, inverse_pivots
+    arguments = a, split, stars, inverse_pivots, leaks, out, new_ground
+    Loop.balanced(split.room).run(_mesh, *arguments, scratch=Scratch((n_kept + 1 + n_gone + 1,), np.uint32))
+    return out, int((out.stop - out.start).sum()), new_ground, stars, inverse_pivots
 
 
 @lean_kernel
-def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, stars: Csr, inverse_pivots: Array) -> None:
-    for j in range(begin, end):
+def _stars(chunk: Chunk, a: Rows, ground: Array, split: Split, stars: Csr, inverse_pivots: Array) -> None:
+    for j in range(*bounds(chunk)):
         i, q = split.gone[j], stars.indptr[j]
         pivot = ground[i]
         for p in range(a.start[i], a.stop[i]):
@@ -135,8 +133,7 @@ def _stars(begin: int, end: int, a: Rows, ground: Array, split: Split, stars: Cs
 
 @lean_kernel
 def _mesh(
-    begin: int,
-    end: int,
+    chunk: Chunk,
     a: Rows,
     split: Split,
     stars: Csr,
@@ -144,10 +141,12 @@ def _mesh(
     leaks: Array,
     out: Rows,
     ground: Array,
-    scratch: tuple,
-) -> int:
-    slot, centers = scratch  # each column's latest place in `out`, plus 1; and a row's eliminated neighbours
+    scratch: Array,
+) -> None:
+    begin, end = bounds(chunk)
     n, one = len(ground), np.uint64(1)
+    slot = scratch[chunk.seat]  # each column's latest place in `out`, plus 1
+    centers = slot[n + 1 :]  # a row's eliminated neighbours
     q = np.uint64(split.room[begin])
     for row in range(begin, end):
         i, first, n_stars = split.kept[row], q, np.uint64(0)
@@ -177,7 +176,6 @@ def _mesh(
                 q += np.uint64(is_new)
         slot[row] = 0
         out.start[row], out.stop[row] = first, q
-    return np.int64(q) - split.room[begin]
 
 
 @lean_kernel
@@ -197,8 +195,8 @@ def eliminate_all(weights: Array, ground: Array, inverse_pivots: Array) -> None:
 
 
 @lean_kernel
-def follow_strongest(begin: int, end: int, gone: Array, stars: Csr, heir: Array) -> None:
-    for j in range(max(begin, 0), end):
+def follow_strongest(chunk: Chunk, gone: Array, stars: Csr, heir: Array) -> None:
+    for j in range(*bounds(chunk)):
         strongest, best = 0.0, gone[j]
         for p in range(stars.indptr[j], stars.indptr[j + 1]):
             best = chosen(stars.weights[p] > strongest, stars.indices[p], best)

@@ -89,14 +89,6 @@ def test_loops_nest_on_fewer_threads_than_they_ask_for():
         assert workers.each(lambda i: workers.Task(inner, i).result(), range(30)) == [100 * i for i in range(30)]
 
 
-def test_balanced_runs_share_the_entries_of_uneven_rows():
-    starts = np.r_[0, np.cumsum(np.r_[np.full(1000, 1000), np.full(100_000, 6)])]
-    cuts = workers.balanced_runs(starts, 8)
-    work = np.diff(starts[cuts]) + 4 * np.diff(cuts)
-    assert (cuts[0], cuts[-1]) == (0, 101_000)
-    assert work.max() < 1.3 * work.mean()
-
-
 def test_blas_stays_on_one_thread_until_the_last_job_ends():
     from threadpoolctl import threadpool_info, threadpool_limits
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg import _bases
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, zero_block
@@ -74,7 +74,7 @@ def _filter(laplacian: Laplacian, block: Array, values: Array, highest: float) -
     for step in range(_DEGREE):
         workers.checkpoint()
         coefficients = as_block(np.array([values, middle, (2 if step else 1) / radius]), block.dtype)
-        workers.over(matrix.runs, _recur, matrix, laplacian.degree, laplacian.mass, coefficients, now, before)
+        matrix.loop.run(_recur, matrix, laplacian.degree, laplacian.mass, coefficients, now, before)
         before, now = now, before
     if now is not block:
         copy_block(now, block)
@@ -82,11 +82,11 @@ def _filter(laplacian: Laplacian, block: Array, values: Array, highest: float) -
 
 
 @lean_kernel
-def _recur(begin: int, end: int, a: Csr, degree: Array, mass: Array, coefficients: Array, x: Array, out: Array) -> None:
+def _recur(chunk: Chunk, a: Csr, degree: Array, mass: Array, coefficients: Array, x: Array, out: Array) -> None:
     """out = scale (D⁻¹(L - λM) - middle) x - out. L acts on differences, which keep the digits of smooth vectors."""
     values, middle, scale = load(coefficients, 0), load(coefficients, 1), load(coefficients, 2)
     last = np.uint64(len(a.indices) - 1)
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         here, flow = load(x, i), zero(x)
         for p in range(np.uint64(a.indptr[i]), np.uint64(a.indptr[i + 1])):
             prefetch(x, a.indices[min(p + np.uint64(_AHEAD), last)])

@@ -114,7 +114,7 @@ class Plan:
         places = self.place[first], self.place[second]
         low, high = np.minimum(*places), np.maximum(*places)
         is_far = high - low > np.maximum(self._sizes[high], len(self.order) // _FAR)
-        return min(len(np.unique(ends[is_far])) for ends in (first, second))
+        return min(int(np.count_nonzero(np.bincount(ends[is_far]))) for ends in (first, second))
 
 
 def _work(widths: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, float]:

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr, Rows, new_block, running_total
 from fastbiharm.linalg._lanes import load, store, total, weight_at, zero
 from fastbiharm.linalg._sorting import grouped
@@ -38,7 +39,7 @@ def aggregates(a: Csr, degree: Array) -> Aggregates:
 
     n = a.n_rows
     closest = np.empty(n, np.int32)
-    workers.over(a.runs, _closest, a, _smooth_vectors(a, degree), closest)
+    a.loop.run(_closest, a, _smooth_vectors(a, degree), closest)
     strong = sp.csr_array((np.ones(n, np.float32), closest, np.arange(n + 1, dtype=np.int32)), shape=(n, n))
     found = Csr.of(standard_aggregation(sp.csr_matrix(strong + strong.T))[0])  # pyamg 5.2 takes no sparse array
     group = np.full(n, found.indices.max(initial=0) + 1, np.uint32)  # vertices without edges share an aggregate
@@ -65,17 +66,18 @@ def _smooth_vectors(a: Csr, degree: Array) -> Array:
     workers.by_slices(randomize, n, row_size=4)
     old, new = 0, n
     for _ in range(_RELAXATIONS):
-        workers.over(a.runs, _relax, a, degree, old, new, x)
+        a.loop.run(_relax, a, degree, old, new, x)
         old, new = new, old
     return x[old : old + n]
 
 
 @lean_kernel
-def _relax(begin: int, end: int, a: Csr, degree: Array, old: int, new: int, x: Array) -> None:
+def _relax(chunk: Chunk, a: Csr, degree: Array, old: int, new: int, x: Array) -> None:
     """Gauss-Seidel within these rows, and Jacobi between them and the others."""
+    begin, end = bounds(chunk)
     indptr, indices, weights = a
     last = np.uint64(len(indices) - 1)
-    for i in range(max(begin, 0), end):
+    for i in range(begin, end):
         pull, scale = zero(x), 1 / degree[i]
         for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             prefetch(x, old + indices[min(p + np.uint64(_AHEAD), last)])
@@ -85,11 +87,11 @@ def _relax(begin: int, end: int, a: Csr, degree: Array, old: int, new: int, x: A
 
 
 @lean_kernel
-def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
+def _closest(chunk: Chunk, a: Csr, x: Array, closest: Array) -> None:
     """For each vertex, the strong neighbour that differs least from it."""
     indptr, indices, weights = a
     last = np.uint64(len(indices) - 1)
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
         here, least, best, strongest = load(x, i), np.inf, np.uint32(i), 0.0
         for p in range(start, stop if len(weights) else start):
@@ -106,14 +108,15 @@ def _closest(begin: int, end: int, a: Csr, x: Array, closest: Array) -> None:
 def _contracted(a: Csr, group: Array, members: Csr) -> Rows:
     room = running_total(workers.take(a.lengths, members.indices), np.int64).take(members.indptr)
     out = Rows.empty(members.n_rows, a.n_entries)
-    cuts = workers.balanced_runs(room)
-    workers.over(cuts, _contract, a, group, members, room, out, scratch=lambda: np.zeros(members.n_rows))
+    Loop.balanced(room).run(_contract, a, group, members, room, out, scratch=Scratch((members.n_rows,), np.float64))
     return out
 
 
 @lean_kernel
-def _contract(begin: int, end: int, a: Csr, group: Array, members: Csr, room: Array, out: Rows, sums: Array) -> None:
-    """`sums` is zero, and room for a row. A column is listed as its sum leaves zero."""
+def _contract(chunk: Chunk, a: Csr, group: Array, members: Csr, room: Array, out: Rows, scratch: Array) -> None:
+    """A column is listed as its sum leaves zero."""
+    begin, end = bounds(chunk)
+    sums = scratch[chunk.seat]
     q = np.uint64(room[begin])
     for row in range(begin, end):
         first = q

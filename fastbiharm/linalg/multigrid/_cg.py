@@ -13,7 +13,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError
@@ -24,7 +24,7 @@ from fastbiharm.linalg._solver import CONTRACTION, Solved
 from fastbiharm.linalg.multigrid._cycle import Cycle
 
 MAX_ITERATIONS = 1000
-_LAST_STEP = 1.3  # a cycle undershoots; the exact step was 1.2 to 2 on real graphs, and any below twice that helps
+_LAST_STEP = 1.45  # a cycle undershoots; this is the median exact step on real graphs, and up to twice the exact helps
 _HARMLESS_STRAY = 1e-3  # of the norm of the currents
 _AHEAD = 32  # rows
 
@@ -42,12 +42,12 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
     """Turn the currents in the system's rows of x into potentials."""
     matrix, ground, drain, rows = system
     r, p, q = cycle.residual, cycle.direction, cycle.spare
-    cuts = _passes.runs_of(r)
-    stray, squares = _passes.summed(cuts, _move_out, x, rows, r, n_sums=2)
+    loop = _passes.over_rows(r)
+    stray, squares = _passes.summed(loop, _move_out, x, rows, r, n_sums=2)
     if (stray**2 > _HARMLESS_STRAY**2 * squares).any() and drain.any():  # as where elimination has left only rounding
-        stray = _passes.summed(cuts, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
+        stray = _passes.summed(loop, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
     z = cycle(r)
-    energy = first_energy = _passes.summed(cuts, _first_direction, r, z, p)[0]
+    energy = first_energy = _passes.summed(loop, _first_direction, r, z, p)[0]
     limits = np.finfo(x.dtype)
     underflow = len(r) * limits.tiny / limits.eps
     floor = np.maximum(limits.eps**2 * first_energy, underflow)
@@ -55,7 +55,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
     for iteration in range(1, MAX_ITERATIONS + 1):
         workers.checkpoint()
         alpha = _ratio(energy, _passes.multiply(matrix, ground, p, out=q), energy > floor)
-        stray = _passes.summed(cuts, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
+        stray = _passes.summed(loop, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
         cycle(r)
         previous, energy = energy, _passes.dot(r, z)
         if not np.isfinite(energy).all():
@@ -66,7 +66,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
         is_last = error <= tolerance or not (energy > floor).any()
         last_step = np.where(is_last & (energy > floor), _LAST_STEP * np.minimum(alpha, 1), 0)
         steps = np.array([alpha + last_step * beta, last_step, beta], x.dtype)
-        workers.over(cuts, _advance, steps, z, p, x, rows, iteration == 1, is_last)
+        loop.run(_advance, steps, z, p, x, rows, iteration == 1, is_last)
         if is_last:
             return Solved(iteration, math.sqrt(error * earlier_error))
     raise ConvergenceError(
@@ -81,46 +81,48 @@ def _ratio(a: Array, b: Array, active: Array) -> Array:
 
 
 @lean_kernel
-def _move_out(begin: int, end: int, x: Array, rows: Array, r: Array, sums: Array) -> None:
+def _move_out(chunk: Chunk, x: Array, rows: Array, r: Array, sums: Array) -> None:
     """r = x[rows]; its sum, and that of its squares."""
+    begin, end = bounds(chunk)
     total, squares = zero(sums), zero(sums)
-    for i in range(max(begin, 0), end):
+    for i in range(begin, end):
         prefetch(x, rows[min(i + _AHEAD, end - 1)])
         row = like(sums, load(x, rows[i]))
         total, squares = total + row, squares + row * row
         store(r, i, load(x, rows[i]))
-    store(sums, 0, total)
-    store(sums, 1, squares)
+    store(sums[chunk.number], 0, total)
+    store(sums[chunk.number], 1, squares)
 
 
 @lean_kernel
-def _first_direction(begin: int, end: int, r: Array, z: Array, p: Array, sums: Array) -> None:
+def _first_direction(chunk: Chunk, r: Array, z: Array, p: Array, sums: Array) -> None:
     """p = z; and r·z."""
     total = zero(sums)
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         total += like(sums, load(r, i) * load(z, i))
         store(p, i, load(z, i))
-    store(sums, 0, total)
+    store(sums[chunk.number], 0, total)
 
 
 @lean_kernel
-def _update(begin: int, end: int, steps: Array, q: Array, drain: Array, r: Array, sums: Array) -> None:
+def _update(chunk: Chunk, steps: Array, q: Array, drain: Array, r: Array, sums: Array) -> None:
     """r -= steps[0] q + steps[1] drain; and its new sum."""
     total = zero(sums)
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         rest = load(r, i) - load(steps, 0) * load(q, i) - drain[i] * load(steps, 1)
         total += like(sums, rest)
         store(r, i, rest)
-    store(sums, 0, total)
+    store(sums[chunk.number], 0, total)
 
 
 @lean_kernel
 def _advance(
-    begin: int, end: int, steps: Array, z: Array, p: Array, x: Array, rows: Array, is_first: bool, is_last: bool
+    chunk: Chunk, steps: Array, z: Array, p: Array, x: Array, rows: Array, is_first: bool, is_last: bool
 ) -> None:
     """x[rows] += steps[0] p + steps[1] z, then p = z + steps[2] p."""
+    begin, end = bounds(chunk)
     along_p, along_z, carry = load(steps, 0), load(steps, 1), load(steps, 2)
-    for i in range(max(begin, 0), end):
+    for i in range(begin, end):
         prefetch(x, rows[min(i + _AHEAD, end - 1)])
         old, new = load(p, i), load(z, i)
         step = along_p * old + along_z * new

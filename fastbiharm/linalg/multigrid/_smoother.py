@@ -10,10 +10,9 @@ potential to its members. Then
 In the textbook C is zero. Here threads share a sweep, as in hybrid Gauss-Seidel (Baker, Falgout, Kolev and Yang 2011):
 chunk i of the rows runs in stage i mod `_STAGES`, and C has the edges between two chunks of one stage.
 
-A level's block holds x, then y, and then the aggregates.
+A level's block holds y, then x, and then the aggregates. y may take the place of b.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,14 +20,17 @@ from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import weight_at
-from fastbiharm.linalg._sweep import CHUNK, MOST_CHUNKS, Sweep, Triangle, chunks_of
+from fastbiharm.linalg._sweep import Sweep, Triangle
 
 _STAGES = 4  # in an expander, one edge in so many is in C, and CG takes no more iterations for that
+_CHUNK = 2**14  # entries; smaller chunks have more edges in C
+_MOST_CHUNKS = 128 * _STAGES
 _MEMBERS_AHEAD = 8
 
 
@@ -39,48 +41,44 @@ class Smoother:
         self, a: Csr, diagonal: Array, group: Array, members: Csr, coarse_rows: Array, dtype: DTypeLike
     ) -> None:
         n = a.n_rows
-        cuts = workers.balanced_runs(a.indptr, min(max(a.n_entries // (2 * CHUNK), 1), _STAGES * MOST_CHUNKS))
-        chunks = list(pairwise(cuts))
-        stages = [chunks[stage::_STAGES] for stage in range(_STAGES)]
-        stage_of = np.repeat((np.arange(len(chunks)) % _STAGES).astype(np.uint8), np.diff(cuts))
+        loop = Loop.balanced(a.indptr, min(max(a.n_entries // _CHUNK, 1), _MOST_CHUNKS))
+        stages = Loop.of_stages([(loop.begins[i::_STAGES], loop.ends[i::_STAGES]) for i in range(_STAGES)])
+        stage_of = np.repeat((np.arange(loop.n_chunks) % _STAGES).astype(np.uint8), loop.ends - loop.begins)
         scale, none = (1 / diagonal).astype(dtype), group[:0]
         aggregate_rows = coarse_rows + np.uint32(2 * n)
-
-        def slots() -> Array:
-            return np.zeros(2 * n + len(coarse_rows), np.uint32)
+        slots = Scratch((2 * n + len(coarse_rows),), np.uint32)
 
         leads = np.empty(a.n_entries, np.int8)
         n_earlier, n_concurrent = np.empty((2, n), np.uint32)
-        workers.over(cuts, _classify, a, stage_of, leads, n_earlier, n_concurrent)
+        loop.run(_classify, a, stage_of, leads, n_earlier, n_concurrent)
         earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
         for_up = Rows.with_room(a.lengths + n_concurrent + np.uint32(1), dtype)
-        workers.over(a.runs, _fill, a, leads, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
+        a.loop.run(_fill, a, leads, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
         before = running_total(workers.take(a.lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
         others = Rows.with_room(np.diff(before), dtype)
-        workers.over(workers.balanced_runs(before), _fill_restriction, a, leads, members, others, scratch=slots)
+        by_aggregates = Loop.balanced(before)
+        by_aggregates.run(_fill_restriction, a, leads, members, others, scratch=slots)
 
         self._n = n
         self._down = Sweep(Triangle(earlier, scale, scale, none), stages)
-        self._restrict = Sweep(
-            Triangle(others, scale[:0], scale[:0], aggregate_rows), [chunks_of(before, 0, len(before) - 1)]
-        )
+        self._restrict = Sweep(Triangle(others, scale[:0], scale[:0], aggregate_rows), by_aggregates)
         self._up = Sweep(Triangle(for_up, scale, scale[:0], none), stages, is_reversed=True)
 
     def down(self, b: Array, block: Array) -> None:
         """Leaves the coarse currents in the block."""
-        self._down(b, block, block)
-        self._restrict(b[:0], block, block)
+        x = block[self._n :]
+        self._down(b, x, x)
+        self._restrict(b[:0], x, block)
 
     def up(self, block: Array) -> None:
-        self._up(block, block, block[self._n :])
+        self._up(block[self._n :], block, block)
 
 
 @lean_kernel
-def _classify(
-    begin: int, end: int, a: Csr, stage_of: Array, leads: Array, n_earlier: Array, n_concurrent: Array
-) -> None:
+def _classify(chunk: Chunk, a: Csr, stage_of: Array, leads: Array, n_earlier: Array, n_concurrent: Array) -> None:
     """For the rows of one chunk. An entry's lead is -1 in E, 0 in C, and 1 in Eᵀ."""
-    for i in range(max(begin, 0), end):
+    begin, end = bounds(chunk)
+    for i in range(begin, end):
         earlier = concurrent = 0
         for p in range(a.indptr[i], a.indptr[i + 1]):
             j = a.indices[p]
@@ -104,10 +102,12 @@ def _add(out: Rows, start: int, stop: int, slot: Array, column: int, weight: flo
 
 @lean_kernel
 def _fill(
-    begin: int, end: int, a: Csr, leads: Array, aggregate_row: Array, earlier: Rows, for_up: Rows, slot: Array
+    chunk: Chunk, a: Csr, leads: Array, aggregate_row: Array, earlier: Rows, for_up: Rows, scratch: Array
 ) -> None:
+    begin, end = bounds(chunk)
+    slot = scratch[chunk.seat]
     n, stop = np.uint32(len(aggregate_row)), np.uint64(for_up.start[begin])
-    for i in range(max(begin, 0), end):
+    for i in range(begin, end):
         start, place, last = stop, np.uint64(earlier.start[i]), np.uint64(earlier.stop[i])
         for p in range(a.indptr[i], a.indptr[i + 1]):
             j, weight = a.indices[p], weight_at(a.weights, p)
@@ -116,16 +116,18 @@ def _fill(
                 if len(a.weights):
                     earlier.weights[place] = weight
                 place += np.uint64(leads[p] < 0)
-            stop = _add(for_up, start, stop, slot, chosen(leads[p] > 0, np.uint32(n + j), aggregate_row[j]), weight)
-            for_up.indices[stop], for_up.weights[stop] = j, weight
+            stop = _add(for_up, start, stop, slot, chosen(leads[p] > 0, j, aggregate_row[j]), weight)
+            for_up.indices[stop], for_up.weights[stop] = n + j, weight
             stop += np.uint64(leads[p] == 0)
         for_up.start[i], for_up.stop[i] = start, stop
 
 
 @lean_kernel
-def _fill_restriction(begin: int, end: int, a: Csr, leads: Array, members: Csr, out: Rows, slot: Array) -> None:
+def _fill_restriction(chunk: Chunk, a: Csr, leads: Array, members: Csr, out: Rows, scratch: Array) -> None:
+    begin, end = bounds(chunk)
+    slot = scratch[chunk.seat]
     stop = np.uint64(out.start[begin])
-    for group in range(max(begin, 0), end):
+    for group in range(begin, end):
         start = stop
         for r in range(members.indptr[group], members.indptr[group + 1]):
             i = members.indices[r]

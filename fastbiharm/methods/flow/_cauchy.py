@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory, workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.graph._traversal import dead_ends
@@ -90,7 +91,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
 
     def add(outcome: tuple[np.ndarray, int]) -> None:
         nonlocal iterations
-        workers.by_rows(_accumulate, count, count, outcome[0], sums, squares)
+        Loop.even(count).run(_accumulate, outcome[0], sums, squares)
         means.append(outcome[0][sample].mean())
         iterations += outcome[1]
         run.progress.advance()
@@ -195,7 +196,7 @@ def _mean_logs(
 
 
 @lean_kernel
-def _accumulate(begin: int, end: int, logs: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> None:
-    for e in range(max(begin, 0), end):
+def _accumulate(chunk: Chunk, logs: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> None:
+    for e in range(*bounds(chunk)):
         sums[e] += logs[e]
         squares[e] += logs[e] ** 2

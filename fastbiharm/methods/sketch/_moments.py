@@ -12,10 +12,11 @@ from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.linalg._lanes import half, load, magnitude, totals
+from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm.linalg._blocks import WIDTH, zero_block
+from fastbiharm.linalg._lanes import load, magnitude, store, unzipped
 from fastbiharm.methods.sketch._probes import Identity, Round
 from fastbiharm.methods.sketch.controls import Known
 
@@ -25,6 +26,9 @@ _WIDENING = 3.5  # error bars grow by this over the probes, about as Student's t
 _USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
 _LEAST_LOG = -600  # of a value in the common unit
 _AHEAD = 48  # values
+_N_PAIRS = WIDTH // 2
+_N_LEAVES = _N_SUMS * _N_PAIRS  # rows of terms for 16 values, which are added pairwise until a row is left for each sum
+_N_NODES = 2 * _N_LEAVES - _N_SUMS
 
 
 class Block(NamedTuple):
@@ -36,12 +40,19 @@ class Block(NamedTuple):
     scale: float
 
     def sums(self) -> Array:
-        sums = np.zeros((_N_SUMS, len(self.first)), self.rows.dtype)
+        sums = _zeros(_N_SUMS, len(self.first), self.rows.dtype)
         self.add_to(tuple(sums), np.ones(_N_SUMS, sums.dtype))
         return sums
 
     def add_to(self, totals: tuple[Array, ...], factors: Array) -> None:
-        workers.by_rows(_reduce, len(self.first), len(self.first), *self, factors, totals)
+        tree = Scratch((_N_NODES, WIDTH), self.rows.dtype)
+        Loop.even(len(totals[0]), row_size=4 * WIDTH).run(_reduce, *self, factors, totals, scratch=tree)
+
+
+def _zeros(n_sums: int, count: int, dtype: DTypeLike) -> Array:
+    """For each sum a block, whose lanes hold so many values in turn."""
+    n_rows = -(-count // WIDTH)
+    return zero_block(n_sums * n_rows, dtype).reshape(n_sums, n_rows, WIDTH)
 
 
 class Share(NamedTuple):
@@ -60,8 +71,9 @@ class Moments:
         self.is_exact = False
         self._lead = 0.0  # the weight of one half of the rounds, less that of the other
         self._inverse_size = 0.0  # Σ weight² / size
-        self._totals = np.empty((_N_SUMS + 1, count), dtype)  # with the first sum for each half
-        self._clear()
+        self._count = count
+        self._blocks = _zeros(_N_SUMS + 1, count, dtype)  # with the first sum for each half
+        self._totals = self._blocks.reshape(_N_SUMS + 1, -1)
         self._known = known
         self._log_scale = log_scale
         self._part = np.zeros(1) if known.part is None else known.part  # that is not random; one stands for all
@@ -70,14 +82,11 @@ class Moments:
                 lambda run: np.multiply(self._part[run], math.exp(-log_scale), out=self._part[run]), count
             )
 
-    def _clear(self) -> None:
-        workers.by_slices(lambda run: self._totals[:, run].fill(0), self._totals.shape[1])
-
     def open(self, source: Identity) -> Share:
         """Count a round, whose blocks are then to be added."""
         dtype = self._totals.dtype
         if not isinstance(source, Round):  # a probe on every item is the exact answer, so what was random is dropped
-            self._clear()
+            self._totals.fill(0)
             self.weight = self._lead = self._inverse_size = 1.0
             self.n_probes, self.is_exact = source.size, True
             return Share(0, np.array([1, 0, 0], dtype))
@@ -92,18 +101,18 @@ class Moments:
 
     def add(self, block: Block | Array, share: Share) -> None:
         """A block, or its sums."""
-        totals = self._totals[share.half], self._totals[2], self._totals[3]
+        totals = self._blocks[share.half], self._blocks[2], self._blocks[3]
         if isinstance(block, Block):
             block.add_to(totals, share.factors)
         else:
-            workers.by_rows(_accumulate, block.shape[1], block.shape[1], block, share.factors, totals)
+            Loop.even(block.shape[1], row_size=WIDTH).run(_accumulate, block, share.factors, totals)
 
     def add_exactly(self, block: Block | Array) -> None:
         """The contribution of deflated modes."""
-        sums = block.sums() if isinstance(block, Block) else block
-        if len(self._part) != sums.shape[1]:
-            self._part = np.zeros(sums.shape[1])
-        workers.by_slices(lambda run: np.add(self._part[run], sums[0, run], out=self._part[run]), sums.shape[1])
+        squares = (block.sums() if isinstance(block, Block) else block)[0].ravel()[: self._count]
+        if len(self._part) != self._count:
+            self._part = np.zeros(self._count)
+        workers.by_slices(lambda run: np.add(self._part[run], squares[run], out=self._part[run]), self._count)
 
     def relative_variances(self, sample: Array) -> Array:
         self._totals[2, self._known.ids] = 0
@@ -117,12 +126,12 @@ class Moments:
 
     def conclude(self, solver_errors: Array, common_error: float) -> tuple[Array, Array, Array | float]:
         """Values, widened standard errors that include these relative errors of the solver, and their log_scale."""
-        count = self._totals.shape[1]
+        count = self._count
         values, errors = np.empty((2, count))
         size = self.weight**2 / self._inverse_size
         imbalance = self._lead / self.weight
         arguments = self._totals, self._part, solver_errors, common_error, self.weight, size, imbalance, self.widening
-        workers.by_rows(_conclude, count, count, *arguments, values, errors)
+        Loop.even(count, row_size=4).run(_conclude, *arguments, values, errors)
         ids, logs = self._known.ids, self._known.logs
         errors[ids] = 0
         if logs.min(initial=np.inf) > self._log_scale + _LEAST_LOG:
@@ -136,7 +145,7 @@ class Moments:
 @inlined_kernel
 def difference(z: Array, first: Array, second: Array, i: int) -> Any:
     """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
-    ahead = np.uint64(min(i + _AHEAD, len(first) - 1))
+    ahead = min(np.uint64(i) + np.uint64(_AHEAD), np.uint64(len(first) - 1))
     prefetch(z, first[ahead])
     if len(second) == 0:
         return load(z, first[i])
@@ -146,31 +155,39 @@ def difference(z: Array, first: Array, second: Array, i: int) -> Any:
 
 @lean_kernel
 def _reduce(
-    begin: int, end: int, z: Array, first: Array, second: Array, scale: float, factors: Array, out: tuple
+    chunk: Chunk, z: Array, first: Array, second: Array, scale: float, factors: Array, out: tuple, scratch: Array
 ) -> None:
-    for i in range(max(begin, 0), end):
-        y = magnitude(scale * difference(z, first, second, i))
-        one, other = half(y, 0), half(y, 1)
-        gap = one - other
-        change = gap * (one + other)
-        sums = totals(one * one + other * other, change * change, gap * gap)
-        out[0][i] += factors[0] * sums[0]
-        out[1][i] += factors[1] * sums[1]
-        out[2][i] += factors[2] * sums[2]
+    """Sixteen values at a time, so that their sums over the lanes share their shuffles."""
+    tree, last = scratch[chunk.seat], len(first) - 1
+    for row in range(*bounds(chunk)):
+        for pair in range(_N_PAIRS):
+            i = WIDTH * row + 2 * pair
+            y = difference(z, first, second, np.uint64(min(i, last)))
+            next_y = difference(z, first, second, np.uint64(min(i + 1, last)))
+            one, other = unzipped(magnitude(scale * y), magnitude(scale * next_y))
+            gap = one - other
+            change = gap * (one + other)
+            store(tree, pair, one * one + other * other)
+            store(tree, _N_PAIRS + pair, change * change)
+            store(tree, 2 * _N_PAIRS + pair, gap * gap)
+        for node in range(_N_NODES - _N_LEAVES):
+            even, odd = unzipped(load(tree, 2 * node), load(tree, 2 * node + 1))
+            store(tree, _N_LEAVES + node, even + odd)
+        for i in range(_N_SUMS):
+            store(out[i], row, load(out[i], row) + factors[i] * load(tree, _N_NODES - _N_SUMS + i))
 
 
 @lean_kernel
-def _accumulate(begin: int, end: int, sums: Array, factors: Array, out: tuple) -> None:
+def _accumulate(chunk: Chunk, sums: Array, factors: Array, out: tuple) -> None:
     """The last step of `_reduce`, to the same bits."""
-    for row in range(_N_SUMS):
-        for i in range(max(begin, 0), end):
-            out[row][i] += factors[row] * sums[row, i]
+    for row in range(*bounds(chunk)):
+        for i in range(_N_SUMS):
+            store(out[i], row, load(out[i], row) + factors[i] * load(sums[i], row))
 
 
 @lean_kernel
 def _conclude(
-    begin: int,
-    end: int,
+    chunk: Chunk,
     totals: Array,
     known: Array,
     solver_errors: Array,
@@ -188,7 +205,7 @@ def _conclude(
     """
     share, each = 1 / weight, 1 / n_probes
     contrast = 1 / (1 - imbalance**2) if abs(imbalance) < 1 else 0.0
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         one, other = share * totals[0, i], share * totals[1, i]
         random, variance = one + other, share**2 * totals[2, i]
         # A value that few probes dominate has a noisy variance. A model of one large entry per probe over an even

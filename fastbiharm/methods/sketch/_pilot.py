@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support import workers
-from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.hints import Chunk, bounds
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop
 from fastbiharm._support.spelling import either
 from fastbiharm._support.workers import Task
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._filter import Precision
-from fastbiharm.linalg._lanes import half, load, totals
+from fastbiharm.linalg._lanes import load, total
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import CONTRACTION
 from fastbiharm.linalg._verified import TIGHTEST, Attempt, verified
@@ -149,20 +149,14 @@ def _relative_errors(projection: Projection, trial: Projected, reference: Projec
         least,
         errors,
     )
-    workers.by_rows(_compare, len(errors), 2 * len(errors), *arguments)
+    Loop.even(len(errors), row_size=4).run(_compare, *arguments)
     errors[known.ids] = 0
     return errors
 
 
-@inlined_kernel
-def _folded(row: Any) -> Any:
-    return half(row, 0) + half(row, 1)
-
-
 @lean_kernel
 def _compare(
-    begin: int,
-    end: int,
+    chunk: Chunk,
     z: Array,
     scale: float,
     reference: Array,
@@ -179,12 +173,11 @@ def _compare(
     The second term shows up mere noise, and a third, from `rounding`, differences that both solves round to zero.
     `known`, if not empty, adds to the values; any below `least` are lost.
     """
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         exact = difference(reference, first, second, i)
         change = scale * difference(z, first, second, i) - exact
         unseen = rounding * load(reference, first[i])
-        shift, noise = change * (change + exact + exact), change * change + unseen * unseen
-        moved, energy, value = totals(_folded(shift), _folded(noise), _folded(exact * exact))
-        error = abs(moved) + energy
+        error = abs(total(change * (change + exact + exact))) + total(change * change + unseen * unseen)
+        value = total(exact * exact)
         value += known_scale * known[i] if len(known) else 0.0
         errors[i] = error / value if value > least and error < _WORST_ERROR * value else _WORST_ERROR

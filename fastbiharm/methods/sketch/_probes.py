@@ -24,8 +24,6 @@ from fastbiharm.methods.sketch._coloring import MOST_COLORS
 
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power, on real graphs
 _AHEAD = 24  # items
-_PAIRS = WIDTH // 2
-_LANES = np.arange(WIDTH).reshape(2, _PAIRS).T.ravel()  # probes 2j and 2j + 1 lie in lanes j and j + 8
 
 
 class Drawn(NamedTuple):
@@ -97,14 +95,14 @@ class Identity:
     def n_blocks(self) -> int:
         return -(-self.size // WIDTH)
 
-    def lanes(self, block: int) -> np.ndarray:
-        """The lanes that a block uses."""
-        return _LANES[: self.size - block * WIDTH]
+    def width(self, block: int) -> int:
+        """How many lanes a block uses."""
+        return min(self.size - block * WIDTH, WIDTH)
 
     def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
         """The rows of this block of probes that are not zero, about `most` at a time."""
-        lanes = self.lanes(block)
-        yield Drawn.of(block * WIDTH + np.arange(len(lanes)), np.eye(WIDTH, dtype=dtype)[lanes])
+        width = self.width(block)
+        yield Drawn.of(block * WIDTH + np.arange(width), np.eye(width, WIDTH, dtype=dtype))
 
 
 class Coloring(NamedTuple):
@@ -146,9 +144,9 @@ class Round(Identity):
 
     def _pattern(self, block: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The items of a block, and for each the row of a table that has the sizes of its entries."""
-        lanes = self.lanes(block)
-        pairs = np.zeros((_PAIRS, WIDTH), dtype)  # the lanes of each
-        pairs[lanes % _PAIRS, lanes] = 1
+        lanes = np.arange(self.width(block))
+        pairs = np.zeros((WIDTH // 2, WIDTH), dtype)  # the lanes of each
+        pairs[lanes // 2, lanes] = 1
         if self.coloring is None:
             return np.arange(self.n_items, dtype=np.uint32), np.zeros(self.n_items, np.uint8), pairs.sum(axis=0)[None]
         items, starts, colors = self.coloring

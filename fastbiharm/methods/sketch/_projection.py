@@ -13,8 +13,9 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support import workers
+from fastbiharm._support.hints import Chunk, bounds
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _bases, _passes
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block, zero_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
@@ -47,8 +48,8 @@ class Basis:
     def n_blocks(self) -> int:
         return len(self.blocks)
 
-    def lanes(self, block: int) -> Array:
-        return np.arange(min(self.size - block * WIDTH, WIDTH))
+    def width(self, block: int) -> int:
+        return min(self.size - block * WIDTH, WIDTH)
 
     def coefficients(self, currents: Array) -> Array:
         """Qᵀ times a block."""
@@ -141,42 +142,37 @@ class Projection:
         assert self._root_mass is not None
         roots = np.ones(count) if laplacian.has_even_mass else self._root_mass.take(drawn.items)
         amplitudes = factor * roots
-        entering = _passes.summed(workers.runs(count, count), _total, drawn, amplitudes)
+        entering = _passes.summed(Loop.even(count), _total, drawn, amplitudes)
         leaving = laplacian.outflow(entering).astype(drawn.table.dtype)
         currents = new_block(laplacian.n, drawn.table.dtype)
-
-        def fill(begin: int, end: int) -> None:
-            first, stop = drawn.items.searchsorted(np.array([begin, end], np.uint32))
-            _drive_vertices(begin, end, first, stop, drawn, amplitudes, laplacian.mass, leaving, currents)
-
-        workers.over(_passes.runs_of(currents), fill)
+        loop = _passes.over_rows(currents)
+        first_items = drawn.items.searchsorted(np.r_[loop.begins, laplacian.n].astype(np.uint32))
+        loop.run(_drive_vertices, first_items, drawn, amplitudes, laplacian.mass, leaving, currents)
         return currents, Injected(drawn, factor / roots)
 
 
 @lean_kernel
-def _total(begin: int, end: int, drawn: Drawn, amplitudes: Array, sums: Array) -> None:
+def _total(chunk: Chunk, drawn: Drawn, amplitudes: Array, sums: Array) -> None:
     total = zero(sums)
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         total += like(sums, amplitudes[i] * row_of(drawn, i))
-    store(sums, 0, total)
+    store(sums[chunk.number], 0, total)
 
 
 @lean_kernel
 def _drive_vertices(
-    begin: int,
-    end: int,
-    first: int,
-    stop: int,
+    chunk: Chunk,
+    first_items: Array,
     drawn: Drawn,
     amplitudes: Array,
     mass: Array,
     leaving: Array,
     out: Array,
 ) -> None:
-    """For the vertices begin..end, among which are the drawn items first..stop."""
-    for vertex in range(max(begin, 0), end):
+    """The drawn items among the vertices of chunk i start at first_items[i]."""
+    for vertex in range(*bounds(chunk)):
         store(out, vertex, mass[vertex] * load(leaving, 0))
-    for i in range(max(first, 0), stop):
+    for i in range(max(first_items[chunk.number], 0), first_items[chunk.number + 1]):
         store(out, drawn.items[i], load(out, drawn.items[i]) + amplitudes[i] * row_of(drawn, i))
 
 

@@ -21,7 +21,7 @@ _STRIP = 500  # rows that are filled at once; a power of two would crowd one set
 class _Kept(NamedTuple):
     source: Source
     z: Array
-    lanes: Array
+    width: int
     scale: float
 
 
@@ -32,7 +32,7 @@ class Blocks(Columns):
 
     @property
     def width(self) -> int:
-        return sum(len(kept.lanes) for kept in self._kept)
+        return sum(kept.width for kept in self._kept)
 
     def open(self, source: Source) -> None:
         """Make room for a source. A probe on every item is the exact answer, so what was random is dropped."""
@@ -46,7 +46,7 @@ class Blocks(Columns):
         )
 
     def add(self, source: Source, block: int, z: Array, scale: float) -> None:
-        self._kept.append(_Kept(source, z, source.lanes(block), scale))
+        self._kept.append(_Kept(source, z, source.width(block), scale))
 
     def write(self, out: Array, rows: Array, scale: Array) -> None:
         blocks = self._kept
@@ -56,9 +56,9 @@ class Blocks(Columns):
             return source.weight * source.normalization / total if isinstance(source, Round) else 1.0
 
         scales = np.concatenate(
-            [np.full(len(kept.lanes), kept.scale * scale * math.sqrt(share(kept.source))) for kept in blocks]
+            [np.full(kept.width, kept.scale * scale * math.sqrt(share(kept.source))) for kept in blocks]
         )
-        places = np.concatenate([i * _STRIP * WIDTH + np.sort(kept.lanes) for i, kept in enumerate(blocks)]).astype(
+        places = np.concatenate([i * _STRIP * WIDTH + np.arange(kept.width) for i, kept in enumerate(blocks)]).astype(
             np.uint64
         )
 

@@ -45,7 +45,7 @@ def levels_of(graph):
 @pytest.mark.parametrize("shape", [(60, 60), (15, 15, 15)])
 def test_a_cycle_is_symmetric_and_definite(shape, monkeypatch):
     monkeypatch.setattr(_kron, "COARSEST", 10)  # many levels and stages, on a graph that a dense matrix holds
-    monkeypatch.setattr(_smoother, "CHUNK", 300)
+    monkeypatch.setattr(_smoother, "_CHUNK", 300)
     levels = levels_of(fb.datasets.grid(*shape))
     assert len(levels) >= 3
     n = levels[0].n

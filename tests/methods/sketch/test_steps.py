@@ -151,9 +151,11 @@ def test_estimates_are_unbiased_with_any_control_variate_left_out(k, rank, monke
 
 def test_the_three_sums_of_a_block():
     rows = as_block(np.random.default_rng(0).standard_normal((OPERATOR.n, WIDTH)), np.float64)
-    one, other = np.split(np.abs(3 * (rows[OPERATOR.u] - rows[OPERATOR.v])), 2, axis=1)
+    y = np.abs(3 * (rows[OPERATOR.u] - rows[OPERATOR.v]))
+    one, other = y[:, 0::2], y[:, 1::2]
     expected = np.sum([one**2 + other**2, (one**2 - other**2) ** 2, (one - other) ** 2], axis=2)
-    np.testing.assert_allclose(Block(rows, OPERATOR.u, OPERATOR.v, 3.0).sums(), expected)
+    sums = Block(rows, OPERATOR.u, OPERATOR.v, 3.0).sums()
+    np.testing.assert_allclose(sums.reshape(3, -1)[:, : OPERATOR.m], expected)
 
 
 @pytest.mark.parametrize("n_colors", [1, 3, 48, 70, 512])

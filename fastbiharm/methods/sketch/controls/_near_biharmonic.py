@@ -11,8 +11,9 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
@@ -67,12 +68,7 @@ class NearBiharmonic(ControlVariate):
         at_hubs = Csr(starts[:-1], workers.take(others, edges), np.empty(0))
         part = np.empty(laplacian.m)
         arguments = laplacian.matrix, laplacian.degree, 1 / laplacian.mass, self._c, self._own, at_hubs, edges, part
-        workers.over(
-            workers.balanced_runs(at_hubs.indptr),
-            _known_part,
-            *arguments,
-            scratch=lambda: np.zeros(laplacian.n, np.float32),
-        )
+        at_hubs.loop.run(_known_part, *arguments, scratch=Scratch((laplacian.n,), np.float32))
         return Known(part)
 
     def remainder(self, z: Array, injected: Injected | None, log_scale: float) -> Array:
@@ -82,7 +78,7 @@ class NearBiharmonic(ControlVariate):
         amplitudes = (injected.amplitudes * math.exp(-log_scale)).astype(z.dtype)
         arguments = matrix, self.laplacian.degree, self._c, injected.rows, amplitudes, z
         if len(amplitudes) == len(z):
-            workers.over(matrix.runs, _subtract_everywhere, *arguments)
+            matrix.loop.run(_subtract_everywhere, *arguments)
         else:
             _subtract_around(*arguments)
         return z
@@ -90,8 +86,7 @@ class NearBiharmonic(ControlVariate):
 
 @lean_kernel
 def _known_part(
-    begin: int,
-    end: int,
+    chunk: Chunk,
     a: Csr,
     degree: Array,
     inverse_mass: Array,
@@ -100,15 +95,13 @@ def _known_part(
     at_hubs: Csr,
     edges: Array,
     out: Array,
-    column: Array,
+    scratch: Array,
 ) -> None:
-    """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours.
-
-    `column` is zero, and room for a column of M⁻¹L.
-    """
+    """own_u + own_v + 2 c_u c_v (L M⁻¹ L)_uv for the edges at each u whose other ends v have no more neighbours."""
+    column = scratch[chunk.seat]  # of M⁻¹L
     indptr, indices, weights = a
     starts, others, _ = at_hubs
-    for u in range(begin, end):
+    for u in range(*bounds(chunk)):
         if starts[u] == starts[u + 1]:
             continue
         for p in range(indptr[u], indptr[u + 1]):
@@ -172,11 +165,11 @@ def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: 
 
 @lean_kernel
 def _subtract_everywhere(
-    begin: int, end: int, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array
+    chunk: Chunk, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array
 ) -> None:
     """Where all are drawn, each row gathers from its neighbours."""
     indptr, indices, weights = a
-    for i in range(max(begin, 0), end):
+    for i in range(*bounds(chunk)):
         out = (degree[i] * amplitudes[i]) * row_of(drawn, i)
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]

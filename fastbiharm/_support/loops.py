@@ -1,0 +1,93 @@
+"""Kernels that the threads of a job share. How rows are cut never depends on their number, so no result does."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastbiharm._support import workers
+from fastbiharm._support.hints import RECORD, RECORD_WORDS, Chunk
+from fastbiharm._support.jit import Kernel
+from fastbiharm._support.memory import aligned
+
+CHUNK = 2**13  # entries; handing them out takes a hundredth of their time
+MOST_CHUNKS = 256  # of one stage: four for each thread of a large workstation
+_ROW_COST = 4  # entries that take as long as the mispredicted end of a row
+_SAMPLES = 16  # rows for each chunk, between which entries are taken to be evenly spread
+_SCRATCH_PER_CHUNK = 8 * CHUNK  # bytes; a thread is worth its scratch only if it gets more work than clearing that
+_NO_SCRATCH = np.empty((0, 0), np.uint8)
+
+
+class Scratch(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: DTypeLike
+
+
+class Loop(NamedTuple):
+    """Chunks of rows, in stages. Those of one stage may run at once, and each stage waits for the one before."""
+
+    begins: np.ndarray
+    ends: np.ndarray
+    stage_ends: np.ndarray  # among the chunks
+
+    @classmethod
+    def of_cuts(cls, cuts: np.ndarray) -> "Loop":
+        return cls(cuts[:-1], cuts[1:], np.array([len(cuts) - 1]))
+
+    @classmethod
+    def even(cls, n_rows: int, row_size: int = 1) -> "Loop":
+        """For rows that each take as long as so many entries of a matrix."""
+        count = _n_chunks(n_rows, n_rows * row_size)
+        return cls.of_cuts(np.arange(count + 1) * n_rows // count)
+
+    @classmethod
+    def balanced(cls, indptr: np.ndarray, n_chunks: int | None = None) -> "Loop":
+        """For the rows of a sparse matrix, so that each chunk has about as many entries."""
+        n_rows = len(indptr) - 1
+        count = n_chunks or _n_chunks(n_rows, int(indptr[-1] - indptr[0]) + _ROW_COST * n_rows)
+        if count == 1 or n_rows <= 1:
+            return cls.of_cuts(np.array([0, n_rows]))
+        sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
+        before = indptr.take(sample) + _ROW_COST * sample
+        cuts = np.interp(np.linspace(before[0], before[-1], count + 1), before, sample).round().astype(np.int64)
+        return cls.of_cuts(cuts[np.diff(cuts, prepend=-1) > 0])
+
+    @classmethod
+    def of_stages(cls, stages: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Loop":
+        """From the beginnings and ends of the chunks of each."""
+        begins, ends = zip(*stages, strict=True)
+        return cls(np.concatenate(begins), np.concatenate(ends), np.cumsum([len(each) for each in begins]))
+
+    @property
+    def n_chunks(self) -> int:
+        return len(self.begins)
+
+    def backwards(self) -> "Loop":
+        stage_ends = self.n_chunks - np.r_[0, self.stage_ends[:-1]]
+        return Loop(self.begins[::-1].copy(), self.ends[::-1].copy(), stage_ends[::-1].copy())
+
+    def run(self, kernel: Kernel, *arguments: object, scratch: Scratch | None = None) -> None:
+        """kernel(chunk, *arguments) for each chunk. A thread meets its chunks in their order.
+
+        With `scratch`, there is a last argument, whose part [chunk.seat] is a thread's own, and starts as zeros.
+        """
+        n_seats, memory = 1 if self.n_chunks == 1 else min(workers.count(), self.n_chunks), _NO_SCRATCH
+        if scratch is not None:
+            n_bytes = math.prod(scratch.shape) * np.dtype(scratch.dtype).itemsize
+            n_seats = min(n_seats, max(self.n_chunks * _SCRATCH_PER_CHUNK // (n_bytes + 1), 2))
+            memory = aligned(n_seats * n_bytes, np.uint8).reshape(n_seats, n_bytes)
+            arguments = *arguments, memory.view(scratch.dtype).reshape(n_seats, *scratch.shape)
+        if self.n_chunks == 1:
+            memory.fill(0)
+            kernel(Chunk(int(self.begins[0]), int(self.ends[0])), *arguments)
+            return
+        call = np.zeros(RECORD_WORDS, np.int64)
+        kernel(Chunk(RECORD, call.ctypes.data), *arguments)
+        assert call[0], "the kernel never asked for its bounds"
+        workers.team().lead(call, self, memory, n_seats)
+
+
+def _n_chunks(n_rows: int, size: int) -> int:
+    return 1 if size < 2 * workers.LEAST_SIZE else min(size // CHUNK, MOST_CHUNKS, n_rows)

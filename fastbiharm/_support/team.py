@@ -1,0 +1,189 @@
+"""Threads that run the chunks of kernels, and never take the GIL. One without work sleeps.
+
+A loop of a default job lasts about a millisecond on one core. Python threads would spend that queueing for the GIL, so
+these stay inside a kernel of their own. The thread that has a loop *leads* it: it records its call (`hints.bounds`),
+posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, so none waits for a sleeper.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from fastbiharm._support.instructions import acquire, clear, count_up, free_lock, new_lock, release, replay, word_at
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.scheduling import never_preempt
+
+_FAN_OUT = 4  # sleepers that one thread rings for, each of whom rings for as many more
+# The words of the team's state,
+_MUTEX, _IS_CLOSED, _N_FREE_CORES, _N_HELPERS, _N_ASLEEP = range(5)
+# and of a post. Arrays are given by their addresses.
+_CALL, _BEGINS, _ENDS, _SCRATCH, _SCRATCH_BYTES = range(5)
+_NEXT, _STOP, _N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _BELL = range(5, 12)
+_WORDS = 16  # two cache lines
+
+
+class _Board(NamedTuple):
+    """Only the holder of the mutex changes it, but for a post's next chunk and the number of free cores."""
+
+    state: Array
+    posts: Array  # a row for each thread that may lead
+    sleepers: Array  # their bells, which are locks that are shut
+
+
+class Team:
+    """The helpers of up to `count` leaders. They start when they are first wanted."""
+
+    def __init__(self, count: int) -> None:
+        self._board = _Board(np.zeros(_WORDS, np.int64), np.zeros((count, _WORDS), np.int64), np.zeros(count, np.int64))
+        self._locks = np.zeros(2 * count if count > 1 else 0, np.int64)
+        self._free_posts = list(range(count))
+        self._helpers: list[threading.Thread] = []
+        self._lock = threading.Lock()
+        if count > 1:
+            _make_locks(self._locks, True)
+            self._board.state[_MUTEX] = self._locks[-1]
+            self._board.posts[:, _BELL] = self._locks[:count]
+
+    def allow(self, n_cores: int) -> None:
+        """So many helpers may be awake."""
+        self._board.state[_N_FREE_CORES] = n_cores
+
+    def lead(self, call: Array, loop: tuple[Array, Array, Array], scratch: Array, n_seats: int) -> None:
+        """Run a recorded call on each chunk of a loop, on at most so many threads."""
+        if n_seats == 1:
+            _lead(self._board, np.zeros(_WORDS, np.int64), call, *loop, scratch, 1)
+            return
+        if len(self._helpers) < n_seats - 1:
+            self._hire(n_seats - 1)
+        post = self._free_posts.pop()
+        try:
+            _lead(self._board, self._board.posts[post], call, *loop, scratch, n_seats)
+        finally:
+            self._free_posts.append(post)
+
+    def close(self) -> None:
+        """No thread may be leading."""
+        self._board.state[_IS_CLOSED] = 1
+        self.allow(len(self._helpers))
+        if self._helpers:
+            _ring(self._board, len(self._helpers))
+        for helper in self._helpers:
+            helper.join()
+        if len(self._locks):
+            _make_locks(self._locks, False)
+
+    def _hire(self, count: int) -> None:
+        with self._lock:
+            while len(self._helpers) < count:
+                bell = int(self._locks[len(self._board.posts) + len(self._helpers)])
+                helper = threading.Thread(target=self._help, args=(bell,), name="fastbiharm", daemon=True)
+                try:
+                    helper.start()
+                except RuntimeError:  # the system allows no more threads, so those that run will do the work
+                    return
+                self._helpers.append(helper)
+
+    def _help(self, bell: int) -> None:
+        never_preempt()
+        _serve(self._board, bell)
+
+
+@lean_kernel
+def _make_locks(locks: Array, is_new: bool) -> None:
+    """All shut but the last; or else free them."""
+    for i in range(len(locks)):
+        if not is_new:
+            free_lock(locks[i])
+            continue
+        locks[i] = new_lock()
+        if i < len(locks) - 1:
+            acquire(locks[i], 1)
+
+
+@lean_kernel
+def _ring(board: _Board, count: int) -> int:
+    """Wake up to so many sleepers, if there are cores for them. Returns how many."""
+    state = board.state
+    for n_rung in range(count):
+        acquire(state[_MUTEX], 1)
+        bell = 0
+        if state[_N_ASLEEP] > max(state[_N_HELPERS] - state[_N_FREE_CORES], 0):
+            state[_N_ASLEEP] -= 1
+            bell = board.sleepers[state[_N_ASLEEP]]  # the last to fall asleep has the warmest cache
+        release(state[_MUTEX])
+        if not bell:
+            return n_rung
+        release(bell)
+    return count
+
+
+@lean_kernel
+def _work(board: _Board, post: Array, seat: int) -> None:
+    """Clear the seat's scratch, and take chunks until none is left."""
+    clear(post[_SCRATCH] + seat * post[_SCRATCH_BYTES], post[_SCRATCH_BYTES])
+    number = count_up(post, _NEXT, 1)
+    while number < post[_STOP]:
+        wanted = min(post[_N_TO_RING], post[_STOP] - number - 1, _FAN_OUT)
+        if wanted > 0:
+            count_up(post, _N_TO_RING, -_ring(board, wanted))
+        replay(post[_CALL], word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
+        number = count_up(post, _NEXT, 1)
+
+
+@lean_kernel
+def _lead(
+    board: _Board, post: Array, call: Array, begins: Array, ends: Array, stage_ends: Array, scratch: Array, n_seats: int
+) -> None:
+    mutex = board.state[_MUTEX]
+    post[_CALL], post[_BEGINS], post[_ENDS] = call.ctypes.data, begins.ctypes.data, ends.ctypes.data
+    post[_SCRATCH], post[_SCRATCH_BYTES] = scratch.ctypes.data, scratch.shape[1]
+    post[_STOP] = 0
+    for stage in range(len(stage_ends)):
+        post[_NEXT], post[_STOP] = post[_STOP], stage_ends[stage]
+        n_wanted = min(n_seats, post[_STOP] - post[_NEXT]) - 1
+        post[_N_TO_RING] = n_wanted
+        if n_wanted > 0:
+            acquire(mutex, 1)
+            post[_N_SEATED], post[_N_SEATS] = 1, n_seats
+            release(mutex)
+        _work(board, post, np.int64(0))
+        if n_wanted > 0:
+            acquire(mutex, 1)
+            n_busy = post[_N_BUSY]
+            post[_N_SEATS] = 0
+            release(mutex)
+            if n_busy:
+                acquire(post[_BELL], 1)
+
+
+@lean_kernel
+def _serve(board: _Board, bell: int) -> None:
+    """A helper's whole life. It holds the mutex, except while it works or sleeps."""
+    state, posts, sleepers = board
+    acquire(state[_MUTEX], 1)
+    state[_N_HELPERS] += 1
+    while not state[_IS_CLOSED]:
+        found = -1
+        for i in range(len(posts)):
+            if posts[i, _N_SEATED] < posts[i, _N_SEATS] and posts[i, _NEXT] < posts[i, _STOP]:
+                found = i
+        if found < 0 or state[_N_HELPERS] - state[_N_ASLEEP] > state[_N_FREE_CORES]:
+            sleepers[state[_N_ASLEEP]] = bell
+            state[_N_ASLEEP] += 1
+            release(state[_MUTEX])
+            acquire(bell, 1)
+            acquire(state[_MUTEX], 1)
+            continue
+        post = posts[found]
+        seat = post[_N_SEATED]
+        post[_N_SEATED] += 1
+        post[_N_BUSY] += 1
+        release(state[_MUTEX])
+        _work(board, post, seat)
+        acquire(state[_MUTEX], 1)
+        post[_N_BUSY] -= 1
+        if post[_N_BUSY] == 0 and post[_N_SEATS] == 0:  # the leader has shut the stage, and waits
+            release(post[_BELL])
+    release(state[_MUTEX])
