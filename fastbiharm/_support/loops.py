@@ -37,9 +37,9 @@ class Loop(NamedTuple):
         return cls(cuts[:-1], cuts[1:], np.array([len(cuts) - 1]))
 
     @classmethod
-    def even(cls, n_rows: int, row_size: int = 1) -> "Loop":
+    def even(cls, n_rows: int, row_size: int = 1, *, least_rows: int = 1) -> "Loop":
         """For rows that each take as long as so many entries of a matrix."""
-        count = _n_chunks(n_rows, n_rows * row_size)
+        count = _n_chunks(max(n_rows // least_rows, 1), n_rows * row_size)
         return cls.of_cuts(np.arange(count + 1) * n_rows // count)
 
     @classmethod
@@ -89,5 +89,5 @@ class Loop(NamedTuple):
         workers.team().lead(call, self, memory, n_seats)
 
 
-def _n_chunks(n_rows: int, size: int) -> int:
-    return 1 if size < 2 * workers.LEAST_SIZE else min(size // CHUNK, MOST_CHUNKS, n_rows)
+def _n_chunks(most: int, size: int) -> int:
+    return 1 if size < 2 * workers.LEAST_SIZE else min(size // CHUNK, MOST_CHUNKS, most)

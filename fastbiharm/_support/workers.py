@@ -190,6 +190,11 @@ def take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return out
 
 
+def put(out: np.ndarray, positions: np.ndarray, values: np.ndarray) -> None:
+    """out[positions] = values, for positions that are distinct."""
+    by_slices(lambda run: out.__setitem__(positions[run], values[run]), len(positions), values[:1].size)
+
+
 def concatenate(pieces: Sequence[np.ndarray]) -> np.ndarray:
     if len(pieces) == 1:
         return pieces[0]

@@ -2,7 +2,8 @@
 
 The model has a density inside each cluster and one between them, fitted anew in each round. It departs from those in
 1. weights, which count as so many parallel edges, on a logarithmic scale around their geometric mean;
-2. a vertex's belief, which covers only a few clusters near it, so that messages do not grow with their number.
+2. a vertex's belief, which covers only a few clusters near it, so that messages do not grow with their number;
+3. updating a vertex only if it has news, as in residual belief propagation (Elidan, McGraw and Koller 2006).
 """
 
 from typing import NamedTuple
@@ -12,8 +13,9 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
-from fastbiharm._support.jit import kernel
+from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.jit import kernel, lean_kernel
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr
 
 _ROUNDS = 3
@@ -22,6 +24,7 @@ _MOST_CHOICES = 8  # clusters that a vertex considers
 _LEAST_CHOICES = 2
 _MESSAGE_BYTES = 2**29  # beyond this, vertices consider fewer
 _LEAST_EXCESS = 0.01  # of the density between clusters, by which that inside one is taken to exceed it
+_NEWS = 0.02  # the least change of a message that its receiver reacts to
 _AHEAD = 24  # entries
 
 
@@ -35,10 +38,11 @@ class _Model(NamedTuple):
 
 
 class _Messages(NamedTuple):
-    choices: Array  # the clusters that each vertex considers
+    choices: Array  # the clusters that each vertex considers, and then -1
     belief: Array  # in each of those
     incoming: Array  # for entry p of the matrix, over the choices of its sender indices[p]
     reverse: Array  # the entry that mirrors each
+    has_news: Array  # for each vertex
 
 
 def polished(adjacency: sp.csr_array, labels: np.ndarray) -> np.ndarray:
@@ -56,10 +60,13 @@ def polished(adjacency: sp.csr_array, labels: np.ndarray) -> np.ndarray:
         between = max(total - inside.sum(), 1) / max(total - volume @ volume / total, 1)
         excess = np.maximum((inside + 1) * total / (volume**2 + total) - between, _LEAST_EXCESS * between)
         prior = np.log(np.bincount(labels, minlength=count) + 1.0)
-        choices = _choices(indptr, indices, weights, labels, count, width)
+        choices = np.full((n, width), -1, np.int32)
+        Loop.balanced(indptr).run(
+            _choose, indptr, indices, weights, labels, count, choices, scratch=Scratch((count,), float)
+        )
         belief = np.zeros((n, width), np.float32)
         belief[:, 0] = 1
-        messages = _Messages(choices, belief, workers.take(belief, indices), reverse)
+        messages = _Messages(choices, belief, workers.take(belief, indices), reverse, np.ones(n, bool))
         model = _Model(volume, gain=excess / between, field=excess / total, prior=prior)
         for _ in range(_SWEEPS):
             workers.checkpoint()
@@ -75,11 +82,20 @@ def _surviving(before: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray
     return labels
 
 
-@kernel
-def _choices(indptr: Array, indices: Array, weights: Array, labels: Array, count: int, width: int) -> Array:
-    """For each vertex its own cluster, and then all others if they fit, or else its neighbours' heaviest; then -1."""
-    choices, pull = np.full((len(labels), width), -1, np.int32), np.zeros(count)
-    for i in range(len(labels)):
+@lean_kernel
+def _choose(
+    chunk: Chunk,
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    labels: Array,
+    count: int,
+    choices: Array,
+    scratch: Array,
+) -> None:
+    """For each vertex its own cluster, and then all others if they fit, or else its neighbours' heaviest."""
+    width, pull = choices.shape[1], scratch[chunk.seat]
+    for i in range(*bounds(chunk)):
         for slot in range(width if width == count else 1):
             choices[i, slot] = (labels[i] + slot) % count
         if width == count:
@@ -97,7 +113,6 @@ def _choices(indptr: Array, indices: Array, weights: Array, labels: Array, count
             choices[i, slot], pull[best] = best, 0
         for p in range(indptr[i], indptr[i + 1]):
             pull[labels[indices[p]]] = 0
-    return choices
 
 
 @kernel
@@ -113,11 +128,14 @@ def _weight_inside(indptr: Array, indices: Array, weights: Array, labels: Array,
 def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: _Model, messages: _Messages) -> None:
     """Update each vertex in turn."""
     volume, gain, field, prior = model
-    choices, belief, incoming, reverse = messages
+    choices, belief, incoming, reverse, has_news = messages
     width, longest = choices.shape[1], np.int64(np.diff(indptr).max())
     slot_of, factors = np.full(len(gain), -1, np.int32), np.empty((longest, width))
     logs, odds = np.empty(width), np.empty(width)
     for i in range(len(choices)):
+        if not has_news[i]:
+            continue
+        has_news[i] = False
         first, own = indptr[i], 0
         while own < width and choices[i, own] >= 0:
             own += 1
@@ -165,5 +183,9 @@ def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: 
             for slot in range(own):
                 logs[slot] = odds[slot] / factors[p - first, slot]
                 total += logs[slot]
+            change = 0.0
             for slot in range(own):
-                incoming[reverse[p], slot] = logs[slot] / total
+                message = logs[slot] / total
+                change = max(change, abs(message - incoming[reverse[p], slot]))
+                incoming[reverse[p], slot] = message
+            has_news[indices[p]] |= change > _NEWS

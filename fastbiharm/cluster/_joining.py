@@ -2,13 +2,24 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numpy import ndarray as Array
+
+from fastbiharm._support.jit import portable
+from fastbiharm.linalg._blocks import Csr
 
 
 def blocks(adjacency: sp.csr_array, labels: np.ndarray) -> np.ndarray:
     """The weight between each two clusters; the diagonal counts each edge twice."""
-    count = labels.max() + 1
-    cells = np.repeat(labels.astype(np.int64) * count, np.diff(adjacency.indptr)) + labels[adjacency.indices]
-    return np.bincount(cells, adjacency.data, count**2).reshape(count, count)
+    between = np.zeros((labels.max() + 1,) * 2)
+    _add_up(*Csr.of(adjacency), labels.astype(np.uint32), between)
+    return between
+
+
+@portable
+def _add_up(indptr: Array, indices: Array, weights: Array, labels: Array, between: Array) -> None:
+    for i in range(len(labels)):
+        for p in range(indptr[i], indptr[i + 1]):
+            between[labels[i], labels[indices[p]]] += weights[p]
 
 
 def modularity(between: np.ndarray, whole_volume: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.preprocessing import normalize
 
+from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of, whole_number
 from fastbiharm.cluster import _spectral
 from fastbiharm.cluster._base import Data, GraphClusterer, Pieces, RandomState
@@ -171,8 +172,9 @@ class KHarmonicKMeans(GraphClusterer):
 
         graph = _regularized.with_capped_weights(pieces.graph)
         source = pieces.source if graph is pieces.graph else graph
-        adjacency = _in_units_of_largest(graph)
+        scaling = workers.Task(_in_units_of_largest, graph, size=graph.n_edges)
         with Job.start(source, self.k, _RTOL, self.method, _regularized.masses(graph), seed, self.n_jobs) as job:
+            adjacency = scaling.result()
             found = list(_spectral.of_network(job, pieces.components, _counts(pieces, adjacency)))
         for members, modes, count in found:
             if modes is None:
@@ -227,7 +229,7 @@ def _gathered(parts: list[_Part], n: int) -> tuple[np.ndarray, np.ndarray]:
     taken = 0
     for part in parts:
         labels[part.members] = taken + part.labels
-        vectors[part.members, : part.vectors.shape[1]] = part.vectors
+        workers.put(vectors[:, : part.vectors.shape[1]], part.members, part.vectors)
         taken += part.labels.max() + 1
     return labels, vectors
 

@@ -1,22 +1,24 @@
 """Dense algebra on a basis, which is a stack of blocks: an array of shape (blocks, n, WIDTH).
 
-Solvers take its blocks as they lie. BLAS needs them copied side by side, which pays only for many blocks at once.
+Solvers take its blocks as they lie. BLAS would need them copied side by side, which costs more than it gains.
 """
 
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds
-from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import WIDTH, new_block
-from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
+from fastbiharm.linalg._lanes import LINE, like, load, store, weight_at, zero
 
 _STRIP = 64  # rows; those of two blocks stay in the first cache
-_BLAS_STRIP = 512  # rows; those of a dozen blocks stay in the second cache
-_LEAST_BLAS_BLOCKS = 3
+# So many rows of sums are under way at once. More would fill the processor's pipelines, but not fit in its registers.
+_AT_ONCE = 4 if "+avx512f" in get_host_cpu_features() else 2
+_ROWS_PER_COLUMN = 8  # in a chunk, at least, so that its sums are small beside its rows
 _DEPENDENT = 1e-13  # an eigenvalue of a Gram matrix, over the largest, that is only rounding
 _ONES = np.empty(0)
 
@@ -25,31 +27,15 @@ def new_basis(n_blocks: int, n_rows: int, dtype: DTypeLike) -> Array:
     return new_block(n_blocks * n_rows, dtype).reshape(n_blocks, n_rows, WIDTH)
 
 
-def inner(xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.float64) -> Array:
+def inner(
+    xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.float64, *, is_symmetric: bool = False
+) -> Array:
     """Xᵀ diag(weights) Y, with sums in that precision."""
-    if min(len(xs), len(ys)) >= _LEAST_BLAS_BLOCKS:
-        return _inner_by_blas(xs, ys, weights, dtype)
     loop = _over_rows(xs, ys)
     sums = np.zeros((loop.n_chunks, len(ys), len(xs) * WIDTH, WIDTH), dtype)
-    loop.run(_inner, xs, ys, weights, sums)
-    return np.hstack(list(sums.sum(axis=0)))
-
-
-def _inner_by_blas(xs: Array, ys: Array, weights: Array, dtype: DTypeLike) -> Array:
-    def side_by_side(blocks: Array, rows: slice) -> Array:
-        strip = np.ascontiguousarray(blocks[:, rows].transpose(1, 0, 2), dtype).reshape(-1, len(blocks) * WIDTH)
-        return np.multiply(strip, np.sqrt(weights[rows, None]), dtype=dtype) if len(weights) else strip
-
-    def of_run(begin: int, end: int) -> Array:
-        sums = np.zeros((len(xs) * WIDTH, len(ys) * WIDTH), dtype)
-        for top in range(begin, end, _BLAS_STRIP):
-            rows = slice(top, min(top + _BLAS_STRIP, end))
-            x = side_by_side(xs, rows)
-            sums += x.T @ (x if ys is xs else side_by_side(ys, rows))
-        return sums
-
-    first, *others = workers.by_rows(of_run, xs.shape[1], 10 * xs.shape[1])
-    return sum(others, first)
+    loop.run(_inner, xs, ys, weights, is_symmetric, sums, scratch=Scratch((len(ys) + 1, _STRIP, WIDTH), dtype))
+    product = np.hstack(list(sums.sum(axis=0)))
+    return np.triu(product) + np.triu(product, 1).T if is_symmetric else product
 
 
 def combine(xs: Array, coefficients: Array, out: Array, *, adds: bool = False) -> None:
@@ -81,50 +67,71 @@ def as_columns(xs: Array, count: int, dtype: DTypeLike = np.float64) -> Array:
 
 
 def _over_rows(xs: Array, ys: Array) -> Loop:
-    return Loop.even(xs.shape[1], min(8 * len(xs) * len(ys), 32))
+    return Loop.even(xs.shape[1], 16 * len(xs) * len(ys), least_rows=_ROWS_PER_COLUMN * WIDTH * len(xs))
+
+
+@inlined_kernel
+def _fetch_ahead(xs: Array, a: int, top: int, cell: int) -> None:
+    """A cell of the strip that comes after this one of xs[a]."""
+    prefetch(xs[a + 1, top] if a + 1 < len(xs) else xs[0, top + _STRIP], cell)
 
 
 @lean_kernel
-def _inner(chunk: Chunk, xs: Array, ys: Array, weights: Array, sums: Array) -> None:
-    """Two columns at once keep enough sums under way to fill the processor's pipelines."""
+def _inner(chunk: Chunk, xs: Array, ys: Array, weights: Array, is_symmetric: bool, sums: Array, scratch: Array) -> None:
+    """Strips are first copied in the precision of the sums."""
     begin, end = bounds(chunk)
+    strips = scratch[chunk.seat]
+    x = strips[len(ys)]
     for top in range(begin, end, _STRIP):
+        height = min(_STRIP, end - top)
+        for b in range(len(ys)):
+            for i in range(height):
+                store(strips[b], i, weight_at(weights, top + i) * like(x, load(ys[b], top + i)))
         for a in range(len(xs)):
-            for b in range(len(ys)):
-                x, y, out = xs[a], ys[b], sums[chunk.number, b]
-                for j in range(0, WIDTH, 2):
-                    one = other = zero(out)
-                    for i in range(np.uint64(top), np.uint64(min(top + _STRIP, end))):
-                        row = like(out, load(y, i))
-                        if len(weights):
-                            row *= weight_at(weights, i)
-                        one += x[i, j] * row
-                        other += x[i, j + 1] * row
-                    store(out, a * WIDTH + j, load(out, a * WIDTH + j) + one)
-                    store(out, a * WIDTH + j + 1, load(out, a * WIDTH + j + 1) + other)
+            for i in range(height):
+                store(x, i, like(x, load(xs[a], top + i)))
+            for b in range(a if is_symmetric else 0, len(ys)):
+                y, out = strips[b], sums[chunk.number, b]
+                for j in range(0, WIDTH, _AT_ONCE):
+                    first = second = third = fourth = zero(out)
+                    for i in range(height):
+                        _fetch_ahead(xs, a, top, i * WIDTH + j)
+                        first += x[i, j] * load(y, i)
+                        second += x[i, j + 1] * load(y, i)
+                        if _AT_ONCE == 4:
+                            third += x[i, j + 2] * load(y, i)
+                            fourth += x[i, j + 3] * load(y, i)
+                    for step in range(_AT_ONCE):
+                        row = a * WIDTH + j + step
+                        store(out, row, load(out, row) + (first, second, third, fourth)[step])
 
 
 @lean_kernel
 def _combine(chunk: Chunk, xs: Array, coefficients: Array, out: Array, adds: bool, scratch: Array) -> None:
-    """Two rows at once, likewise."""
+    """The sums of a strip stay apart until all of it has been read. Those past its end repeat its last row."""
     begin, end = bounds(chunk)
     strips = scratch[chunk.seat]
     for top in range(begin, end, _STRIP):
         height = min(_STRIP, end - top)
-        for b in range(len(out)):
-            strip, weights = strips[b], coefficients[b]
-            for a in range(len(xs)):
-                x = xs[a]
-                for step in range(0, height, 2):
-                    i, k = np.uint64(top + step), np.uint64(top + min(step + 1, height - 1))
-                    one, other = (load(strip, step), load(strip, step + 1)) if a else (zero(strip), zero(strip))
+        for a in range(len(xs)):
+            for b in range(len(out)):
+                x, strip, weights = xs[a], strips[b], coefficients[b]
+                for i in range(0, height, _AT_ONCE):
+                    for cell in range(i * WIDTH, (i + _AT_ONCE) * WIDTH, LINE):
+                        _fetch_ahead(xs, a, top, cell)
+                    rows = top + i, min(top + i + 1, end - 1), min(top + i + 2, end - 1), min(top + i + 3, end - 1)
+                    first = second = third = fourth = zero(strip)
                     for j in range(WIDTH):
-                        row = load(weights, a * WIDTH + j)
-                        one += x[i, j] * row
-                        other += x[k, j] * row
-                    store(strip, step, one)
-                    store(strip, step + 1, other)
+                        mix = load(weights, a * WIDTH + j)
+                        first += x[np.uint64(rows[0]), j] * mix
+                        second += x[np.uint64(rows[1]), j] * mix
+                        if _AT_ONCE == 4:
+                            third += x[np.uint64(rows[2]), j] * mix
+                            fourth += x[np.uint64(rows[3]), j] * mix
+                    for step in range(_AT_ONCE):
+                        part = (first, second, third, fourth)[step]
+                        store(strip, i + step, load(strip, i + step) + part if a else part)
         for b in range(len(out)):
-            for step in range(height):
-                row = like(out[b], load(strips[b], step))
-                store(out[b], top + step, load(out[b], top + step) + row if adds else row)
+            for i in range(height):
+                row = like(out[b], load(strips[b], i))
+                store(out[b], top + i, load(out[b], top + i) + row if adds else row)

@@ -42,6 +42,16 @@ def zero_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:
     return block
 
 
+def randomize(block: np.ndarray, seed: int) -> None:
+    """Fill a block with whole numbers from -128 to 127, which are quick to draw."""
+
+    def fill(rows: slice) -> None:
+        words = np.random.SFC64([seed, rows.start]).random_raw((rows.stop - rows.start) * WIDTH // 8)
+        block[rows] = words.view(np.int8).reshape(-1, WIDTH)
+
+    workers.by_slices(fill, len(block), row_size=4)
+
+
 def running_total(counts: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Where rows of these lengths start, and where the last one ends."""
     totals = np.zeros(len(counts) + 1, dtype)

@@ -87,7 +87,7 @@ def _moments(chunk: Chunk, weights: Array, x: Array, sums: Array) -> None:
 
 
 def dot(x: Array, y: Array) -> Array:
-    """Of each pair of columns."""
+    """Of each pair of columns, where x may be of lower precision."""
     return summed(over_rows(x), _dot, x, y)[0]
 
 
@@ -95,7 +95,7 @@ def dot(x: Array, y: Array) -> Array:
 def _dot(chunk: Chunk, x: Array, y: Array, sums: Array) -> None:
     total = zero(sums)
     for i in range(*bounds(chunk)):
-        total += like(sums, load(x, i) * load(y, i))
+        total += like(sums, like(y, load(x, i)) * load(y, i))
     store(sums[chunk.number], 0, total)
 
 

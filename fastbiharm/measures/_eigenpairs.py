@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastbiharm._support import memory
+from fastbiharm._support import memory, workers
 from fastbiharm._support.checks import real_number, whole_number
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import InputError
@@ -78,6 +78,6 @@ def _place(own: np.ndarray, rows: np.ndarray, columns: np.ndarray, vectors: np.n
     """A component's first modes."""
     signed = with_positive_peaks(own[:, : len(columns)])
     if len(columns) == vectors.shape[1]:  # the usual case, in whole rows
-        vectors[rows] = signed
+        workers.put(vectors, rows, signed)
     else:
         vectors[np.ix_(rows, columns)] = signed

@@ -153,7 +153,12 @@ class Pairs(Forms):
     is_searched = True
 
     def conductances(self, laplacian: Laplacian) -> np.ndarray:
-        return laplacian.matrix.to_scipy().sorted_indices()[self.first, self.second]
+        degrees = laplacian.matrix.lengths
+        rows = np.where(degrees[self.first] < degrees[self.second], self.first, self.second)  # which are searched
+        matrix = laplacian.matrix.to_scipy()
+        if degrees[rows].sum() > matrix.nnz:
+            matrix = matrix.sorted_indices()
+        return matrix[rows, self.first ^ self.second ^ rows]
 
 
 class SampledPairs(Pairs):

@@ -16,7 +16,7 @@ from fastbiharm._support import memory, workers
 from fastbiharm._support.progress import Progress
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _bases
-from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._blocks import WIDTH, new_block
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.eigen._residuals import Eigenpairs, correct, fill_at_random
@@ -25,6 +25,9 @@ _MAX_STEPS = 500
 _ROUNDING_FLOOR = 1e-4  # the largest residual that is accepted where rounding stops progress
 _STALLED_STEPS = 5  # without progress, after which rounding is taken to be the cause
 _HOPELESS_STEPS = 50
+_LEAST_NEW = 1e-2  # of a vector's squared norm,
+_WELL_CONDITIONED = 1e-3  # and 1 over the condition number of those parts; mixes then lose five digits at most
+_MOST_PASSES = 5  # two to subtract, two to whiten, and one to see that it is done
 _FLOAT32_CONDITION = 1e9  # λ_max over a Ritz value, up to which rounding a correction adds less energy than its error
 
 
@@ -39,22 +42,22 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
     fill_at_random(laplacian, basis[:n_blocks])
     old, count = 0, n_blocks
     projected = np.empty((0, 0))
-    is_used = np.empty(0, bool)
+    image = new_block(n, np.float64)
     best, stalled, iterations = np.inf, 0, 0
     bar.expect(-np.log(tolerance))  # the residual falls by about the same factor in each step
     for _ in range(_MAX_STEPS):
-        n_added = _orthonormalize(laplacian, basis[old:count], basis[:old])
-        is_used = np.r_[is_used, np.arange((count - old) * WIDTH) < n_added]
-        border = np.hstack([_bases.inner(basis[:count], laplacian.multiply(block)[None]) for block in basis[old:count]])
-        border = border[is_used, :n_added]
-        projected = np.block([[projected, border[: len(projected)]], [border.T]])
-        values, rotation = _ritz(projected, size, size if old else 0)
-        projected = rotation.T @ projected @ rotation
-        mixes = np.zeros((len(is_used), rotation.shape[1]))
-        mixes[is_used] = rotation
+        added = _orthonormal_mixes(laplacian, basis[:count], old)
+        border = np.hstack(
+            [_bases.inner(basis[:count], laplacian.multiply(block, out=image)[None]) for block in basis[old:count]]
+        )
+        energies = np.pad(projected, (0, count * WIDTH - len(projected)))
+        energies[:, old * WIDTH :], energies[old * WIDTH :] = border, border.T
+        mixes = np.hstack([np.eye(count * WIDTH, len(projected)), added])
+        values, rotation = _ritz(mixes.T @ energies @ mixes, size, size if old else 0)
+        mixes = mixes @ rotation
+        projected = mixes.T @ energies @ mixes
         old = -(-len(projected) // WIDTH)
         _bases.combine(basis[:count], mixes, basis[:old])
-        is_used = np.arange(old * WIDTH) < len(projected)
 
         is_mild = laplacian.spread < FLOAT32_SPREAD and highest < _FLOAT32_CONDITION * values[0]
         dtype = np.float32 if is_mild else np.float64
@@ -88,22 +91,26 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
     )
 
 
-def _orthonormalize(laplacian: Laplacian, new: np.ndarray, known: np.ndarray) -> int:
-    """Make the first columns an orthonormal basis of what `new` adds, and the others zero. Returns their number."""
+def _orthonormal_mixes(laplacian: Laplacian, basis: np.ndarray, n_known: int) -> np.ndarray:
+    """Of the basis, for what the later blocks add to the orthonormal first ones.
+
+    Leaving them as mixes spares passes over the blocks. Only where that would cancel digits are those changed first.
+    """
     mass = laplacian.mass[:0] if laplacian.has_even_mass else laplacian.mass
-    for _ in range(3):
-        along = np.zeros((1, len(new) * WIDTH))
-        if len(known):
-            along = _bases.inner(known, new, mass)
-            _bases.combine(known, -along, new, adds=True)
-        gram = _bases.inner(new, new, mass)
-        whitening, least = _bases.whitening(gram)
-        _bases.combine(new, whitening, new)
-        if (along**2 <= 100 * np.diag(gram)).all() and least > 1e-3:  # little was cancelled
-            break
+    new = basis[n_known:]
+    for _ in range(_MOST_PASSES):
+        along, gram = np.split(_bases.inner(basis, new, mass), [n_known * WIDTH])
+        rest = gram - along.T @ along
+        mixes = np.vstack([-along, np.eye(len(rest))])
+        if (np.diag(rest) >= _LEAST_NEW * np.diag(gram)).all():
+            whitening, least = _bases.whitening(rest)
+            mixes = mixes @ whitening
+            if least > _WELL_CONDITIONED:
+                return mixes
+        _bases.combine(basis, mixes, new)
         for block in new:
             laplacian.center(block)
-    return whitening.shape[1]
+    return np.zeros((len(basis) * WIDTH, 0))  # they add only rounding
 
 
 def _ritz(projected: np.ndarray, size: int, n_previous: int) -> tuple[np.ndarray, np.ndarray]:

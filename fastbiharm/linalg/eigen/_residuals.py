@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 
-from fastbiharm._support import workers
-from fastbiharm.linalg import _bases, _passes
-from fastbiharm.linalg._blocks import WIDTH, as_block, copy_block
+from fastbiharm._support.hints import Chunk, bounds
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm.linalg import _passes
+from fastbiharm.linalg._blocks import WIDTH, as_block, copy_block, new_block, randomize
+from fastbiharm.linalg._lanes import like, load, store
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._solver import Solver
 
@@ -23,29 +26,29 @@ class Eigenpairs(NamedTuple):
 def fill_at_random(laplacian: Laplacian, blocks: np.ndarray) -> None:
     """A fixed start settles what symmetry leaves open, signs and repeated eigenvalues' vectors, alike in every run."""
     for number, block in enumerate(blocks):
-        workers.by_slices(
-            lambda rows, block=block, number=number: np.random.default_rng([number, rows.start]).standard_normal(
-                out=block[rows]
-            ),  # type: ignore[misc]
-            laplacian.n,
-            WIDTH,
-        )
+        randomize(block, seed=number)
         laplacian.center(block)
 
 
 def correct(
     laplacian: Laplacian, solver: Solver, dtype: type, vectors: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """Write L⁺ times the residuals of a block of Ritz vectors to `out`. Returns their sizes, and the iterations."""
+    """Write multiples of L⁺ times the residuals of Ritz vectors to `out`. Returns their sizes, and the iterations."""
     values = np.pad(values, (0, WIDTH - len(values)), constant_values=1)
-    _bases.combine(vectors[None], np.diag(values), out[None])
-    _passes.rescale(out, laplacian.mass)
-    residuals = laplacian.residual(out, vectors)
+    factors = laplacian.total_mass**0.5 / values  # a relative residual is then in the range of float32
+    residuals = new_block(laplacian.n, dtype)
+    images = laplacian.multiply(vectors, out=out)
+    _passes.over_rows(out).run(_residuals, vectors, images, laplacian.mass, np.array([values, factors]), residuals)
     laplacian.balance(residuals)
-    size = max(float(np.sqrt(_passes.dot(residuals, residuals).max())), 1e-300)  # which may be too small for float32
-    _passes.rescale(residuals, np.empty(0), factor=1 / size)
     step = as_block(residuals, dtype)
     iterations = solver.solve(step, _TOLERANCE).iterations
     copy_block(step, out)
     laplacian.center(out)
-    return size * np.sqrt(np.abs(_passes.dot(residuals, out) / values)), iterations
+    return np.sqrt(np.abs(_passes.dot(residuals, out) / values)) / factors, iterations
+
+
+@lean_kernel
+def _residuals(chunk: Chunk, x: Array, images: Array, mass: Array, numbers: Array, out: Array) -> None:
+    values, factors = load(numbers, 0), load(numbers, 1)
+    for i in range(*bounds(chunk)):
+        store(out, i, like(out, factors * (mass[i] * values * load(x, i) - load(images, i))))

@@ -11,8 +11,8 @@ from numpy import ndarray as Array
 from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm.linalg import _bases
-from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, zero_block
+from fastbiharm.linalg import _bases, _passes
+from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, randomize, zero_block
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._lanes import load, store, weight_at, zero
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
@@ -34,9 +34,10 @@ def lowest_modes(
     inverse = Power(laplacian, 1, kind)
     inverse.prepare(dtype)
     basis = _bases.new_basis(n_blocks, laplacian.n, dtype)
-    root_mass = np.sqrt(laplacian.mass, dtype=dtype)[:, None]
+    inverse_root_mass = laplacian.mass**-0.5
     for block in basis:
-        np.divide(rng.random(block.shape, np.float32) - np.float32(0.5), root_mass, out=block)
+        randomize(block, seed=int(rng.integers(2**63)))
+        _passes.rescale(block, inverse_root_mass)
 
     def solve(block: Array) -> int:
         laplacian.center(block, times=laplacian.mass, normalize=True)
@@ -55,11 +56,11 @@ def lowest_modes(
 
 def _rayleigh_ritz(laplacian: Laplacian, basis: Array) -> Array:
     """Overwrite the basis with the best approximations of modes in its span, and return their values."""
-    whitening = _bases.whitening(_bases.inner(basis, basis, laplacian.mass))[0]
+    whitening = _bases.whitening(_bases.inner(basis, basis, laplacian.mass, is_symmetric=True))[0]
     images = _bases.new_basis(len(basis), laplacian.n, basis.dtype)
     for block, image in zip(basis, images, strict=True):
         laplacian.multiply(block, out=image)
-    energies = _bases.inner(basis, images)
+    energies = _bases.inner(basis, images, is_symmetric=True)
     values, mixes = np.linalg.eigh(whitening.T @ energies @ whitening)
     _bases.combine(basis, (whitening @ mixes).astype(basis.dtype), basis)
     return np.maximum(values, _LEAST_VALUE)

@@ -11,7 +11,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
-from fastbiharm.linalg._blocks import WIDTH, Csr, Rows, new_block, running_total
+from fastbiharm.linalg._blocks import Csr, Rows, new_block, randomize, running_total
 from fastbiharm.linalg._lanes import load, store, total, weight_at, zero
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.linalg._star_mesh import pack
@@ -58,12 +58,7 @@ def _smooth_vectors(a: Csr, degree: Array) -> Array:
     """A random block, relaxed towards Lx = 0. Each relaxation reads one half of the array, and writes the other."""
     n = a.n_rows
     x = new_block(2 * n, np.float32)
-
-    def randomize(rows: slice) -> None:
-        words = np.random.SFC64(rows.start).random_raw((rows.stop - rows.start) * WIDTH // 8)
-        x[rows] = words.view(np.int8).reshape(-1, WIDTH)
-
-    workers.by_slices(randomize, n, row_size=4)
+    randomize(x[:n], seed=0)
     old, new = 0, n
     for _ in range(_RELAXATIONS):
         a.loop.run(_relax, a, degree, old, new, x)

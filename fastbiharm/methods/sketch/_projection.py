@@ -17,7 +17,7 @@ from fastbiharm._support.hints import Chunk, bounds
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _bases, _passes
-from fastbiharm.linalg._blocks import WIDTH, as_block, new_block, zero_block
+from fastbiharm.linalg._blocks import as_block, new_block, zero_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
 from fastbiharm.linalg._lanes import like, load, store, zero
 from fastbiharm.linalg._laplacian import Laplacian
@@ -47,9 +47,6 @@ class Basis:
     @property
     def n_blocks(self) -> int:
         return len(self.blocks)
-
-    def width(self, block: int) -> int:
-        return min(self.size - block * WIDTH, WIDTH)
 
     def coefficients(self, currents: Array) -> Array:
         """Qᵀ times a block."""

@@ -93,7 +93,7 @@ class Sampler:
 
     def _open(self, source: Source) -> Share | None:
         if self._vectors is not None:
-            self._vectors.open(source)
+            self._vectors.open(source, self._settings.precision.dtype)
         return None if isinstance(source, Basis) else self._moments.open(source)
 
     def _take(self, source: Source, block: int, share: Share | None, outcome: _Outcome) -> None:

@@ -1,78 +1,76 @@
-"""The blocks of an embedding. It is large, so they are copied only once, to where they are wanted."""
+"""The blocks of an embedding, kept in their own precision until their number and scale are known."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+from numpy.typing import DTypeLike
 
-from fastbiharm._support import memory, workers
+from fastbiharm._support import memory
+from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop
 from fastbiharm._support.spelling import argument
-from fastbiharm.linalg._blocks import WIDTH
+from fastbiharm.linalg._bases import new_basis
+from fastbiharm.linalg._blocks import WIDTH, copy_block
+from fastbiharm.linalg._lanes import like, load, store
 from fastbiharm.methods.sketch._probes import Identity, Round
 from fastbiharm.methods.sketch._projection import Basis, Source
 from fastbiharm.problem._fields import Columns
 
 _BYTES_PER_COORDINATE = 16  # in its block, and in the result
-_STRIP = 500  # rows that are filled at once; a power of two would crowd one set of the cache
+_AHEAD = 2  # rows
 
 
 class _Kept(NamedTuple):
-    source: Source
-    z: Array
-    width: int
-    scale: float
+    blocks: Array
+    scales: Array  # of each
 
 
 class Blocks(Columns):
     def __init__(self, n: int) -> None:
         self._n = n
-        self._kept: list[_Kept] = []
+        self._kept: dict[Source, _Kept] = {}
 
     @property
     def width(self) -> int:
-        return sum(kept.width for kept in self._kept)
+        return sum(source.size for source in self._kept)
 
-    def open(self, source: Source) -> None:
+    def open(self, source: Source, dtype: DTypeLike) -> None:
         """Make room for a source. A probe on every item is the exact answer, so what was random is dropped."""
         if type(source) is Identity:
-            self._kept = [kept for kept in self._kept if isinstance(kept.source, Basis)]
+            self._kept = {each: kept for each, kept in self._kept.items() if isinstance(each, Basis)}
         size = self._n * (self.width + source.size)
         memory.require(
             _BYTES_PER_COORDINATE * size,
             f"an embedding of {size:,} numbers",
             f"set {argument('n_components')}, or raise {argument('rtol')}",
         )
+        self._kept[source] = _Kept(new_basis(source.n_blocks, self._n, dtype), np.empty(source.n_blocks))
 
     def add(self, source: Source, block: int, z: Array, scale: float) -> None:
-        self._kept.append(_Kept(source, z, source.width(block), scale))
+        copy_block(z, self._kept[source].blocks[block])
+        self._kept[source].scales[block] = scale
 
     def write(self, out: Array, rows: Array, scale: Array) -> None:
-        blocks = self._kept
-        total = sum(source.weight for source in {kept.source for kept in blocks} if isinstance(source, Round))
-
-        def share(source: Source) -> float:
-            return source.weight * source.normalization / total if isinstance(source, Round) else 1.0
-
-        scales = np.concatenate(
-            [np.full(kept.width, kept.scale * scale * math.sqrt(share(kept.source))) for kept in blocks]
-        )
-        places = np.concatenate([i * _STRIP * WIDTH + np.arange(kept.width) for i, kept in enumerate(blocks)]).astype(
-            np.uint64
-        )
-
-        def fill(begin: int, end: int, strips: Array) -> None:
-            np.stack([kept.z[begin:end] for kept in blocks], out=strips[:, : end - begin])
-            _scatter(strips.ravel(), places, scales, rows[begin:end], out)
-
-        cuts = [*range(0, len(rows), _STRIP), len(rows)]
-        workers.over(cuts, fill, scratch=lambda: np.empty((len(blocks), _STRIP, WIDTH), blocks[0].z.dtype))
+        total = sum(source.weight for source in self._kept if isinstance(source, Round))
+        column = 0
+        for source, (blocks, scales) in self._kept.items():
+            share = source.weight * source.normalization / total if isinstance(source, Round) else 1.0
+            arguments = blocks, scales * scale * math.sqrt(share), source.size, rows, column, out
+            Loop.even(len(rows), row_size=source.size).run(_write, *arguments)
+            column += source.size
 
 
 @lean_kernel
-def _scatter(strips: Array, places: Array, scales: Array, rows: Array, out: Array) -> None:
-    """Write whole rows of `out` from the strips of several blocks, laid end to end. Column j starts at places[j]."""
-    for i in range(len(rows)):
-        for j in range(len(places)):
-            out[rows[i], j] = scales[j] * strips[places[j] + np.uint64(i * WIDTH)]
+def _write(chunk: Chunk, blocks: Array, scales: Array, width: int, rows: Array, column: int, out: Array) -> None:
+    n_full = width // WIDTH
+    for i in range(*bounds(chunk)):
+        target = out[rows[i], column:]
+        pieces = target[: n_full * WIDTH].reshape(n_full, WIDTH)
+        for block in range(n_full):
+            prefetch(blocks[block], i + _AHEAD)
+            store(pieces, block, scales[block] * like(out, load(blocks[block], i)))
+        for lane in range(width % WIDTH):
+            target[n_full * WIDTH + lane] = scales[n_full] * blocks[n_full, i, lane]
