@@ -8,7 +8,9 @@ potential to its members. Then
     up          y = x + D⁻¹(Eᵀy + C x + (E + C) P e),  once the coarse level has turned c into the potentials e.
 
 In the textbook C is zero. Here threads share a sweep, as in hybrid Gauss-Seidel (Baker, Falgout, Kolev and Yang 2011):
-chunk i of the rows runs in stage i mod `_STAGES`, and C has the edges between two chunks of one stage.
+chunk i of the rows runs in stage i mod `_STAGES`, and C has the edges between two chunks of one stage. Across those
+the sweep is Jacobi's, which does not damp what alternates. So, as in their ℓ1 smoother, a vertex with much of its
+weight in C gets a loop, which adds alike to D and to C.
 
 A level's block holds y, then x, and then the aggregates. y may take the place of b.
 """
@@ -31,6 +33,7 @@ from fastbiharm.linalg._sweep import Sweep, Triangle
 _STAGES = 4  # in an expander, one edge in so many is in C, and CG takes no more iterations for that
 _CHUNK = 2**14  # entries; smaller chunks have more edges in C
 _MOST_CHUNKS = 128 * _STAGES
+_MOST_OVERSHOOT = 1 / 3  # of an error that alternates, as in Jacobi's method with the usual damping
 _MEMBERS_AHEAD = 8
 
 
@@ -44,20 +47,22 @@ class Smoother:
         loop = Loop.balanced(a.indptr, min(max(a.n_entries // _CHUNK, 1), _MOST_CHUNKS))
         stages = Loop.of_stages([(loop.begins[i::_STAGES], loop.ends[i::_STAGES]) for i in range(_STAGES)])
         stage_of = np.repeat((np.arange(loop.n_chunks) % _STAGES).astype(np.uint8), loop.ends - loop.begins)
-        scale, none = (1 / diagonal).astype(dtype), group[:0]
         aggregate_rows = coarse_rows + np.uint32(2 * n)
         slots = Scratch((2 * n + len(coarse_rows),), np.uint32)
 
         leads = np.empty(a.n_entries, np.int8)
         n_earlier, n_concurrent = np.empty((2, n), np.uint32)
-        loop.run(_classify, a, stage_of, leads, n_earlier, n_concurrent)
+        loops = np.empty(n)
+        loop.run(_classify, a, diagonal, stage_of, leads, n_earlier, n_concurrent, loops)
+        scale, none = (1 / (diagonal + loops)).astype(dtype), group[:0]
+        lengths = a.lengths + np.uint32(1)  # with the loop
         earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
-        for_up = Rows.with_room(a.lengths + n_concurrent + np.uint32(1), dtype)
-        a.loop.run(_fill, a, leads, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
-        before = running_total(workers.take(a.lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
+        for_up = Rows.with_room(lengths + n_concurrent + np.uint32(1), dtype)
+        loop.run(_fill, a, leads, loops, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
+        before = running_total(workers.take(lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
         others = Rows.with_room(np.diff(before), dtype)
         by_aggregates = Loop.balanced(before)
-        by_aggregates.run(_fill_restriction, a, leads, members, others, scratch=slots)
+        by_aggregates.run(_fill_restriction, a, leads, loops, members, others, scratch=slots)
 
         self._n = n
         self._down = Sweep(Triangle(earlier, scale, scale, none), stages)
@@ -75,18 +80,30 @@ class Smoother:
 
 
 @lean_kernel
-def _classify(chunk: Chunk, a: Csr, stage_of: Array, leads: Array, n_earlier: Array, n_concurrent: Array) -> None:
+def _classify(
+    chunk: Chunk,
+    a: Csr,
+    diagonal: Array,
+    stage_of: Array,
+    leads: Array,
+    n_earlier: Array,
+    n_concurrent: Array,
+    loops: Array,
+) -> None:
     """For the rows of one chunk. An entry's lead is -1 in E, 0 in C, and 1 in Eᵀ."""
     begin, end = bounds(chunk)
     for i in range(begin, end):
         earlier = concurrent = 0
+        weight = 0.0  # in C
         for p in range(a.indptr[i], a.indptr[i + 1]):
             j = a.indices[p]
             is_inside = np.uint64(j - begin) < np.uint64(end - begin)
             lead = chosen(is_inside, np.int64(j) - i, np.int64(stage_of[j]) - np.int64(stage_of[i]))
             leads[p] = np.int64(lead > 0) - np.int64(lead < 0)
             earlier, concurrent = earlier + (lead < 0), concurrent + (lead == 0)
+            weight += chosen(lead == 0, weight_at(a.weights, p), 0.0)
         n_earlier[i], n_concurrent[i] = earlier, concurrent
+        loops[i] = max((diagonal[i] + weight) / (1 + _MOST_OVERSHOOT) - diagonal[i], 0.0)
 
 
 @inlined_kernel
@@ -102,7 +119,7 @@ def _add(out: Rows, start: int, stop: int, slot: Array, column: int, weight: flo
 
 @lean_kernel
 def _fill(
-    chunk: Chunk, a: Csr, leads: Array, aggregate_row: Array, earlier: Rows, for_up: Rows, scratch: Array
+    chunk: Chunk, a: Csr, leads: Array, loops: Array, aggregate_row: Array, earlier: Rows, for_up: Rows, scratch: Array
 ) -> None:
     begin, end = bounds(chunk)
     slot = scratch[chunk.seat]
@@ -119,11 +136,17 @@ def _fill(
             stop = _add(for_up, start, stop, slot, chosen(leads[p] > 0, j, aggregate_row[j]), weight)
             for_up.indices[stop], for_up.weights[stop] = n + j, weight
             stop += np.uint64(leads[p] == 0)
+        if loops[i] > 0:
+            stop = _add(for_up, start, stop, slot, aggregate_row[i], loops[i])
+            for_up.indices[stop], for_up.weights[stop] = n + i, loops[i]
+            stop += np.uint64(1)
         for_up.start[i], for_up.stop[i] = start, stop
 
 
 @lean_kernel
-def _fill_restriction(chunk: Chunk, a: Csr, leads: Array, members: Csr, out: Rows, scratch: Array) -> None:
+def _fill_restriction(
+    chunk: Chunk, a: Csr, leads: Array, loops: Array, members: Csr, out: Rows, scratch: Array
+) -> None:
     begin, end = bounds(chunk)
     slot = scratch[chunk.seat]
     stop = np.uint64(out.start[begin])
@@ -138,4 +161,6 @@ def _fill_restriction(chunk: Chunk, a: Csr, leads: Array, members: Csr, out: Row
             for p in range(a.indptr[i], a.indptr[i + 1]):
                 if leads[p] >= 0:
                     stop = _add(out, start, stop, slot, a.indices[p], weight_at(a.weights, p))
+            if loops[i] > 0:
+                stop = _add(out, start, stop, slot, np.uint32(i), loops[i])
         out.start[group], out.stop[group] = start, stop

@@ -70,3 +70,17 @@ def test_all_levels_together_have_few_more_entries_than_the_first(graph, complex
     )
     levels_of(graph)
     assert entries[0] < sum(entries) <= complexity * entries[0]
+
+
+def test_a_cycle_damps_what_alternates_across_heavy_edges_between_concurrent_chunks(monkeypatch):
+    monkeypatch.setattr(_smoother, "_CHUNK", 300)
+    grid = fb.datasets.grid(8, 8, 8, 4)
+    rng = np.random.default_rng(0)
+    pairs = rng.permutation(grid.n_vertices).reshape(-1, 2)
+    graph = fb.Graph.from_edges(
+        np.r_[grid.edges, pairs], np.r_[grid.weights, np.full(len(pairs), 1e3)], duplicates="sum"
+    )
+    laplacian = operator(graph)[0]
+    x = as_block(rng.standard_normal((laplacian.n, WIDTH)), np.float64)
+    laplacian.balance(x)
+    assert MultigridSolver(laplacian, np.float64).solve(x, 1e-8).iterations <= 16
