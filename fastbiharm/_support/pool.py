@@ -2,6 +2,8 @@
 
 Any thread may offer work, so parallel loops nest. A thread that waits for others joins only *brief* work, which itself
 waits for nothing. So it is soon free again, and no two threads can come to wait for each other.
+
+The allocator keeps what a thread has freed for that thread alone, so work goes to the helpers with the lowest numbers.
 """
 
 import contextvars
@@ -27,15 +29,20 @@ class Offer:
     work: Callable[[], object]
     seats: int
     is_brief: bool
+    last_helper: int = _MOST_THREADS  # by number, that may take it
     n_busy: int = 0
     error: BaseException | None = None
     context: contextvars.Context = field(default_factory=contextvars.copy_context)
 
+    def admits(self, number: int) -> bool:
+        """An idle helper has a number from 1, and a thread that waits for something has 0."""
+        return self.is_brief or 0 < number <= self.last_helper
+
 
 class _Sleeper:
-    def __init__(self, is_done: Callable[[], bool], *, is_idle: bool) -> None:
+    def __init__(self, is_done: Callable[[], bool], number: int) -> None:
         self.is_done = is_done
-        self.is_idle = is_idle
+        self.number = number
         self.bell = threading.Lock()
         self.bell.acquire()
 
@@ -89,11 +96,11 @@ class Pool:
 
     def _call(self, offer: Offer, count: int) -> None:
         """Waking a thread takes time, so whoever offers work calls one helper, and that one calls the others."""
-        # The one that slept last goes first. Its cache is warm, and few threads then hold on to freed memory.
-        willing = [each for each in reversed(self._sleepers) if each.is_idle or offer.is_brief][:count]
+        willing = sorted((each for each in self._sleepers if offer.admits(each.number)), key=lambda each: each.number)
+        willing = willing[:count]
         self._wake(willing)
-        for _ in range(min(count - len(willing), self.count - 1 - len(self._helpers))):
-            helper = threading.Thread(target=self._serve, name="fastbiharm")
+        for _ in range(min(count - len(willing), min(self.count - 1, offer.last_helper) - len(self._helpers))):
+            helper = threading.Thread(target=self._serve, args=(len(self._helpers) + 1,), name="fastbiharm")
             try:
                 helper.start()
             except RuntimeError:  # the system allows no more threads, so those that run will do the work
@@ -109,7 +116,7 @@ class Pool:
 
     def wait(self, is_done: Callable[[], bool]) -> None:
         """Whoever makes `is_done` true must call `notify`. The end of an offer's work does so."""
-        self._work_until(lambda: self.is_closed or is_done(), is_idle=False)
+        self._work_until(lambda: self.is_closed or is_done(), number=0)
         if not is_done():
             raise CancelledError
 
@@ -128,17 +135,17 @@ class Pool:
         if self._team is not None:
             self._team.close()
 
-    def _serve(self) -> None:
+    def _serve(self, number: int) -> None:
         never_preempt()
-        self._work_until(lambda: self.is_closed, is_idle=True)
+        self._work_until(lambda: self.is_closed, number)
 
-    def _work_until(self, is_done: Callable[[], bool], *, is_idle: bool) -> None:
+    def _work_until(self, is_done: Callable[[], bool], number: int) -> None:
         while True:
-            sleeper = _Sleeper(is_done, is_idle=is_idle)
+            sleeper = _Sleeper(is_done, number)
             with self._lock:
                 if is_done():
                     return
-                offer = self._take_seat(is_idle=is_idle)
+                offer = self._take_seat(number)
                 if offer is None:
                     self._sleepers.append(sleeper)
                     self._leave_cores()
@@ -147,9 +154,9 @@ class Pool:
             else:
                 self._join(offer)
 
-    def _take_seat(self, *, is_idle: bool) -> Offer | None:
+    def _take_seat(self, number: int) -> Offer | None:
         """Long work goes first, since brief work gets done by the thread that offered it."""
-        offers = [each for each in self._offers if is_idle or each.is_brief]
+        offers = [each for each in self._offers if each.admits(number)]
         if not offers:
             return None
         offer = min(offers, key=lambda each: each.is_brief)

@@ -91,7 +91,10 @@ def together(work: Callable[[], object], n_threads: int, *, is_brief: bool) -> N
 
 
 class Task(Generic[Result]):
-    """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for."""
+    """A call that touches about `size` array entries. It starts on a helper, or else when its result is asked for.
+
+    One helper takes all tasks in turn, so that each can use the memory that the one before has freed.
+    """
 
     def __init__(self, function: Callable[..., Result], *arguments: object, size: int = LEAST_SIZE) -> None:
         self._pool = _pool.get()
@@ -100,7 +103,7 @@ class Task(Generic[Result]):
         self._error: BaseException | None = None
         self._offer: Offer | None = None
         if size >= LEAST_SIZE and self._pool.count > 1:
-            self._offer = Offer(self._run, seats=1, is_brief=False)
+            self._offer = Offer(self._run, seats=1, is_brief=False, last_helper=1)
             self._pool.post(self._offer)
 
     def result(self) -> Result:

@@ -105,8 +105,7 @@ class Substitution:
         place[order] = np.arange(len(order), dtype=np.uint32)
         targets = workers.take(rows, order)
 
-        multipliers = stars.weights * np.repeat(inverse_pivots, stars.lengths)
-        received = Csr(stars.indptr, workers.take(place, stars.indices), multipliers).to_scipy(len(order)).T.tocsr()
+        received = _transposed(stars, inverse_pivots, place)
         receivers = np.flatnonzero(np.diff(received.indptr))
         indptr = np.append(received.indptr.take(receivers), received.nnz).astype(np.uint32)
         matrix = Rows.of(Csr(indptr, workers.take(targets, received.indices), received.data))
@@ -127,6 +126,13 @@ class Substitution:
     def backward(self, block: np.ndarray) -> None:
         """Their currents turn into potentials, given those of the kept."""
         self._backward(block, block, block)
+
+
+def _transposed(stars: Csr, inverse_pivots: np.ndarray, place: np.ndarray) -> sp.csr_array:
+    """For each place, the share that it gets of the current of each eliminated neighbour."""
+    shares = np.repeat(inverse_pivots, stars.lengths)
+    shares *= stars.weights
+    return Csr(stars.indptr, workers.take(place, stars.indices), shares).to_scipy(len(place)).T.tocsr()
 
 
 def _by_rounds(indptr: np.ndarray, ends: np.ndarray, ends_densely: bool) -> Loop:

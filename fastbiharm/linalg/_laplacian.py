@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FLOAT32_SPREAD = 1e7  # of weights and masses, from which float32 cannot add the least to the largest
 _REMEMBERED = 8  # pieces of set-up
-_BYTES_PER_EDGE_IN_BLOCKS = 120  # with the rest of a job, that stays under 300
+_BYTES_PER_EDGE_IN_BLOCKS = 80  # with the rest of a job, that stays under 300
 _SMALL_BYTES = 2**26  # that blocks may take on any graph
 _NONE = np.empty(0)
 

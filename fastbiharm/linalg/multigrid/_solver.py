@@ -31,16 +31,16 @@ class MultigridSolver(Solver):
         else:
             core = laplacian.pattern.reduction(is_last_use=True)
         rows = np.arange(self.n, dtype=np.uint32)
-        laying_out = workers.Task(_kron.substitution, core, rows, dtype, size=self.n)
-        following = workers.Task(_kron.heirs, core, self.n, size=self.n)
+        laying_out = workers.Task(
+            lambda: (_kron.substitution(core, rows, dtype), _kron.heirs(core, self.n)), size=self.n
+        )
         self._levels = _hierarchy.build(core, dtype, laplacian.weight_spread)
         self.workspace_bytes = n_rows(self._levels) * WIDTH * np.dtype(dtype).itemsize
         degree = core.matrix.row_sums()
         drain = np.zeros_like(degree) if laplacian.is_grounded else degree / max(degree.sum(), 1e-300)
         ground = core.ground if laplacian.is_grounded else core.ground[:0]
         self._system = _cg.System(core.matrix.astype(dtype), ground, drain, core.kept)
-        self._heirs = following.result()
-        self._elimination = laying_out.result()
+        self._elimination, self._heirs = laying_out.result()
 
     @classmethod
     def cost(cls, laplacian: "Laplacian", workload: Workload, rival: float) -> Cost:

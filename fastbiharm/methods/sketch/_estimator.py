@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastbiharm._support import workers
 from fastbiharm._support.workers import Task
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._filter import Power
@@ -83,7 +82,7 @@ def _control_variates(laplacian: Laplacian, question: Forms, budget: Budget) -> 
 
 
 def _all_known(variates: list[ControlVariate]) -> Known:
-    return sum(workers.each(lambda each: each.known(), variates), Known())
+    return sum((each.known() for each in variates), Known())
 
 
 def _make_probes(budget: Budget, projection: Projection, run: Run, *, is_searched: bool) -> Probes:

@@ -12,8 +12,9 @@ from numpy import ndarray as Array
 
 from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm._support.loops import Scratch
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
@@ -55,17 +56,7 @@ class NearBiharmonic(ControlVariate):
 
     def known(self) -> Known:
         laplacian = self.laplacian
-        degrees = laplacian.matrix.lengths
-        hubs, others = np.empty((2, laplacian.m), np.uint32)
-
-        def orient(run: slice) -> None:
-            u, v = laplacian.u[run], laplacian.v[run]
-            hubs[run] = np.where(degrees.take(u) >= degrees.take(v), u, v)
-            others[run] = u ^ v ^ hubs[run]
-
-        workers.by_slices(orient, laplacian.m, row_size=2)
-        edges, starts = grouped(hubs, laplacian.n)
-        at_hubs = Csr(starts[:-1], workers.take(others, edges), np.empty(0))
+        at_hubs, edges = _by_hubs(laplacian)
         part = np.empty(laplacian.m)
         arguments = laplacian.matrix, laplacian.degree, 1 / laplacian.mass, self._c, self._own, at_hubs, edges, part
         at_hubs.loop.run(_known_part, *arguments, scratch=Scratch((laplacian.n,), np.float32))
@@ -82,6 +73,21 @@ class NearBiharmonic(ControlVariate):
         else:
             _subtract_around(*arguments)
         return z
+
+
+def _by_hubs(laplacian: Laplacian) -> tuple[Csr, Array]:
+    """Each edge in the row of its end with more neighbours, and the edge of each entry."""
+    hubs, others = np.empty((2, laplacian.m), np.uint32)
+    Loop.even(laplacian.m, row_size=2).run(_orient, laplacian.matrix.lengths, laplacian.u, laplacian.v, hubs, others)
+    edges, starts = grouped(hubs, laplacian.n)
+    return Csr(starts[:-1], workers.take(others, edges), np.empty(0)), edges
+
+
+@lean_kernel
+def _orient(chunk: Chunk, degrees: Array, u: Array, v: Array, hubs: Array, others: Array) -> None:
+    for e in range(*bounds(chunk)):
+        hubs[e] = chosen(degrees[u[e]] >= degrees[v[e]], u[e], v[e])
+        others[e] = u[e] ^ v[e] ^ hubs[e]
 
 
 @lean_kernel
