@@ -91,19 +91,24 @@ def step_kernel(function: Kernel) -> Kernel:
 
 def portable(function: Kernel) -> Kernel:
     """A lean kernel that runs as plain Python on small arrays, so that a few small graphs need no compiling."""
-    compiled = functools.cache(lambda: lean_kernel(function))
+    dispatcher: Kernel | None = None
     n_calls = 0
+
+    def compiled() -> Kernel:
+        nonlocal dispatcher
+        with _lock:
+            dispatcher = dispatcher or lean_kernel(function)
+        return dispatcher
 
     @functools.wraps(function)
     def call(*arguments: np.ndarray) -> object:
         nonlocal n_calls
+        if dispatcher is not None:
+            return dispatcher(*arguments)
         n_calls += 1
         is_early = n_calls <= _INTERPRETED_CALLS and not _dispatchers  # numba has not been loaded
-        if is_early and max(map(np.size, arguments)) <= _INTERPRET_UP_TO:
-            return function(*arguments)
-        with _lock:
-            chosen = compiled()
-        return chosen(*arguments)
+        is_small = is_early and max(map(np.size, arguments)) <= _INTERPRET_UP_TO
+        return (function if is_small else compiled())(*arguments)
 
     _makers[function.__module__, function.__name__] = compiled
     return call

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Loop(NamedTuple):
         return cls(cuts[:-1], cuts[1:], np.array([len(cuts) - 1]))
 
     @classmethod
+    @lru_cache(maxsize=256)  # small graphs ask for the same few, many times over
     def even(cls, n_rows: int, row_size: int = 1, *, least_rows: int = 1) -> "Loop":
         """For rows that each take as long as so many entries of a matrix."""
         count = _n_chunks(max(n_rows // least_rows, 1), n_rows * row_size)
@@ -48,7 +50,7 @@ class Loop(NamedTuple):
         n_rows = len(indptr) - 1
         count = n_chunks or _n_chunks(n_rows, int(indptr[-1] - indptr[0]) + _ROW_COST * n_rows)
         if count == 1 or n_rows <= 1:
-            return cls.of_cuts(np.array([0, n_rows]))
+            return cls.even(n_rows, row_size=0)
         sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
         before = indptr.take(sample) + _ROW_COST * sample
         cuts = np.interp(np.linspace(before[0], before[-1], count + 1), before, sample).round().astype(np.int64)
@@ -73,16 +75,16 @@ class Loop(NamedTuple):
 
         With `scratch`, there is a last argument, whose part [chunk.seat] is a thread's own, and starts as zeros.
         """
-        n_seats, memory = 1 if self.n_chunks == 1 else min(workers.count(), self.n_chunks), _NO_SCRATCH
+        if self.n_chunks == 1:
+            own = () if scratch is None else (np.zeros((1, *scratch.shape), scratch.dtype),)
+            kernel(Chunk(self.begins.item(), self.ends.item()), *arguments, *own)
+            return
+        n_seats, memory = min(workers.count(), self.n_chunks), _NO_SCRATCH
         if scratch is not None:
             n_bytes = math.prod(scratch.shape) * np.dtype(scratch.dtype).itemsize
             n_seats = min(n_seats, max(self.n_chunks * _SCRATCH_PER_CHUNK // (n_bytes + 1), 2))
             memory = aligned(n_seats * n_bytes, np.uint8).reshape(n_seats, n_bytes)
             arguments = *arguments, memory.view(scratch.dtype).reshape(n_seats, *scratch.shape)
-        if self.n_chunks == 1:
-            memory.fill(0)
-            kernel(Chunk(int(self.begins[0]), int(self.ends[0])), *arguments)
-            return
         call = np.zeros(RECORD_WORDS, np.int64)
         kernel(Chunk(RECORD, call.ctypes.data), *arguments)
         assert call[0], "the kernel never asked for its bounds"

@@ -130,12 +130,6 @@ class Task(Generic[Result]):
             self._pool.notify()
 
 
-def runs(n_rows: int, size: int) -> list[int]:
-    """Where to cut rows of like cost, which touch about `size` entries in all."""
-    n_runs = max(min(size // LEAST_SIZE, _MOST_RUNS, n_rows), 1)
-    return [n_rows * run // n_runs for run in range(n_runs + 1)]
-
-
 def over(
     cuts: Sequence[int],
     function: Callable[..., Result],
@@ -174,14 +168,12 @@ def _popped(items: list[Item]) -> list[Item]:
         return []
 
 
-def by_rows(function: Callable[..., Result], n_rows: int, size: int, *arguments: object) -> list[Result]:
-    """`over` the `runs` of these rows."""
-    return over(runs(n_rows, size), function, *arguments)
-
-
 def by_slices(function: Callable[[slice], Result], n_rows: int, row_size: int = 1) -> list[Result]:
-    """The same for NumPy code, whose temporary arrays then stay in the cache."""
-    return by_rows(lambda begin, end: function(slice(begin, end)), n_rows, n_rows * row_size)
+    """For NumPy code on rows of so many entries, whose temporary arrays then stay in the cache."""
+    n_runs = min(n_rows * row_size // LEAST_SIZE, _MOST_RUNS, n_rows)
+    if n_runs <= 1:
+        return [function(slice(0, n_rows))]
+    return over([n_rows * run // n_runs for run in range(n_runs + 1)], lambda begin, end: function(slice(begin, end)))
 
 
 def take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:

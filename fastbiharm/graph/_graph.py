@@ -397,7 +397,7 @@ class Graph(Versioned):
 
     @cached_property
     def _components(self) -> np.ndarray:
-        return _traversal.breadth_first(*_traversal.pattern(self.adjacency))[1]
+        return _traversal.breadth_first(*_traversal.pattern(self.adjacency)).component
 
     @cached_property
     def _bridges(self) -> np.ndarray:
@@ -406,9 +406,8 @@ class Graph(Versioned):
     @cached_property
     def _parted(self) -> np.ndarray:
         adjacency = _traversal.pattern(self.adjacency)
-        order, component = _traversal.breadth_first(*adjacency)
-        place = np.empty_like(order)
-        place[order] = np.arange(len(order), dtype=order.dtype)
+        order, starts, component, place = _traversal.breadth_first(*adjacency)
+        place += starts.take(component)
         renumbered = _traversal.renumber(*adjacency, np.empty(0), order, place)[:2]
         support, below = _traversal.hanging_parts(*renumbered, np.ones(self.n_vertices))
         u, v = _traversal.renamed_ends(self._edges.ends, place)
@@ -418,7 +417,7 @@ class Graph(Versioned):
             ids = ids[lines[pair] == 1]
         hanging = np.where(support[u[ids]] == v[ids], u[ids], v[ids])
         parted = np.zeros(self.n_edges)
-        parted[ids] = below[hanging] * (np.bincount(component)[component[order[hanging]]] - below[hanging])
+        parted[ids] = below[hanging] * (np.diff(starts)[component[order[hanging]]] - below[hanging])
         return parted
 
 

@@ -1,12 +1,15 @@
 """Graphs from adjacency matrices."""
 
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy import ndarray as Array
 
 from fastbiharm._support.checks import real_array
+from fastbiharm._support.hints import Chunk, bounds
+from fastbiharm._support.jit import portable
+from fastbiharm._support.loops import Loop
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _cleaning, _traversal
 from fastbiharm.graph._graph import Graph, require_size
@@ -14,8 +17,33 @@ from fastbiharm.graph._graph import Graph, require_size
 _KERNEL_ROUNDING = 1e-10  # kernels and distances computed in float64 are often symmetric only up to this
 
 
-def canonical_matrix(obj: Any) -> sp.csr_array:
-    """Float64 rows with sorted int32 indices and no repeats or zeros, on the input's memory if it is so already."""
+class Canonical(NamedTuple):
+    """Compressed rows of float64, sorted, and without repeats or zeros. They may be on the caller's memory."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+    is_sorted: bool
+    are_weights: bool  # all are positive and finite
+    are_ones: bool
+
+    @property
+    def n(self) -> int:
+        return len(self.indptr) - 1
+
+    def rows(self) -> Array:
+        return np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
+
+    def to_scipy(self) -> sp.csr_array:
+        return sp.csr_array(
+            (self.data, self.indices.view(np.int32), self.indptr.view(np.int32)), shape=(self.n, self.n)
+        )
+
+    def where(self, entry: int) -> str:
+        return f"entry ({self.rows()[entry]}, {self.indices[entry]})"
+
+
+def canonical_matrix(obj: Any) -> Canonical:
     matrix: Any = obj if sp.issparse(obj) else real_array("the entries of an adjacency matrix", obj)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -28,18 +56,52 @@ def canonical_matrix(obj: Any) -> sp.csr_array:
     if sp.issparse(matrix) and matrix.format != "csr":
         entries = matrix.tocoo()  # converted first, so that repeats cannot overflow a small integer type
         matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape)
-    matrix = sp.csr_array(matrix)  # a new object, without what SciPy remembers of the order of the old one's indices
-    matrix.data = matrix.data.astype(np.float64, copy=False)
-    matrix.indices = matrix.indices.astype(np.int32, copy=False)
-    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    if not (matrix.has_canonical_format and matrix.data.min(initial=1) > 0):
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+    is_tight = getattr(matrix, "format", None) == "csr" and len(matrix.indices) == len(matrix.data) == matrix.indptr[-1]
+    found = _surveyed(matrix if is_tight else sp.csr_array(matrix))
+    if found.is_sorted and found.are_weights and (found.are_ones or not is_pattern):
+        return found
+    matrix = found.to_scipy().copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     if is_pattern:
         matrix.data[:] = 1
-    is_writable = matrix.data.flags.writeable and matrix.indices.flags.writeable and matrix.indptr.flags.writeable
-    return matrix if is_writable else matrix.copy()  # numba would compile anew for read-only arrays
+    found = _surveyed(matrix)
+    if not found.is_sorted:
+        raise InputError(f"the matrix has column indices beyond its shape, {matrix.shape}")
+    return found
+
+
+def _surveyed(matrix: sp.csr_array) -> Canonical:
+    """What SciPy remembers of the order of the indices may be out of date, so it is not asked."""
+    indptr = _for_kernels(matrix.indptr, np.int32).view(np.uint32)
+    indices = _for_kernels(matrix.indices, np.int32).view(np.uint32)
+    data = _for_kernels(matrix.data, np.float64)
+    holds = np.array([True] * 3)
+    Loop.balanced(indptr).run(_survey, indptr, indices, data, holds)
+    return Canonical(indptr, indices, data, *holds.tolist())
+
+
+def _for_kernels(array: Array, dtype: type) -> Array:
+    """numba would compile anew for one that is read-only or has gaps."""
+    return array.astype(dtype, order="C", copy=not array.flags.writeable)
+
+
+@portable
+def _survey(chunk: Chunk, indptr: Array, indices: Array, data: Array, holds: Array) -> None:
+    begin, end = bounds(chunk)
+    is_sorted = are_weights = are_ones = True
+    for i in range(begin, end):
+        least = 0
+        for p in range(indptr[i], indptr[i + 1]):
+            is_sorted &= least <= indices[p]
+            least = int(indices[p]) + 1
+        is_sorted &= least < len(indptr)
+    for p in range(indptr[begin], indptr[end]):
+        are_weights &= (data[p] > 0) & (data[p] < np.inf)
+        are_ones &= data[p] == 1
+    for test, holds_here in enumerate((is_sorted, are_weights, are_ones)):
+        if not holds_here:
+            holds[test] = False
 
 
 def refuse_stored_zeros(obj: Any, weight_is: str) -> None:
@@ -51,46 +113,34 @@ def refuse_stored_zeros(obj: Any, weight_is: str) -> None:
         _cleaning.conductances(lengths, weight_is, is_loop, lambda i: f"entry ({entries.row[i]}, {entries.col[i]})")
 
 
-def from_arcs(matrix: sp.csr_array, weighted: bool, weight_is: str, rule: str) -> Graph:
+def from_arcs(matrix: Canonical, weighted: bool, weight_is: str, rule: str) -> Graph:
     """The graph of a canonical matrix whose two triangles combine by a rule of `_cleaning.clean`."""
-    ends = np.stack([_rows(matrix), matrix.indices], axis=1)
+    ends = np.stack([matrix.rows(), matrix.indices.view(np.int32)], axis=1)
     weights = matrix.data.copy() if weighted else None
-    edges = _cleaning.clean(ends, weights, weight_is, rule, partial(_where, matrix))
-    return Graph(np.arange(matrix.shape[0]), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
+    edges = _cleaning.clean(ends, weights, weight_is, rule, matrix.where)
+    return Graph(np.arange(matrix.n), _cleaning.Edges(edges.ends, edges.weights, self_loops=edges.self_loops))
 
 
 def from_symmetric(
-    matrix: sp.csr_array, source: object, weighted: bool = True, weight_is: str = "auto"
+    matrix: Canonical, source: object, weighted: bool = True, weight_is: str = "auto"
 ) -> tuple[Graph, bool]:
     """The graph of the canonical matrix of `source`, and whether that is exactly symmetric and has no loops."""
-    n = matrix.shape[0]
-    values = matrix.data
+    indptr, indices, values = matrix[:3]
     n_entries = len(values)
-    low, high = (values.min(initial=1), values.max(initial=1)) if weighted else (1, 1)
-    if low == high == 1:
+    if matrix.are_ones or not weighted:
         values = values[:0]
-    elif weight_is != "auto" or not 0 < low <= high < np.inf:
-        values = _cleaning.conductances(values, weight_is, _rows(matrix) == matrix.indices, partial(_where, matrix))
+    elif weight_is != "auto" or not matrix.are_weights:
+        values = _cleaning.conductances(values, weight_is, matrix.rows() == indices, matrix.where)
     ends = np.empty((n_entries // 2, 2), np.int32)
     weights = np.empty(len(values) // 2)
-    indptr, indices = _traversal.pattern(matrix)
     count, mirrored = _traversal.upper_triangle(indptr, indices, values, indptr[:-1].copy(), ends, weights)
     if not mirrored:
-        values = values if len(values) else np.ones(n_entries)
-        checked = sp.csr_array((values, matrix.indices, matrix.indptr), shape=(n, n))
-        _require_symmetric(checked, _cleaning.rounding_of(source))
+        checked = matrix._replace(data=values if len(values) else np.ones(n_entries))
+        _require_symmetric(checked.to_scipy(), _cleaning.rounding_of(source))
     is_weighted = len(weights) > 0 and (weights[:count] != 1).any()
     weights = weights[:count] if is_weighted else _cleaning.unit_weights(count)
     edges = _cleaning.Edges(ends[:count], weights, self_loops=n_entries - 2 * count)
-    return Graph(np.arange(n), edges), mirrored and not edges.self_loops
-
-
-def _rows(matrix: sp.csr_array) -> np.ndarray:
-    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-
-
-def _where(matrix: sp.csr_array, entry: int) -> str:
-    return f"entry ({_rows(matrix)[entry]}, {matrix.indices[entry]})"
+    return Graph(np.arange(matrix.n), edges), mirrored and not edges.self_loops
 
 
 def _require_symmetric(matrix: sp.csr_array, rounding: float) -> None:

@@ -1,5 +1,7 @@
 """Searches over compressed rows: components, bridges, and the rows in a new order."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
@@ -16,35 +18,46 @@ def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
     return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
 
 
-def breadth_first(indptr: Array, indices: Array) -> tuple[Array, Array]:
-    """The vertices in breadth-first order, one component after another, and the component of each."""
+class Search(NamedTuple):
+    order: Array  # the vertices in breadth-first order, one component after another
+    starts: Array  # of the components in that order, and its end
+    component: Array  # of each vertex
+    place: Array  # of each vertex within its component
+
+
+def breadth_first(indptr: Array, indices: Array) -> Search:
     n = len(indptr) - 1
-    order, component = np.empty(n + 1, np.uint32), np.empty(n, np.int32)
-    _breadth_first(indptr, indices, np.ones(n, np.uint8), order, component)
-    return order[:n], component
+    order, starts, place = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
+    component = np.empty(n, np.int32)
+    count = _breadth_first(indptr, indices, np.zeros(n, np.uint8), order, starts, component, place)
+    return Search(order[:n], starts[: count + 1].copy(), component, place)
 
 
 @portable
-def _breadth_first(indptr: Array, indices: Array, is_new: Array, order: Array, component: Array) -> None:
+def _breadth_first(
+    indptr: Array, indices: Array, is_met: Array, order: Array, starts: Array, component: Array, place: Array
+) -> int:
     """Every neighbour is written to the queue, which has a spare place, and only a new one stays: so no branch."""
     head = tail = count = 0
     for root in range(len(component)):
-        if not is_new[root]:
+        if is_met[root]:
             continue
-        order[tail], is_new[root] = root, 0
+        order[tail], is_met[root], starts[count] = root, 1, tail
         tail += 1
         while head < tail:
             v = order[head]
-            component[v] = count
+            component[v], place[v] = count, head - starts[count]
             prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
             prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
             for p in range(indptr[v], indptr[v + 1]):
                 w = indices[p]
                 order[np.uint64(tail)] = w
-                tail += int(is_new[w])
-                is_new[w] = 0
+                tail += 1 - int(is_met[w])
+                is_met[w] = 1
             head += 1
         count += 1
+    starts[count] = tail
+    return count
 
 
 def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Array]:
@@ -191,7 +204,7 @@ def _copy_rows(
 
 
 def renamed_ends(ends: Array, position: Array) -> tuple[Array, Array]:
-    u, v = np.empty((2, len(ends)), np.uint32)
+    u, v = np.empty(len(ends), np.uint32), np.empty(len(ends), np.uint32)
     Loop.even(len(ends), row_size=2).run(_rename_ends, ends, position, u, v)
     return u, v
 

@@ -125,7 +125,7 @@ def numbered_ends(ends: np.ndarray, n: int, where: Where, first: int = 1) -> np.
 
 def matrix_rows(matrix: np.ndarray | sp.sparray, vertices: np.ndarray | None = None) -> Rows:
     """The entries of an adjacency matrix, as arcs."""
-    entries = canonical_matrix(matrix).tocoo()
+    entries = canonical_matrix(matrix).to_scipy().tocoo()
     names = np.arange(entries.shape[0]) if vertices is None else vertices
     if _labels.Index(names).has_repeats():
         raise InputError("two rows of the matrix have the same name")

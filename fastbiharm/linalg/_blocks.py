@@ -106,11 +106,11 @@ class Csr(NamedTuple):
             return self.lengths.astype(float)
         sums = np.zeros(self.n_rows)
 
-        def add_up(begin: int, end: int) -> None:
-            filled = begin + np.flatnonzero(self.indptr[begin + 1 : end + 1] > self.indptr[begin:end])
-            sums[filled] = np.add.reduceat(self.weights[: self.indptr[end]], self.indptr[filled].astype(np.intp))
+        def add_up(rows: slice) -> None:
+            filled = rows.start + np.flatnonzero(np.diff(self.indptr[rows.start : rows.stop + 1]))
+            sums[filled] = np.add.reduceat(self.weights[: self.indptr[rows.stop]], self.indptr[filled].astype(np.intp))
 
-        workers.by_rows(add_up, self.n_rows, self.n_entries)
+        workers.by_slices(add_up, self.n_rows, self.n_entries // (self.n_rows + 1))
         return sums
 
     def to_scipy(self, n_columns: int | None = None) -> sp.csr_array:

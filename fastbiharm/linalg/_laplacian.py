@@ -42,6 +42,7 @@ class Laplacian:
     v: np.ndarray
     w: np.ndarray
     mass: np.ndarray
+    has_even_mass: bool
     ground: np.ndarray = field(default_factory=lambda: _NONE)  # empty if there is none
     weight_unit: float = 1.0
     mass_unit: float = 1.0
@@ -70,10 +71,6 @@ class Laplacian:
         return float(self.mass.sum())
 
     @cached_property
-    def has_even_mass(self) -> bool:
-        return bool(self.mass.min() == 1)
-
-    @cached_property
     def weight_spread(self) -> float:
         """The largest weight over the smallest."""
         return float(self.w.max() / self.w.min()) if len(self.matrix.weights) else 1.0
@@ -98,7 +95,7 @@ class Laplacian:
 
     def with_mass(self, mass: np.ndarray, unit: float) -> "Laplacian":
         """It shares this one's solvers."""
-        return replace(self, mass=mass, mass_unit=unit)
+        return replace(self, mass=mass, mass_unit=unit, has_even_mass=bool(mass.min() == 1))
 
     def grounded(self, ground: np.ndarray, is_fixed: np.ndarray | None = None) -> "Laplacian":
         """With these conductances to a potential of 0.

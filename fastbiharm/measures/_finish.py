@@ -24,13 +24,11 @@ def finish(job: Job, estimates: Estimates, *, log: bool = False) -> tuple[np.nda
     count = len(estimates)
     values, errors, relative = np.empty(count), np.empty(count), np.empty(count)
 
-    def convert(begin: int, end: int) -> bool:
-        if end - begin == count:
-            return _in_user_units(estimates, values, errors, relative, log=log)
-        run = slice(begin, end)
-        return _in_user_units(estimates.at(run), values[run], errors[run], relative[run], log=log)
+    def convert(run: slice) -> bool:
+        own = estimates if run.stop - run.start == count else estimates.at(run)
+        return _in_user_units(own, values[run], errors[run], relative[run], log=log)
 
-    if not all(workers.by_rows(convert, count, count)):
+    if not all(workers.by_slices(convert, count)):
         raise ConvergenceError(
             f"at k={job.k:g} some values overflow or underflow float64; rescale the weights, or for scores of edges "
             f"set {option(log=True)} to get their logarithms"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from fastbiharm._support import memory
 from fastbiharm._support.spelling import option
@@ -89,9 +89,8 @@ def scaled_modes(found: Spectrum, laplacian: Laplacian, k: float, judged: Estima
 def as_array(laplacian: Laplacian) -> np.ndarray:
     n, matrix = laplacian.n, laplacian.matrix
     flat = np.zeros(n * n)
-    flat[np.arange(0, n * n, n).repeat(matrix.lengths) + matrix.indices] = (
-        -matrix.weights if len(matrix.weights) else -1
-    )
+    cells = np.arange(0, n * n, n).repeat(matrix.lengths) + matrix.indices
+    flat[cells] = -matrix.weights if len(matrix.weights) else -1.0
     flat[:: n + 1] = laplacian.degree + laplacian.ground if laplacian.is_grounded else laplacian.degree
     return flat.reshape(n, n)
 
@@ -110,10 +109,12 @@ def _by_inverse(laplacian: Laplacian, question: Forms) -> Estimates | None:
     if k not in (1, 2) or second is None or n > SMALL or not laplacian.has_even_mass:
         return None
     # Adding 1/n to every entry gives the constant vector an eigenvalue of 1, and changes no distance.
-    _, inverse, failure = dposv(as_array(laplacian).T + 1 / n, np.eye(n, order="F"), overwrite_a=1, overwrite_b=1)
+    # LAPACK's own inverses would start threads even for 20 vertices.
+    factor, failure = dpotrf((as_array(laplacian) + 1 / n).T, overwrite_a=1)
     if failure:
         return None
-    inverse = inverse.T  # by rows
+    root = dtrtri(factor, overwrite_c=1)[0]
+    inverse = root @ root.T
     # Inverting, and then subtracting entries that are far larger than a distance, each cost up to eps κ².
     condition = 2 * float(laplacian.degree.max()) * math.sqrt(np.vdot(inverse, inverse))
     error = EPSILON * condition * condition

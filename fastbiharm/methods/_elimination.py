@@ -68,6 +68,8 @@ class EliminationForms(PlainMethod[Elimination]):
 
         plan = laplacian.pattern.plan
         if _adds_entries(question):
+            if cost_of(plan).seconds > rival:
+                return None
             # Far pairs make a dense front, of which half the ends may be shared.
             front = plan.separator_for(*question.ends()) / 2
             if (cost_of(plan) + Cost.of(front_operation=terms**2 * front**3)).seconds > _FAR_SLOWER * rival:

@@ -78,14 +78,10 @@ class Components:
     def __init__(self, obj: GraphLike, *, n_calls: int = 1) -> None:
         self.n_calls = n_calls
         self.latest: tuple[object, Estimates] | None = None  # the arguments and result of the last call on all edges
-        self.graph, adjacency, self._order, self.labels = _searched(obj)
-        self.sizes = np.bincount(self.labels)
+        self.graph, adjacency, search = _searched(obj)
+        self._order, self._starts, self.labels, self.place = search  # a vertex's place is within its component
+        self.sizes = np.subtract(self._starts[1:], self._starts[:-1], dtype=np.intp)
         self.largest = int(self.sizes.argmax()) if len(self.sizes) else 0
-        self._starts = running_total(self.sizes, np.uint32)
-        self.place = np.empty(len(self._order), np.uint32)  # of each vertex within its component
-        self.place[self._order] = np.arange(len(self._order), dtype=np.uint32)
-        if len(self.sizes) > 1:
-            self.place -= self._starts.take(self.labels)
         self._laplacians: dict[int, Laplacian] = {}
         if self.graph.n_edges:  # now, since the matrix may be the caller's own
             self._laplacians[self.largest] = self._made(self.largest, adjacency)
@@ -172,27 +168,26 @@ class Components:
             v,
             weights,
             mass=np.ones(len(members)),
+            has_even_mass=True,
             weight_unit=unit,
             has_parallel_lines=edges.parallel,
             n_calls=self.n_calls,
         )
 
 
-def _searched(obj: GraphLike) -> tuple[Graph, Csr, np.ndarray, np.ndarray]:
-    """A graph, its adjacency matrix (perhaps the caller's own), a breadth-first order, and each vertex's component."""
+def _searched(obj: GraphLike) -> tuple[Graph, Csr, _traversal.Search]:
+    """A graph, its adjacency matrix (perhaps the caller's own), and a search of that."""
     if not sp.issparse(obj):
         graph = as_graph(obj)
         _require_room(graph.n_vertices, graph.n_edges)
         matrix = Csr.of(graph.adjacency)
-        order, component = _traversal.breadth_first(matrix.indptr, matrix.indices)
-        return graph, matrix, order, component
+        return graph, matrix, _traversal.breadth_first(matrix.indptr, matrix.indices)
     given = _matrix.canonical_matrix(obj)
     n_entries = len(given.indices)
-    _require_room(given.shape[0], n_entries // 2)
-    search = workers.Task(_traversal.breadth_first, *_traversal.pattern(given), size=n_entries)
+    _require_room(given.n, n_entries // 2)
+    search = workers.Task(_traversal.breadth_first, given.indptr, given.indices, size=n_entries)
     graph, is_exact = _matrix.from_symmetric(given, obj)
-    order, component = search.result()
-    return graph, Csr.of(given if is_exact else graph.adjacency), order, component
+    return graph, Csr(*given[:3]) if is_exact else Csr.of(graph.adjacency), search.result()
 
 
 def _areas(graph: Graph) -> np.ndarray:

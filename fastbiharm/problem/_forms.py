@@ -179,7 +179,8 @@ class AllEdges(SomeEdges):
 
     @classmethod
     def of(cls, graph: Graph, k: float) -> "AllEdges":
-        return cls(k, *edges_of(graph).ends.T)
+        ends = edges_of(graph).ends
+        return cls(k, ends[:, 0], ends[:, 1])
 
     def at(self, positions: Positions) -> Forms:
         return SomeEdges(self.k, self.first[positions], self.second[positions])
@@ -189,7 +190,7 @@ class AllEdges(SomeEdges):
 
     def within(self, components: Components, number: int, positions: Positions) -> Self:
         laplacian = components.laplacian(number)
-        return replace(self, first=laplacian.u, second=laplacian.v)
+        return type(self)(self.k, laplacian.u, laplacian.v)
 
     def conductances(self, laplacian: Laplacian) -> np.ndarray:
         return super().conductances(laplacian) if laplacian.has_parallel_lines else laplacian.w

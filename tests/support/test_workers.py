@@ -20,7 +20,7 @@ def test_a_graph_whose_set_up_is_split_scores_the_same_on_any_number_of_threads(
 
 def test_runs_cover_each_row_once():
     with workers.using(3):
-        runs = workers.by_rows(range, 1001, 2**20)
+        runs = workers.by_slices(lambda run: range(1001)[run], 1001, row_size=1000)
     assert len(runs) > 1
     assert [row for run in runs for row in run] == list(range(1001))
 

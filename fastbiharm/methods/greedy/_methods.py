@@ -85,7 +85,7 @@ def _restarted(
 def _with_edges(laplacian: Laplacian, ends: np.ndarray, weights: np.ndarray) -> Laplacian:
     matrix = Csr.of(laplacian.matrix.to_scipy() + symmetric_matrix(ends, weights, laplacian.n))
     u, v, w = np.r_[laplacian.u, ends[:, 0]], np.r_[laplacian.v, ends[:, 1]], np.r_[laplacian.w, weights]
-    return Laplacian(matrix, Pattern(matrix), u, v, w, laplacian.mass, has_parallel_lines=True)
+    return Laplacian(matrix, Pattern(matrix), u, v, w, laplacian.mass, laplacian.has_even_mass, has_parallel_lines=True)
 
 
 def _without(candidates: Candidates | None, ends: np.ndarray) -> Candidates | None:
