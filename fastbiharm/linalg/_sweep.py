@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.instructions import opaque
-from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg._blocks import Rows
 from fastbiharm.linalg._lanes import load, store, zero
@@ -36,25 +36,17 @@ class Sweep:
     def __init__(self, triangle: Triangle, loop: Loop, *, is_reversed: bool = False) -> None:
         """A reversed sweep takes all rows from last to first."""
         self._triangle = triangle
-        self._is_reversed = is_reversed
+        self._step = -1 if is_reversed else 1
         self._loop = loop.backwards() if is_reversed else loop
 
     def __call__(self, b: Array, x: Array, out: Array) -> None:
         """They may share their memory. An empty b is zero."""
-        self._loop.run(_sweep, self._triangle, self._is_reversed, b, x, out)
+        self._loop.run(_sweep, self._triangle, self._step, b, x, out)
 
 
 @lean_kernel
-def _sweep(chunk: Chunk, a: Triangle, is_reversed: bool, b: Array, x: Array, out: Array) -> None:
+def _sweep(chunk: Chunk, a: Triangle, step: int, b: Array, x: Array, out: Array) -> None:
     begin, end = bounds(chunk)
-    if is_reversed:
-        _solve_rows(begin, end, a, -1, b, x, out)
-    else:
-        _solve_rows(begin, end, a, 1, b, x, out)
-
-
-@inlined_kernel
-def _solve_rows(begin: int, end: int, a: Triangle, step: int, b: Array, x: Array, out: Array) -> None:
     (starts, stops, columns, weights), scale, own, targets = a
     for turn in range(end - begin):
         i = np.uint64(begin + turn if step > 0 else end - 1 - turn)

@@ -24,7 +24,10 @@ from fastbiharm.linalg._solver import CONTRACTION, Solved
 from fastbiharm.linalg.multigrid._cycle import Cycle
 
 MAX_ITERATIONS = 1000
-_LAST_STEP = 1.45  # a cycle undershoots; this is the median exact step on real graphs, and up to twice the exact helps
+# A cycle undershoots, and more so where an iteration gains less. On 15 graphs the exact step was about 1 plus this
+# many times the factor that the error had just fallen by,
+_UNDERSHOOT = 3.5
+_LONGEST_LAST_STEP = 1.5  # and any step below twice the exact one helps
 _HARMLESS_STRAY = 1e-3  # of the norm of the currents
 _AHEAD = 32  # rows
 
@@ -64,7 +67,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
         earlier_error = error
         error = max(math.sqrt(_ratio(energy, first_energy, energy > floor).max()), CONTRACTION * error)
         is_last = error <= tolerance or not (energy > floor).any()
-        last_step = np.where(is_last & (energy > floor), _LAST_STEP * np.minimum(alpha, 1), 0)
+        last_step = np.where(is_last & (energy > floor), _guessed_step(alpha, beta), 0)
         steps = np.array([alpha + last_step * beta, last_step, beta], x.dtype)
         loop.run(_advance, steps, z, p, x, rows, iteration == 1, is_last)
         if is_last:
@@ -73,6 +76,11 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
         f"conjugate gradients did not reach a tolerance of {tolerance:.0e} in {iteration} iterations; "
         f"the weights may span too wide a range, so try {option(method='elimination')} or clip them"
     )
+
+
+def _guessed_step(alpha: Array, beta: Array) -> Array:
+    """The next alpha. An alpha below 1 shows that the cycle overshoots."""
+    return np.minimum(alpha, 1) * np.minimum(1 + _UNDERSHOOT * np.sqrt(np.abs(beta)), _LONGEST_LAST_STEP)
 
 
 def _ratio(a: Array, b: Array, active: Array) -> Array:

@@ -192,6 +192,6 @@ class Probes:
             return Round(size, kind, self.n_items, entropy)
         colors = self.colorer.result()(-(-size // kind.per_color), int(np.random.default_rng(entropy).integers(2**62)))
         per_block = np.uint16(WIDTH // kind.per_color)
-        items, starts = grouped(colors // per_block, -(-size // WIDTH))
+        items, starts = grouped(colors // np.uint32(per_block), -(-size // WIDTH))
         within = (workers.take(colors, items) % per_block).astype(np.uint8)
         return Round(size, kind, self.n_items, entropy, Coloring(items, starts, within))
