@@ -17,7 +17,7 @@ CHUNK = 2**13  # entries; handing them out takes a hundredth of their time
 MOST_CHUNKS = 256  # of one stage: four for each thread of a large workstation
 _ROW_COST = 4  # entries that take as long as the mispredicted end of a row
 _SAMPLES = 16  # rows for each chunk, between which entries are taken to be evenly spread
-_SCRATCH_PER_CHUNK = 8 * CHUNK  # bytes; a thread is worth its scratch only if it gets more work than clearing that
+_SCRATCH_PER_ENTRY = 8  # bytes; a thread is worth its scratch only if it gets more work than clearing that
 _NO_SCRATCH = np.empty((0, 0), np.uint8)
 
 
@@ -32,29 +32,31 @@ class Loop(NamedTuple):
     begins: np.ndarray
     ends: np.ndarray
     stage_ends: np.ndarray  # among the chunks
+    size: int = 0  # about how many entries it reads, where that is known
 
     @classmethod
-    def of_cuts(cls, cuts: np.ndarray) -> "Loop":
-        return cls(cuts[:-1], cuts[1:], np.array([len(cuts) - 1]))
+    def of_cuts(cls, cuts: np.ndarray, size: int) -> "Loop":
+        return cls(cuts[:-1], cuts[1:], np.array([len(cuts) - 1]), size)
 
     @classmethod
     @lru_cache(maxsize=256)  # small graphs ask for the same few, many times over
     def even(cls, n_rows: int, row_size: int = 1, *, least_rows: int = 1) -> "Loop":
         """For rows that each take as long as so many entries of a matrix."""
         count = _n_chunks(max(n_rows // least_rows, 1), n_rows * row_size)
-        return cls.of_cuts(np.arange(count + 1) * n_rows // count)
+        return cls.of_cuts(np.arange(count + 1) * n_rows // count, n_rows * row_size)
 
     @classmethod
     def balanced(cls, indptr: np.ndarray, n_chunks: int | None = None) -> "Loop":
         """For the rows of a sparse matrix, so that each chunk has about as many entries."""
         n_rows = len(indptr) - 1
-        count = n_chunks or _n_chunks(n_rows, int(indptr[-1] - indptr[0]) + _ROW_COST * n_rows)
+        size = int(indptr[-1] - indptr[0]) + _ROW_COST * n_rows
+        count = n_chunks or _n_chunks(n_rows, size)
         if count == 1 or n_rows <= 1:
             return cls.even(n_rows, row_size=0)
         sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
         before = indptr.take(sample) + _ROW_COST * sample
         cuts = np.interp(np.linspace(before[0], before[-1], count + 1), before, sample).round().astype(np.int64)
-        return cls.of_cuts(cuts[np.diff(cuts, prepend=-1) > 0])
+        return cls.of_cuts(cuts[np.diff(cuts, prepend=-1) > 0], size)
 
     @classmethod
     def of_stages(cls, stages: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Loop":
@@ -82,13 +84,13 @@ class Loop(NamedTuple):
         n_seats, memory = min(workers.count(), self.n_chunks), _NO_SCRATCH
         if scratch is not None:
             n_bytes = math.prod(scratch.shape) * np.dtype(scratch.dtype).itemsize
-            n_seats = min(n_seats, max(self.n_chunks * _SCRATCH_PER_CHUNK // (n_bytes + 1), 2))
+            n_seats = min(n_seats, max(_SCRATCH_PER_ENTRY * self.size // (n_bytes + 1), 2))
             memory = aligned(n_seats * n_bytes, np.uint8).reshape(n_seats, n_bytes)
             arguments = *arguments, memory.view(scratch.dtype).reshape(n_seats, *scratch.shape)
         call = np.zeros(RECORD_WORDS, np.int64)
         kernel(Chunk(RECORD, call.ctypes.data), *arguments)
         assert call[0], "the kernel never asked for its bounds"
-        workers.team().lead(call, self, memory, n_seats)
+        workers.team().lead(call, self[:3], memory, n_seats)
 
 
 def _n_chunks(most: int, size: int) -> int:

@@ -15,6 +15,7 @@ from fastbiharm.linalg._lanes import weight_at
 from fastbiharm.linalg._sorting import grouped
 
 _AHEAD = 12  # rows
+_ENTRIES_AHEAD = 32
 
 
 class Split(NamedTuple):
@@ -151,6 +152,7 @@ def _mesh(
     for row in range(begin, end):
         i, first, n_stars = split.kept[row], q, np.uint64(0)
         for p in range(a.start[i], a.stop[i]):
+            prefetch(split.position, a.indices[min(p + _ENTRIES_AHEAD, len(a.indices) - 1)])
             column = split.position[a.indices[p]]
             out.indices[q], out.weights[q], centers[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one

@@ -83,7 +83,7 @@ def test_a_stage_waits_for_the_one_before_while_several_threads_lead():
 
 
 def test_each_thread_has_its_own_scratch_which_starts_as_zeros():
-    loop = Loop.of_cuts(np.arange(201))
+    loop = Loop.of_cuts(np.arange(201), size=10**6)
     with workers.using(4):
         for _ in range(50):
             seats, turns = np.full((2, 200), -1)
@@ -98,7 +98,7 @@ def test_helpers_join_in_and_take_only_the_cores_that_are_free(n_jobs, n_leaders
     def lead(_):
         all_have_begun.wait(30)
         n_inside = np.zeros(60, np.int64)
-        Loop.of_cuts(np.arange(61)).run(linger, counters, n_inside)
+        Loop.of_cuts(np.arange(61), size=10**6).run(linger, counters, n_inside)
         return n_inside.max()
 
     with workers.using(n_jobs):

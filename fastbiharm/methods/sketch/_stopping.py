@@ -113,7 +113,7 @@ def shrink_needed(variance: np.ndarray, fixed: np.ndarray, allowed: float, rtol:
 
     step = max(len(variance) // 5000, 1)  # a part of the sample is enough to size a round by
     allowed = min(allowed + missed(0, step), _MOST_MISSES)
-    if missed(1) <= allowed:
+    if missed(1, step) <= 2 * allowed and missed(1) <= allowed:
         return 1
     shrinks = 0.97 ** np.arange(1, 700)
     return shrinks[
