@@ -1,6 +1,7 @@
 """Write the list of kernels that `fastbiharm warm-up` compiles: run this with the list's path as the argument."""
 
 import json
+import subprocess
 import sys
 import threading
 import warnings
@@ -92,6 +93,9 @@ if __name__ == "__main__":
     for file in Path(fb.__file__).parent.rglob("*.py"):
         if "_support.jit import" in file.read_text(encoding="utf-8"):
             __import__(".".join(file.relative_to(Path(fb.__file__).parents[1]).with_suffix("").parts))
+    # A kernel that another has just compiled would be missed when Python calls it, so all must come from the disk.
+    fill_cache = "import kernels; kernels.usual_jobs(); kernels.other_jobs()"
+    subprocess.run([sys.executable, "-W", "ignore", "-c", fill_cache], cwd=Path(__file__).parent, check=True)
     usual = called_by(usual_jobs, [])
     groups = {"usual": usual, "rest": called_by(other_jobs, usual)}
     lines = (f'"{name}": [\n' + ",\n".join(map(json.dumps, kernels)) + "\n]" for name, kernels in groups.items())
