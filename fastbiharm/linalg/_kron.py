@@ -87,7 +87,10 @@ def _dense_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> Round:
 
 
 class Substitution:
-    """A reduction applied to a block, in which vertex v has the row rows[v]."""
+    """A reduction applied to a block, in which vertex v has the row rows[v].
+
+    `forward`, eliminated vertices hand their currents on. `backward`, those turn into potentials, given the kept ones.
+    """
 
     def __init__(self, reduction: Reduction, rows: np.ndarray, dtype: DTypeLike) -> None:
         rounds = reduction.rounds
@@ -111,21 +114,14 @@ class Substitution:
         matrix = Rows.of(Csr(indptr, workers.take(targets, received.indices), received.data))
         stage_ends = receivers.searchsorted(round_ends if ends_densely else np.append(round_ends, len(order)))
         none = inverse_pivots[:0]
-        self._forward = Sweep(
-            Triangle(matrix, none, none, targets.take(receivers)), _by_rounds(indptr, stage_ends, ends_densely)
-        )
+        receiving = targets.take(receivers)
+        loop = _by_rounds(indptr, stage_ends, ends_densely)
+        self.forward = Sweep(Triangle(matrix, none, none, receiving, receiving), loop, dtype)
 
         matrix = Rows.of(stars._replace(indices=workers.take(rows, stars.indices)))
         loop = _by_rounds(stars.indptr, round_ends, ends_densely)
-        self._backward = Sweep(Triangle(matrix, inverse_pivots, inverse_pivots, targets), loop, is_reversed=True)
-
-    def forward(self, block: np.ndarray) -> None:
-        """Eliminated vertices hand their currents on."""
-        self._forward(block, block, block)
-
-    def backward(self, block: np.ndarray) -> None:
-        """Their currents turn into potentials, given those of the kept."""
-        self._backward(block, block, block)
+        triangle = Triangle(matrix, inverse_pivots, inverse_pivots, targets, targets)
+        self.backward = Sweep(triangle, loop, dtype, is_reversed=True)
 
 
 def _transposed(stars: Csr, inverse_pivots: np.ndarray, place: np.ndarray) -> sp.csr_array:

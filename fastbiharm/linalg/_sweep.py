@@ -1,74 +1,104 @@
 """Triangular solves on a block, which threads share. Gauss-Seidel and the substitutions of an elimination are such.
 
-Chunks of one stage do not read each other's rows, so the result is the same on any number of threads.
+Rows are short, and the processor would mispredict the end of each. So they are padded to groups of four entries, and a
+sweep is one flat loop over those. Chunks of one stage do not read each other's rows, so the result is the same on any
+number of threads.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+from numpy.typing import DTypeLike
 
 from fastbiharm._support.hints import Chunk, bounds, prefetch
-from fastbiharm._support.instructions import opaque
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
-from fastbiharm.linalg._blocks import Rows
-from fastbiharm.linalg._lanes import load, store, zero
+from fastbiharm.linalg._blocks import Rows, running_total
+from fastbiharm.linalg._lanes import load, store, weight_at, zero
 
-_ENTRIES_AHEAD = 48  # enough loads are then under way to hide the latency of memory
-_STREAM_AHEAD = 256  # entries of the matrix itself, since the processor stops fetching ahead at each page
-_ROWS_AHEAD = 16
+_GROUP = 4  # entries; two are as fast on networks and slower on meshes, and eight are mostly padding
+_GROUPS_AHEAD = 48  # enough loads are then under way to hide the latency of memory
 
 
 class Triangle(NamedTuple):
-    """Row i stands for out[t] = own[i] b[t] + scale[i] Σ matrix[i, j] x[j], where t = targets[i].
+    """Row i stands for block[targets[i]] = own[i] block[sources[i]] + scale[i] Σ matrix[i, j] block[offset + j].
 
-    Empty factors are ones, and empty targets are the rows themselves.
+    Empty factors are ones. Without sources there is no first term.
     """
 
     matrix: Rows
     scale: Array
     own: Array
+    sources: Array
     targets: Array
+    offset: int = 0
+
+
+class _Groups(NamedTuple):
+    """In the order of the sweep."""
+
+    targets: Array
+    columns: Array
+    weights: Array
 
 
 class Sweep:
-    def __init__(self, triangle: Triangle, loop: Loop, *, is_reversed: bool = False) -> None:
+    def __init__(self, triangle: Triangle, loop: Loop, dtype: DTypeLike, *, is_reversed: bool = False) -> None:
         """A reversed sweep takes all rows from last to first."""
-        self._triangle = triangle
-        self._step = -1 if is_reversed else 1
-        self._loop = loop.backwards() if is_reversed else loop
+        lengths = triangle.matrix.stop - triangle.matrix.start + np.uint32(len(triangle.sources) > 0)
+        cuts = running_total(np.maximum((lengths + np.uint32(_GROUP - 1)) // np.uint32(_GROUP), 1), np.int64)
+        count = cuts[-1]
+        self._groups = _Groups(
+            np.empty(count, np.uint32), np.empty(_GROUP * count, np.uint32), np.empty(_GROUP * count, dtype)
+        )
+        if is_reversed:
+            np.subtract(count, cuts, out=cuts)
+            self._loop = Loop(cuts[loop.ends], cuts[loop.begins], loop.stage_ends).backwards()
+        else:
+            self._loop = Loop(cuts[loop.begins], cuts[loop.ends], loop.stage_ends)
+        loop._replace(stage_ends=loop.stage_ends[-1:]).run(_fill, triangle, cuts, self._groups)
 
-    def __call__(self, b: Array, x: Array, out: Array) -> None:
-        """They may share their memory. An empty b is zero."""
-        self._loop.run(_sweep, self._triangle, self._step, b, x, out)
+    def __call__(self, block: Array) -> None:
+        self._loop.run(_sweep, self._groups, block)
 
 
 @lean_kernel
-def _sweep(chunk: Chunk, a: Triangle, step: int, b: Array, x: Array, out: Array) -> None:
+def _fill(chunk: Chunk, a: Triangle, cuts: Array, out: _Groups) -> None:
+    """Row i gets the groups between cuts i and i + 1. Padding points to a row that has been written."""
+    (starts, stops, columns, weights), scale, own, sources, targets, offset = a
+    for i in range(*bounds(chunk)):
+        first, stop = np.uint64(min(cuts[i], cuts[i + 1])), np.uint64(max(cuts[i], cuts[i + 1]))
+        filler = sources[i] if len(sources) else np.uint32(offset)
+        for lane in range(_GROUP):
+            place = np.uint64(_GROUP) * stop - np.uint64(1 + lane)
+            out.columns[place], out.weights[place] = filler, 0
+        place = np.uint64(_GROUP) * first
+        out.targets[first] = targets[i]
+        if len(sources):
+            out.columns[place], out.weights[place] = sources[i], weight_at(own, i)
+            place += np.uint64(1)
+        factor = weight_at(scale, i)
+        for p in range(np.uint64(starts[i]), np.uint64(stops[i])):
+            out.targets[place // np.uint64(_GROUP)] = targets[i]
+            out.columns[place], out.weights[place] = offset + columns[p], factor * weight_at(weights, p)
+            place += np.uint64(1)
+
+
+@lean_kernel
+def _sweep(chunk: Chunk, a: _Groups, block: Array) -> None:
+    """Each group stores the sum of its row so far. Only a row's first group reads the row's old value."""
     begin, end = bounds(chunk)
-    (starts, stops, columns, weights), scale, own, targets = a
-    for turn in range(end - begin):
-        i = np.uint64(begin + turn if step > 0 else end - 1 - turn)
-        row = i
-        if len(targets):
-            row = np.uint64(targets[i])
-            prefetch(out, targets[min(i + np.uint64(step * _ROWS_AHEAD), np.uint64(len(targets) - 1))])
-        else:
-            prefetch(out, np.int64(row) + step * _ROWS_AHEAD)
-        total = zero(x)
-        start, stop = np.uint64(starts[i]), np.uint64(stops[i])
-        has_room = np.int64(stop) + _ENTRIES_AHEAD <= len(columns) if step > 0 else np.int64(start) >= _ENTRIES_AHEAD
-        ahead = np.uint64(step * _ENTRIES_AHEAD if has_room else 0)
-        prefetch(columns, np.int64(start) + step * _STREAM_AHEAD)
-        prefetch(weights, np.int64(start) + step * _STREAM_AHEAD)
-        p, stop = (start, stop) if step > 0 else (stop - np.uint64(1), start - np.uint64(1))
-        while p != stop:
-            prefetch(x, columns[p + ahead])
-            total += weights[p] * load(x, columns[p]) if len(weights) else load(x, columns[p])
-            p = opaque(p + np.uint64(step))
-        if len(scale):
-            total *= scale[i]
-        if len(b):
-            total += own[i] * load(b, row) if len(own) else load(b, row)
-        store(out, row, total)
+    targets, columns, weights = a
+    total, previous = zero(block), np.int64(-1)
+    for group in range(np.uint64(begin), np.uint64(end)):
+        ahead = min(group + np.uint64(_GROUPS_AHEAD), np.uint64(len(targets) - 1))
+        prefetch(block, targets[ahead])
+        part = zero(block)
+        for lane in range(_GROUP):
+            prefetch(block, columns[np.uint64(_GROUP) * ahead + np.uint64(lane)])
+            p = np.uint64(_GROUP) * group + np.uint64(lane)
+            part += weights[p] * load(block, columns[p])
+        total = np.float32(targets[group] == previous) * total + part
+        previous = np.int64(targets[group])
+        store(block, previous, total)

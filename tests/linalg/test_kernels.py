@@ -21,10 +21,11 @@ def test_a_sweep_solves_a_triangle(is_reversed, n_jobs):
     matrix = rng.random((n, n)) * (rng.random((n, n)) < 0.2) * (may_read.T if is_reversed else may_read) / 4
     scale, own, b = rng.random(n), rng.random(n), rng.random((n, WIDTH))
     stages = Loop.of_stages([(begins, begins + 10) for begins in np.arange(0, n, 10).reshape(3, 4)])
-    triangle = Triangle(Rows.of(Csr.of(sp.csr_array(matrix))), scale, own, np.arange(0, dtype=np.uint32))
+    rows = np.arange(n, dtype=np.uint32)
+    triangle = Triangle(Rows.of(Csr.of(sp.csr_array(matrix))), scale, own, rows, rows)
     x = as_block(b, np.float64)
     with workers.using(n_jobs):
-        Sweep(triangle, stages, is_reversed=is_reversed)(x, x, x)
+        Sweep(triangle, stages, np.float64, is_reversed=is_reversed)(x)
     np.testing.assert_allclose(x, np.linalg.solve(np.eye(n) - scale[:, None] * matrix, own[:, None] * b))
 
 

@@ -49,7 +49,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
     stray, squares = _passes.summed(loop, _move_out, x, rows, r, n_sums=2)
     if (stray**2 > _HARMLESS_STRAY**2 * squares).any() and drain.any():  # as where elimination has left only rounding
         stray = _passes.summed(loop, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
-    z = cycle(r)
+    z = cycle()
     energy = first_energy = _passes.summed(loop, _first_direction, r, z, p)[0]
     limits = np.finfo(x.dtype)
     underflow = len(r) * limits.tiny / limits.eps
@@ -59,7 +59,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
         workers.checkpoint()
         alpha = _ratio(energy, _passes.multiply(matrix, ground, p, out=q), energy > floor)
         stray = _passes.summed(loop, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
-        cycle(r)
+        cycle()
         previous, energy = energy, _passes.dot(r, z)
         if not np.isfinite(energy).all():
             break

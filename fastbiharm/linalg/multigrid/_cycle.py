@@ -18,24 +18,23 @@ class Cycle:
     def __init__(self, levels: list[Level], dtype: DTypeLike) -> None:
         self._levels = levels
         n = levels[0].n
-        self.residual, self.direction = new_block(n, dtype), new_block(n, dtype)  # for conjugate gradients
-        self._block = new_block(n_rows(levels) - 2 * n, dtype)
-        self.spare = self._block[n : 2 * n]  # between calls
+        self._block = new_block(n_rows(levels) - n, dtype)
+        self.residual, self._result, self.spare = self._block[: 3 * n].reshape(3, n, -1)  # it is spare between calls
+        self.direction = new_block(n, dtype)  # for conjugate gradients
 
-    def __call__(self, b: np.ndarray) -> np.ndarray:
-        """About L⁺b, in a block that the next call overwrites."""
-        self._visit(0, b, self._block)
-        return self._block[: len(b)]
+    def __call__(self) -> np.ndarray:
+        """About L⁺ times `residual`, in a block that the next call overwrites."""
+        self._visit(0, self._block)
+        return self._result
 
-    def _visit(self, depth: int, b: np.ndarray, block: np.ndarray) -> None:
+    def _visit(self, depth: int, block: np.ndarray) -> None:
         level = self._levels[depth]
-        coarse = block[2 * level.n :]
-        level.smoother.down(b, block)
+        own = level.smoother.down(block)
+        coarse = own[2 * level.n :]
         if level.elimination is not None:
             level.elimination.forward(coarse)
         if depth + 1 < len(self._levels):
-            kept = coarse[level.n_aggregates - self._levels[depth + 1].n :]
-            self._visit(depth + 1, kept, kept)
+            self._visit(depth + 1, coarse[level.n_aggregates - self._levels[depth + 1].n :])
         if level.elimination is not None:
             level.elimination.backward(coarse)
-        level.smoother.up(block)
+        level.smoother.up(own)

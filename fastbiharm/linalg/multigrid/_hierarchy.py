@@ -59,7 +59,7 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
         if _is_mesh_like(matrix, coarse.matrix):
             coarse.matrix.weights[:] /= _FIRST_OVER_CORRECTION if is_first else _OVER_CORRECTION
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
-        arguments = matrix, degree, ground, coarse.group, coarse.members, core, dtype
+        arguments = matrix, degree, ground, coarse.group, coarse.members, core, dtype, is_first
         laying_out.append(workers.Task(_level, *arguments, size=matrix.n_entries))
     return [task.result() for task in reversed(laying_out)][::-1]
 
@@ -72,12 +72,13 @@ def _level(
     members: Csr,
     below: Reduction,
     dtype: DTypeLike,
+    is_first: bool,
 ) -> Level:
     n_aggregates = members.n_rows
     rows = np.empty(n_aggregates, np.uint32)
     rows[np.concatenate([below.gone, below.kept])] = np.arange(n_aggregates, dtype=np.uint32)
     return Level(
-        smoother=Smoother(matrix, degree + ground, group, members, rows, dtype),
+        smoother=Smoother(matrix, degree + ground, group, members, rows, dtype, keeps_b=is_first),
         n_aggregates=n_aggregates,
         elimination=_kron.substitution(below, rows, dtype),
         parent=_kron.heirs(below, n_aggregates).take(group),

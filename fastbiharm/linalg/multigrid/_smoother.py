@@ -12,7 +12,7 @@ chunk i of the rows runs in stage i mod `_STAGES`, and C has the edges between t
 the sweep is Jacobi's, which does not damp what alternates. So, as in their ℓ1 smoother, a vertex with much of its
 weight in C gets a loop, which adds alike to D and to C.
 
-A level's block holds y, then x, and then the aggregates. y may take the place of b.
+A level's block holds y, then x, and then the aggregates. y takes the place of b, unless b is to be kept in front of it.
 """
 
 from typing import Any
@@ -41,7 +41,7 @@ class Smoother:
     """Row g of `members` lists the aggregate g, which has the row coarse_rows[g] among the aggregates."""
 
     def __init__(
-        self, a: Csr, diagonal: Array, group: Array, members: Csr, coarse_rows: Array, dtype: DTypeLike
+        self, a: Csr, diagonal: Array, group: Array, members: Csr, coarse_rows: Array, dtype: DTypeLike, keeps_b: bool
     ) -> None:
         n = a.n_rows
         loop = Loop.balanced(a.indptr, min(max(a.n_entries // _CHUNK, 1), _MOST_CHUNKS))
@@ -54,29 +54,33 @@ class Smoother:
         n_earlier, n_concurrent = np.empty((2, n), np.uint32)
         loops = np.empty(n)
         loop.run(_classify, a, diagonal, stage_of, leads, n_earlier, n_concurrent, loops)
-        scale, none = (1 / (diagonal + loops)).astype(dtype), group[:0]
+        scale = (1 / (diagonal + loops)).astype(dtype)
         lengths = a.lengths + np.uint32(1)  # with the loop
         earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
         for_up = Rows.with_room(lengths + n_concurrent + np.uint32(1), dtype)
         loop.run(_fill, a, leads, loops, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
+        self._y = n if keeps_b else 0
+        rows, x, ones = np.arange(n, dtype=np.uint32), self._y + n, scale[:0]
+        self._down = Sweep(Triangle(earlier, scale, scale, rows, rows + np.uint32(x), offset=x), stages, dtype)
+        del earlier
+        self._up = Sweep(Triangle(for_up, scale, ones, rows + np.uint32(n), rows), stages, dtype, is_reversed=True)
+        del for_up
+
         before = running_total(workers.take(lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
         others = Rows.with_room(np.diff(before), dtype)
         by_aggregates = Loop.balanced(before)
         by_aggregates.run(_fill_restriction, a, leads, loops, members, others, scratch=slots)
+        self._restrict = Sweep(Triangle(others, ones, ones, rows[:0], aggregate_rows, offset=n), by_aggregates, dtype)
 
-        self._n = n
-        self._down = Sweep(Triangle(earlier, scale, scale, none), stages)
-        self._restrict = Sweep(Triangle(others, scale[:0], scale[:0], aggregate_rows), by_aggregates)
-        self._up = Sweep(Triangle(for_up, scale, scale[:0], none), stages, is_reversed=True)
+    def down(self, block: Array) -> Array:
+        """For a block that begins with b. Returns the level's own, with the coarse currents in it."""
+        self._down(block)
+        own = block[self._y :]
+        self._restrict(own)
+        return own
 
-    def down(self, b: Array, block: Array) -> None:
-        """Leaves the coarse currents in the block."""
-        x = block[self._n :]
-        self._down(b, x, x)
-        self._restrict(b[:0], x, block)
-
-    def up(self, block: Array) -> None:
-        self._up(block[self._n :], block, block)
+    def up(self, own: Array) -> None:
+        self._up(own)
 
 
 @lean_kernel

@@ -52,7 +52,12 @@ def test_a_cycle_is_symmetric_and_definite(shape, monkeypatch):
     currents = np.diff(np.eye(n), axis=1)
     cycle = Cycle(levels, np.float64)
     blocks = (as_block(currents[:, start : start + WIDTH], np.float64) for start in range(0, n - 1, WIDTH))
-    potentials = np.hstack([cycle(block).copy() for block in blocks])
+
+    def applied(block):
+        cycle.residual[:] = block
+        return cycle().copy()
+
+    potentials = np.hstack(list(map(applied, blocks)))
     form = currents.T @ potentials[:, : n - 1]
     np.testing.assert_allclose(form, form.T, atol=1e-10)
     assert np.linalg.eigvalsh(form)[0] > 0
