@@ -14,6 +14,7 @@ from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 _WORD = ir.IntType(64)
+_CACHE_LINE = 64  # bytes
 _REPLAY = ir.FunctionType(ir.VoidType(), [_WORD] * 5)  # of the address of a record, and the four numbers of a chunk
 
 
@@ -30,7 +31,9 @@ def _emit_prefetch(context: BaseContext, builder: ir.IRBuilder, signature: Signa
     flag = ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [pointer, flag(0), flag(3), flag(1)])  # to read, into every cache, as data
+    for line in range(2 if array.ndim == 2 and array.dtype == types.float64 else 1):  # a block's row is so long
+        address = builder.gep(pointer, [_WORD(line * _CACHE_LINE)])
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, into every cache, as data
     return context.get_dummy_value()
 
 

@@ -12,9 +12,8 @@ from numpy import ndarray as Array
 
 from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch
-from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
@@ -77,17 +76,16 @@ class NearBiharmonic(ControlVariate):
 
 def _by_hubs(laplacian: Laplacian) -> tuple[Csr, Array]:
     """Each edge in the row of its end with more neighbours, and the edge of each entry."""
+    degrees, u, v = laplacian.matrix.lengths, laplacian.u, laplacian.v
     hubs, others = np.empty((2, laplacian.m), np.uint32)
-    Loop.even(laplacian.m, row_size=2).run(_orient, laplacian.matrix.lengths, laplacian.u, laplacian.v, hubs, others)
+
+    def orient(run: slice) -> None:
+        swap = (u[run] ^ v[run]) * (degrees.take(u[run]) < degrees.take(v[run]))
+        hubs[run], others[run] = u[run] ^ swap, v[run] ^ swap
+
+    workers.by_slices(orient, laplacian.m, row_size=2)
     edges, starts = grouped(hubs, laplacian.n)
     return Csr(starts[:-1], workers.take(others, edges), np.empty(0)), edges
-
-
-@lean_kernel
-def _orient(chunk: Chunk, degrees: Array, u: Array, v: Array, hubs: Array, others: Array) -> None:
-    for e in range(*bounds(chunk)):
-        hubs[e] = chosen(degrees[u[e]] >= degrees[v[e]], u[e], v[e])
-        others[e] = u[e] ^ v[e] ^ hubs[e]
 
 
 @lean_kernel
