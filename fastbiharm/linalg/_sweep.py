@@ -19,7 +19,8 @@ from fastbiharm.linalg._blocks import Rows, running_total
 from fastbiharm.linalg._lanes import load, store, weight_at, zero
 
 _GROUP = 4  # entries; two are as fast on networks and slower on meshes, and eight are mostly padding
-_GROUPS_AHEAD = 48  # enough loads are then under way to hide the latency of memory
+_AHEAD = 192  # entries; enough loads are then under way to hide the latency of memory
+_STREAM_AHEAD = 4 * _AHEAD  # in the matrix itself, which the processor does not fetch far enough ahead
 
 
 class Triangle(NamedTuple):
@@ -50,9 +51,8 @@ class Sweep:
         lengths = triangle.matrix.stop - triangle.matrix.start + np.uint32(len(triangle.sources) > 0)
         cuts = running_total(np.maximum((lengths + np.uint32(_GROUP - 1)) // np.uint32(_GROUP), 1), np.int64)
         count = cuts[-1]
-        self._groups = _Groups(
-            np.empty(count, np.uint32), np.empty(_GROUP * count, np.uint32), np.empty(_GROUP * count, dtype)
-        )
+        columns = np.empty(_GROUP * count + _AHEAD, np.uint32)  # fetching ahead may point anywhere
+        self._groups = _Groups(np.empty(count, np.uint32), columns, np.empty(_GROUP * count, dtype))
         if is_reversed:
             np.subtract(count, cuts, out=cuts)
             self._loop = Loop(cuts[loop.ends], cuts[loop.begins], loop.stage_ends).backwards()
@@ -94,12 +94,13 @@ def _sweep(chunk: Chunk, a: _Groups, block: Array) -> None:
     targets, columns, weights = a
     total, previous = zero(block), np.int64(-1)
     for group in range(np.uint64(begin), np.uint64(end)):
-        ahead = min(group + np.uint64(_GROUPS_AHEAD), np.uint64(len(targets) - 1))
-        prefetch(block, targets[ahead])
-        part = zero(block)
+        first, part = np.uint64(_GROUP) * group, zero(block)
+        prefetch(targets, group + np.uint64(_STREAM_AHEAD))
+        prefetch(columns, first + np.uint64(_STREAM_AHEAD))
+        prefetch(weights, first + np.uint64(_STREAM_AHEAD))
         for lane in range(_GROUP):
-            prefetch(block, columns[np.uint64(_GROUP) * ahead + np.uint64(lane)])
-            p = np.uint64(_GROUP) * group + np.uint64(lane)
+            p = first + np.uint64(lane)
+            prefetch(block, columns[p + np.uint64(_AHEAD)])
             part += weights[p] * load(block, columns[p])
         total = np.float32(targets[group] == previous) * total + part
         previous = np.int64(targets[group])
