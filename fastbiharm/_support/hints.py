@@ -25,3 +25,11 @@ def bounds(chunk: Chunk) -> tuple[int, int]:
 
 def prefetch(array: np.ndarray, row: int | np.integer) -> None:
     """Start loading a row of a contiguous array."""
+
+
+def short_range(start: int | np.integer, stop: int | np.integer) -> range:
+    """For the few entries of a sparse row. Its numbers are unsigned, which spares numba its test for negative indices.
+
+    It is never unrolled. That would take long to compile, and give the loop three ends to mispredict.
+    """
+    return range(start, stop)

@@ -1,4 +1,4 @@
-"""Instructions that numba has no words for: fetching ahead, choosing without a branch, and sharing work."""
+"""Instructions that numba has no words for: fetching ahead, short loops, choosing without a branch, sharing work."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +8,10 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.cpu import CPUContext
+from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing import Signature
 
-from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch
+from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch, short_range
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 _WORD = ir.IntType(64)
@@ -42,17 +43,38 @@ def _type_prefetch(_: Any) -> Callable[[types.Array, types.Integer], types.Type]
     return lambda array, row: types.void
 
 
-@intrinsic
-def opaque(_: object, index: types.Integer) -> tuple:
-    """The index itself, unknown to the compiler, which then cannot unroll its loop.
+class _ShortRange(types.SimpleIteratorType):
+    def __init__(self) -> None:
+        super().__init__("short_range", types.uint64)
 
-    An unrolled loop has three ends to mispredict, and a short row cannot repay that.
-    """
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
-        return builder.asm(ir.FunctionType(args[0].type, [args[0].type]), "", "=r,0", args, side_effect=False)
+@extending.register_model(_ShortRange)
+class _ShortRangeModel(extending.models.StructModel):
+    def __init__(self, manager: object, kind: _ShortRange) -> None:
+        super().__init__(manager, kind, [("next", types.EphemeralPointer(types.uint64)), ("stop", types.uint64)])
 
-    return index(index), emit
+
+@extending.type_callable(short_range)
+def _type_short_range(_: Any) -> Callable[[types.Integer, types.Integer], types.Type]:
+    return lambda start, stop: _ShortRange()
+
+
+@extending.lower_builtin(short_range, types.Integer, types.Integer)
+def _emit_short_range(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> Any:
+    start, stop = (context.cast(builder, *each, types.uint64) for each in zip(args, signature.args, strict=True))
+    return cgutils.make_anonymous_struct(builder, [cgutils.alloca_once_value(builder, start), stop])
+
+
+@extending.lower_builtin("iternext", _ShortRange)
+@iternext_impl(RefType.UNTRACKED)
+def _emit_next(_: BaseContext, builder: ir.IRBuilder, __: Signature, args: list[ir.Value], result: Any) -> None:
+    """An empty piece of assembly hides the step from the compiler, which then cannot count the turns."""
+    place, stop = cgutils.unpack_tuple(builder, args[0])
+    index = builder.load(place)
+    result.set_valid(builder.icmp_unsigned("<", index, stop))
+    result.yield_(index)
+    hidden = builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [builder.add(index, _WORD(1))], side_effect=False)
+    builder.store(hidden, place)
 
 
 @intrinsic

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr
@@ -100,18 +100,18 @@ def _choose(
             choices[i, slot] = (labels[i] + slot) % count
         if width == count:
             continue
-        for p in range(indptr[i], indptr[i + 1]):
+        for p in short_range(indptr[i], indptr[i + 1]):
             pull[labels[indices[p]]] += weights[p]
         pull[labels[i]] = 0
         for slot in range(1, width):
             best, strongest = -1, 0.0
-            for p in range(indptr[i], indptr[i + 1]):
+            for p in short_range(indptr[i], indptr[i + 1]):
                 if pull[labels[indices[p]]] > strongest:
                     best, strongest = labels[indices[p]], pull[labels[indices[p]]]
             if best < 0:
                 break
             choices[i, slot], pull[best] = best, 0
-        for p in range(indptr[i], indptr[i + 1]):
+        for p in short_range(indptr[i], indptr[i + 1]):
             pull[labels[indices[p]]] = 0
 
 
@@ -119,7 +119,7 @@ def _choose(
 def _weight_inside(indptr: Array, indices: Array, weights: Array, labels: Array, count: int) -> Array:
     inside = np.zeros(count)
     for i in range(len(labels)):
-        for p in range(indptr[i], indptr[i + 1]):
+        for p in short_range(indptr[i], indptr[i + 1]):
             inside[labels[i]] += weights[p] if labels[indices[p]] == labels[i] else 0.0
     return inside
 
@@ -146,7 +146,7 @@ def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: 
             slot_of[c] = slot
             volume[c] -= degree[i] * belief[i, slot]
             logs[slot], odds[slot] = prior[c] - field[c] * degree[i] * volume[c], 1
-        for p in range(first, indptr[i + 1]):
+        for p in short_range(first, indptr[i + 1]):
             ahead = min(int(p) + _AHEAD, len(indices) - 1)
             prefetch(choices, indices[ahead])
             prefetch(incoming, reverse[ahead])
@@ -178,7 +178,7 @@ def _sweep(indptr: Array, indices: Array, weights: Array, degree: Array, model: 
             belief[i, slot] = odds[slot] / total
             volume[choices[i, slot]] += degree[i] * belief[i, slot]
             slot_of[choices[i, slot]] = -1
-        for p in range(first, indptr[i + 1]):
+        for p in short_range(first, indptr[i + 1]):
             total = 0.0
             for slot in range(own):
                 logs[slot] = odds[slot] / factors[p - first, slot]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import portable
 from fastbiharm._support.loops import Loop
 
@@ -49,7 +49,7 @@ def _breadth_first(
             component[v], place[v] = count, head - starts[count]
             prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
             prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
-            for p in range(indptr[v], indptr[v + 1]):
+            for p in short_range(indptr[v], indptr[v + 1]):
                 w = indices[p]
                 order[np.uint64(tail)] = w
                 tail += 1 - int(is_met[w])
@@ -81,7 +81,7 @@ def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Ar
 def _lowest_neighbors(chunk: Chunk, indptr: Array, indices: Array, parent: Array) -> None:
     for v in range(*bounds(chunk)):
         lowest = v
-        for p in range(indptr[v], indptr[v + 1]):
+        for p in short_range(indptr[v], indptr[v + 1]):
             lowest = min(lowest, indices[p])
         parent[v] = lowest
 
@@ -105,7 +105,7 @@ def _reach(
     """The range of the numbers of each vertex and its neighbours, but for its parent."""
     for v in range(*bounds(chunk)):
         low = high = first[v]
-        for p in range(indptr[v], indptr[v + 1]):
+        for p in short_range(indptr[v], indptr[v + 1]):
             number = first[v if indices[p] == parent[v] else indices[p]]
             low, high = min(low, number), max(high, number)
         lowest[v], highest[v] = low, high
@@ -196,7 +196,7 @@ def _copy_rows(
         prefetch(indptr, members[min(i + 2 * _AHEAD, end - 1)])
         prefetch(indices, indptr[members[min(i + _AHEAD, end - 1)]])
         p = indptr[members[i]]
-        for q in range(starts[i], starts[i + 1]):
+        for q in short_range(starts[i], starts[i + 1]):
             columns[q] = position[indices[p]]
             if len(data):
                 values[q] = data[p]
@@ -226,7 +226,7 @@ def upper_triangle(
     count, mirrored = 0, True
     for i in range(len(cursor)):
         # The rows above have passed every entry below the diagonal that mirrors one of theirs.
-        for p in range(cursor[i], indptr[i + 1]):
+        for p in short_range(cursor[i], indptr[i + 1]):
             j = indices[p]
             if j > i and count < len(ends):
                 ends[count, 0], ends[count, 1], q = i, j, cursor[j]

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.hints import Chunk, bounds, prefetch
-from fastbiharm._support.instructions import opaque
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import Kernel, lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg._blocks import WIDTH, Csr
@@ -41,14 +40,12 @@ def _multiply(chunk: Chunk, a: Csr, ground: Array, x: Array, out: Array, sums: A
         here = load(x, i)
         current = (ground[i] if len(ground) else 0.0) * here
         twice_spent = 2 * current * here
-        p, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-        while p != stop:
+        for p in short_range(indptr[i], indptr[i + 1]):
             prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
             drop = here - load(x, indices[p])
             flow = weights[p] * drop if len(weights) else drop
             current += flow
             twice_spent += flow * drop
-            p = opaque(p + np.uint64(1))
         energy += like(sums, twice_spent)
         if len(out):
             store(out, i, current)
@@ -67,11 +64,9 @@ def _residual(chunk: Chunk, a: Csr, ground: Array, b: Array, x: Array, factor: f
     for i in range(*bounds(chunk)):
         here = load(x, i)
         rest = load(b, i) - (ground[i] if len(ground) else 0.0) * here
-        p, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-        while p != stop:
+        for p in short_range(indptr[i], indptr[i + 1]):
             prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
             rest -= weight_at(weights, p) * (here - load(x, indices[p]))
-            p = opaque(p + np.uint64(1))
         store(out, i, like(out, factor * rest))
 
 

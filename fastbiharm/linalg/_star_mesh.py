@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
@@ -82,7 +82,7 @@ def _choose(a: Rows, candidates: Array, is_chosen: Array, growth: Array) -> None
         prefetch(a.indices, a.start[near])
         if growth[i] == 0:
             is_chosen[i] = 1
-            for p in range(a.start[i], a.stop[i]):
+            for p in short_range(a.start[i], a.stop[i]):
                 growth[a.indices[p]] += a.stop[i] - a.start[i]
 
 
@@ -124,10 +124,10 @@ def _stars(chunk: Chunk, a: Rows, ground: Array, split: Split, stars: Csr, inver
     for j in range(*bounds(chunk)):
         i, q = split.gone[j], stars.indptr[j]
         pivot = ground[i]
-        for p in range(a.start[i], a.stop[i]):
+        for p in short_range(a.start[i], a.stop[i]):
             pivot += weight_at(a.weights, p)
         inverse_pivots[j] = 1 / pivot
-        for p in range(a.start[i], a.stop[i]):
+        for p in short_range(a.start[i], a.stop[i]):
             stars.indices[q], stars.weights[q] = split.position[a.indices[p]], weight_at(a.weights, p)
             q += np.uint32(1)
 
@@ -151,24 +151,24 @@ def _mesh(
     q = np.uint64(split.room[begin])
     for row in range(begin, end):
         i, first, n_stars = split.kept[row], q, np.uint64(0)
-        for p in range(a.start[i], a.stop[i]):
+        for p in short_range(a.start[i], a.stop[i]):
             prefetch(split.position, a.indices[min(p + _ENTRIES_AHEAD, len(a.indices) - 1)])
             column = split.position[a.indices[p]]
             out.indices[q], out.weights[q], centers[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one
             q, n_stars = q + np.uint64(column >= 0), n_stars + np.uint64(column < 0)
         slot[row] = split.room[end]  # what returns to the row goes to the end of the room, which is then spare
-        for star in range(n_stars):
+        for star in short_range(0, n_stars):
             start = stars.indptr[np.uint32(~split.position[a.indices[centers[star]]])]
             prefetch(stars.indices, start)
             prefetch(stars.weights, start)
             prefetch(inverse_pivots, np.uint32(~split.position[a.indices[centers[star]]]))
-        for star in range(n_stars):
+        for star in short_range(0, n_stars):
             j, weight = np.uint32(~split.position[a.indices[centers[star]]]), weight_at(a.weights, centers[star])
             multiplier = weight * inverse_pivots[j]
             if len(leaks):
                 ground[row] += multiplier * leaks[j]
-            for r in range(stars.indptr[j], stars.indptr[j + 1]):
+            for r in short_range(stars.indptr[j], stars.indptr[j + 1]):
                 column = stars.indices[r]
                 is_new = slot[column] <= first  # as likely as not, so it takes no branch
                 place = chosen(is_new, q, slot[column] - one)
@@ -200,7 +200,7 @@ def eliminate_all(weights: Array, ground: Array, inverse_pivots: Array) -> None:
 def follow_strongest(chunk: Chunk, gone: Array, stars: Csr, heir: Array) -> None:
     for j in range(*bounds(chunk)):
         strongest, best = 0.0, gone[j]
-        for p in range(stars.indptr[j], stars.indptr[j + 1]):
+        for p in short_range(stars.indptr[j], stars.indptr[j + 1]):
             best = chosen(stars.weights[p] > strongest, stars.indices[p], best)
             strongest = max(stars.weights[p], strongest)
         heir[gone[j]] = heir[best]

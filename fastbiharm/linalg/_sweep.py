@@ -11,8 +11,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support.hints import Chunk, bounds, prefetch
-from fastbiharm._support.instructions import opaque
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg._blocks import Rows, running_total
@@ -80,11 +79,10 @@ def _fill(chunk: Chunk, a: Triangle, cuts: Array, out: _Groups) -> None:
             out.columns[place], out.weights[place] = sources[i], weight_at(own, i)
             place += np.uint64(1)
         factor = weight_at(scale, i)
-        p, stop = np.uint64(starts[i]), np.uint64(stops[i])
-        while p != stop:
+        for p in short_range(starts[i], stops[i]):
             out.targets[place // np.uint64(_GROUP)] = targets[i]
             out.columns[place], out.weights[place] = offset + columns[p], factor * weight_at(weights, p)
-            place, p = place + np.uint64(1), opaque(p + np.uint64(1))
+            place += np.uint64(1)
 
 
 @lean_kernel

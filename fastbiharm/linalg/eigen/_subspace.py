@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg import _bases, _passes
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, randomize, zero_block
@@ -89,7 +89,7 @@ def _recur(chunk: Chunk, a: Csr, degree: Array, mass: Array, coefficients: Array
     last = np.uint64(len(a.indices) - 1)
     for i in range(*bounds(chunk)):
         here, flow = load(x, i), zero(x)
-        for p in range(np.uint64(a.indptr[i]), np.uint64(a.indptr[i + 1])):
+        for p in short_range(a.indptr[i], a.indptr[i + 1]):
             prefetch(x, a.indices[min(p + np.uint64(_AHEAD), last)])
             flow += weight_at(a.weights, p) * (here - load(x, a.indices[p]))
         image = (1 / degree[i]) * (flow - mass[i] * (values * here))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg._blocks import Csr
 
@@ -45,7 +45,7 @@ def _search(a: Csr, source: int, most: int, hops: Array, queue: Array) -> None:
     while head < tail < most and tail - head < _HOPELESS_WIDTH:
         i = queue[head]
         prefetch(a.indices, a.indptr[queue[min(head + _AHEAD, tail - 1)]])
-        for p in range(a.indptr[i], a.indptr[i + 1]):
+        for p in short_range(a.indptr[i], a.indptr[i + 1]):
             j = a.indices[p]
             if hops[j] < 0:
                 queue[tail], hops[j] = j, hops[i] + 1

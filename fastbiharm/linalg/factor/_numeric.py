@@ -12,8 +12,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import blas, workers
-from fastbiharm._support.hints import prefetch
-from fastbiharm._support.instructions import opaque
+from fastbiharm._support.hints import prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel, step_kernel
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._lanes import LINE, load_line, store_line, weight_at
@@ -126,7 +125,7 @@ def _assemble(f: Fronts, s: int, network: _Network, terms: int, addresses: Array
         prefetch(weights, indptr[order[min(column + _AHEAD // 2, len(order) - 1)]])
         j, vertex = np.uint64(column - f.first[s]), order[column]
         front[j, len(front)] += ground[vertex]
-        for p in range(indptr[vertex], indptr[vertex + 1]):
+        for p in short_range(indptr[vertex], indptr[vertex + 1]):
             if place[indices[p]] > column:
                 front[j, np.uint64(place_in(f, s, place[indices[p]]))] += weight_at(weights, p)
 
@@ -143,12 +142,10 @@ def _eliminate_panel(
         for x in range(np.int64(i + one) & -LINE, front.shape[2], LINE):
             for q in range(terms):
                 line = load_line(front[q, i], x)
-                j = np.uint64(begin)
-                while j < np.minimum(i, np.uint64(end)):
+                for j in short_range(begin, np.minimum(i, np.uint64(end))):
                     at = np.uint64(f.entry[first + j]) + i - j - one
                     for r in range(q + 1):
                         line += out.multipliers[r, at] * load_line(front[q - r, j], x)
-                    j = opaque(j + one)
                 store_line(front[q, i], x, line)
         if i < np.uint64(end):
             _divide_by_pivot(front, i, first + i, np.uint64(f.entry[first + i]), lag, out)
@@ -165,23 +162,20 @@ def _divide_by_pivot(front: Array, j: int, column: int, entry: int, lag: int, ou
     height, after = np.uint64(front.shape[1]), j + np.uint64(1)
     for q in range(len(orders)):
         ground[q, column] = front[q, j, height]
-        pivot, i = front[q - lag, j, height] if q >= lag else 0.0, after
-        while i < height:
+        pivot = front[q - lag, j, height] if q >= lag else 0.0
+        for i in short_range(after, height):
             pivot += front[q, j, i]
-            i = opaque(i + np.uint64(1))
         front[q, j, j] = pivot
         rest = 0.0 if q else 1.0
         for r in range(q):
             rest -= inverse[r, column] * front[q - r, j, j]
         inverse[q, column] = rest / front[0, j, j] if front[0, j, j] > 0 else 0.0
-    i = after
-    while i < height:
+    for i in short_range(after, height):
         for q in range(len(orders)):
             multiplier = 0.0
             for r in range(q + 1):
                 multiplier += inverse[r, column] * front[q - r, j, i]
             multipliers[q, entry + i - after] = multiplier
-        i = opaque(i + np.uint64(1))
 
 
 @lean_kernel
@@ -212,11 +206,9 @@ def _hand_up(f: Fronts, s: int, terms: int, addresses: Array) -> None:
     relative = f.relative[f.start[s] : f.start[s + 1]]
     to_ground, one = np.uint64(above.shape[1]), np.uint64(1)
     for i in range(np.uint64(width), np.uint64(height)):
-        x = i + one
-        while x < np.uint64(height):
+        for x in short_range(i + one, height):
             for q in range(terms):
                 above[q, relative[i], relative[x]] += front[q, i, x]
-            x = opaque(x + one)
         for q in range(terms):
             above[q, relative[i], to_ground] += front[q, i, np.uint64(height)]
     close(addresses, s)

@@ -27,7 +27,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import blas, workers
-from fastbiharm._support.instructions import opaque
+from fastbiharm._support.hints import short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel, step_kernel
 from fastbiharm.linalg._lanes import LINE, load_line, store_line
 from fastbiharm.linalg._sorting import grouped
@@ -147,11 +147,9 @@ def _take_tail(f: Fronts, s: int, terms: int, walk: _Walk) -> None:
     relative = f.relative[f.start[s] : f.start[s + 1]]
     row_of_f, its_row_above = np.uint64(height), np.uint64(sizes(f, up)[1])
     for i in range(np.uint64(width), np.uint64(height)):
-        x = np.uint64(width)
-        while x < np.uint64(height):
+        for x in short_range(width, height):
             for layer in range(2 * terms - 1):
                 front[layer, i, x] = above[layer, relative[i], relative[x]]
-            x = opaque(x + np.uint64(1))
         for q in range(terms):
             front[q, row_of_f, i] = above[q, its_row_above, relative[i]]
     walk.n_waiting[up] -= 1
@@ -210,11 +208,10 @@ def _finish_panel(
         for x in range(np.int64(j + one) & -LINE, front.shape[2], LINE):
             stop = np.uint64(end) if is_begun and x >= end else height
             for layer in range(2 * terms - 1):
-                line, i = load_line(front[layer, j], x), j + one
-                while i < stop:
+                line = load_line(front[layer, j], x)
+                for i in short_range(j + one, stop):
                     for r in range((layer if layer < terms else layer - terms) + 1):
                         line += factor.multipliers[r, at + i] * load_line(front[layer - r, i], x)
-                    i = opaque(i + one)
                 store_line(front[layer, j], x, line)
         if j + one < height:
             _finish_column(front, height, j, column, at, factor, walk.nudge, local)
@@ -244,19 +241,16 @@ def _finish_column(
         spread = average = g[q] = 0.0
         for r in range(q + 1):
             g[q] += ground[r, column] * inverse[q - r, column]
-        x = j + one
-        while x < height:
+        for x in short_range(j + one, height):
             for r in range(q + 1):
                 spread += multipliers[r, at + x] * front[q - r, j, x]
                 average += multipliers[r, at + x] * front[q - r, height, x]
-            x = opaque(x + one)
         c[q], mean[q] = nudge * (inverse[q, column] - 0.5 * spread), average
         far = average + (c[q - 1] if q else 0.0)
         for r in range(q):
             far -= g[r] * mean[q - 1 - r]
         front[q, height, j] = far
-    x = j + one
-    while x < height:
+    for x in short_range(j + one, height):
         for q in range(terms):
             common = c[q]
             for r in range(q):
@@ -269,7 +263,6 @@ def _finish_column(
                 e[q] = leak - front[terms + q, j, x]
                 front[terms + q, j, x] = common - leak - e[q]
                 front[terms + q, x, j] = -front[terms + q, j, x]
-        x = opaque(x + one)
 
 
 @step_kernel
@@ -278,7 +271,7 @@ def _read(f: Fronts, s: int, terms: int, wanted: _Wanted, walk: _Walk) -> None:
     for column in range(f.first[s], f.first[s + 1]):
         j = np.uint64(column - f.first[s])
         wanted.of_columns[column] = front[np.uint64(sizes(f, s)[1]), j]
-        for p in range(wanted.starts[column], wanted.starts[column + 1]):
+        for p in short_range(wanted.starts[column], wanted.starts[column + 1]):
             wanted.of_pairs[wanted.ids[p]] = front[j, np.uint64(place_in(f, s, wanted.later[p]))]
     if walk.n_waiting[s] == 0:
         close(walk.addresses, s)

@@ -7,8 +7,7 @@ from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
-from fastbiharm._support.instructions import opaque
+from fastbiharm._support.hints import prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._lanes import load, store
@@ -68,10 +67,9 @@ def _forward(order: Array, entry: Array, start: Array, vertices: Array, multipli
         prefetch(x, order[min(j + _AHEAD, len(order) - 1)])
         prefetch(x, vertices[min(start[j] + 4 * _AHEAD, len(vertices) - 1)])
         current = load(x, order[j])
-        p, row = np.uint64(entry[j]), np.uint64(start[j]) + one
-        while p < np.uint64(entry[j + 1]):
-            store(x, vertices[row], load(x, vertices[row]) + multipliers[p] * current)
-            p, row = opaque(p + one), row + one
+        shift = np.uint64(start[j]) + one - np.uint64(entry[j])
+        for p in short_range(entry[j], entry[j + 1]):
+            store(x, vertices[p + shift], load(x, vertices[p + shift]) + multipliers[p] * current)
 
 
 @lean_kernel
@@ -84,9 +82,9 @@ def _backward(
         j = np.uint64(len(order) - 1 - turn)
         prefetch(x, order[max(len(order) - 1 - turn - _AHEAD, 0)])
         potential = inverse_pivots[j] * load(x, order[j])
-        p = np.uint64(entry[j + one])
+        last = np.uint64(entry[j + one]) - one
         shift = np.uint64(start[j]) + one - np.uint64(entry[j])
-        while p > np.uint64(entry[j]):
-            p = opaque(p - one)
+        for step in short_range(0, entry[j + one] - entry[j]):
+            p = last - step
             potential += multipliers[p] * load(x, vertices[p + shift])
         store(x, order[j], potential)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, kernel
 from fastbiharm.linalg._blocks import Csr
 
@@ -25,7 +25,7 @@ def elimination_tree(a: Csr, order: Array, place: Array) -> Array:
     parent, shortcut = np.full(len(order), -1, np.int32), np.full(len(order), -1, np.int32)
     for i in range(len(order)):
         _fetch_row(a, order, i)
-        for p in range(a.indptr[order[i]], a.indptr[order[i] + 1]):
+        for p in short_range(a.indptr[order[i]], a.indptr[order[i] + 1]):
             j = np.int64(place[a.indices[p]])
             while 0 <= j < i:
                 following = shortcut[j]
@@ -67,7 +67,7 @@ def column_counts(a: Csr, order: Array, place: Array, parent: Array, size: Array
         ancestor[j] = j
     for j in range(n):
         _fetch_row(a, order, j)
-        for p in range(a.indptr[order[j]], a.indptr[order[j] + 1]):
+        for p in short_range(a.indptr[order[j]], a.indptr[order[j] + 1]):
             i = np.int64(place[a.indices[p]])
             if i <= j or last_leaf[i] > j - size[j]:
                 continue
@@ -122,7 +122,7 @@ def front_rows(a: Csr, order: Array, place: Array, front_of: Array, above: Array
         s = front_of[i]
         rows[cursor[s]], seen[s] = i, i
         cursor[s] += 1
-        for p in range(a.indptr[order[i]], a.indptr[order[i] + 1]):
+        for p in short_range(a.indptr[order[i]], a.indptr[order[i] + 1]):
             s = front_of[min(place[a.indices[p]], i)]
             while seen[s] != i:
                 up = above[s]

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
@@ -74,7 +74,7 @@ def _relax(chunk: Chunk, a: Csr, degree: Array, old: int, new: int, x: Array) ->
     last = np.uint64(len(indices) - 1)
     for i in range(begin, end):
         pull, scale = zero(x), 1 / degree[i]
-        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+        for p in short_range(indptr[i], indptr[i + 1]):
             prefetch(x, old + indices[min(p + np.uint64(_AHEAD), last)])
             is_relaxed = np.uint64(indices[p] - begin) < np.uint64(i - begin)
             pull += (scale * weight_at(weights, p)) * load(x, chosen(is_relaxed, new, old) + indices[p])
@@ -89,9 +89,9 @@ def _closest(chunk: Chunk, a: Csr, x: Array, closest: Array) -> None:
     for i in range(*bounds(chunk)):
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
         here, least, best, strongest = load(x, i), np.inf, np.uint32(i), 0.0
-        for p in range(start, stop if len(weights) else start):
+        for p in short_range(start, stop if len(weights) else start):
             strongest = max(strongest, weights[p])
-        for p in range(start, stop):
+        for p in short_range(start, stop):
             prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
             difference, weight = here - load(x, indices[p]), weight_at(weights, p)
             distance = chosen(weight >= _STRONG * strongest, total(difference * difference) / weight, np.inf)
@@ -116,18 +116,18 @@ def _contract(chunk: Chunk, a: Csr, group: Array, members: Csr, room: Array, out
     for row in range(begin, end):
         first = q
         sums[row] = 1
-        for r in range(members.indptr[row], members.indptr[row + 1]):
+        for r in short_range(members.indptr[row], members.indptr[row + 1]):
             i = members.indices[r]
             ahead = a.indptr[members.indices[min(r + _MEMBERS_AHEAD, len(members.indices) - 1)]]
             prefetch(a.indices, ahead)
             prefetch(a.weights, ahead)
-            for p in range(a.indptr[i], a.indptr[i + 1]):
+            for p in short_range(a.indptr[i], a.indptr[i + 1]):
                 column = group[a.indices[p]]
                 out.indices[q] = column
                 q += np.uint64(sums[column] == 0)
                 sums[column] += weight_at(a.weights, p)
         sums[row] = 0
-        for p in range(first, q):
+        for p in short_range(first, q):
             out.weights[p] = sums[out.indices[p]]
             sums[out.indices[p]] = 0
         out.start[row], out.stop[row] = first, q

@@ -22,7 +22,7 @@ from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
@@ -99,7 +99,7 @@ def _classify(
     for i in range(begin, end):
         earlier = concurrent = 0
         weight = 0.0  # in C
-        for p in range(a.indptr[i], a.indptr[i + 1]):
+        for p in short_range(a.indptr[i], a.indptr[i + 1]):
             j = a.indices[p]
             is_inside = np.uint64(j - begin) < np.uint64(end - begin)
             lead = chosen(is_inside, np.int64(j) - i, np.int64(stage_of[j]) - np.int64(stage_of[i]))
@@ -130,7 +130,7 @@ def _fill(
     n, stop = np.uint32(len(aggregate_row)), np.uint64(for_up.start[begin])
     for i in range(begin, end):
         start, place, last = stop, np.uint64(earlier.start[i]), np.uint64(earlier.stop[i])
-        for p in range(a.indptr[i], a.indptr[i + 1]):
+        for p in short_range(a.indptr[i], a.indptr[i + 1]):
             j, weight = a.indices[p], weight_at(a.weights, p)
             if place < last:  # a later entry overwrites one that is not wanted, which takes no guess
                 earlier.indices[place] = j
@@ -156,13 +156,13 @@ def _fill_restriction(
     stop = np.uint64(out.start[begin])
     for group in range(begin, end):
         start = stop
-        for r in range(members.indptr[group], members.indptr[group + 1]):
+        for r in short_range(members.indptr[group], members.indptr[group + 1]):
             i = members.indices[r]
             ahead = a.indptr[members.indices[min(r + _MEMBERS_AHEAD, len(members.indices) - 1)]]
             prefetch(a.indices, ahead)
             prefetch(a.weights, ahead)
             prefetch(leads, ahead)
-            for p in range(a.indptr[i], a.indptr[i + 1]):
+            for p in short_range(a.indptr[i], a.indptr[i + 1]):
                 if leads[p] >= 0:
                     stop = _add(out, start, stop, slot, a.indices[p], weight_at(a.weights, p))
             if loops[i] > 0:

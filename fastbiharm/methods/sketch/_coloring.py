@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import prefetch
+from fastbiharm._support.hints import prefetch, short_range
 from fastbiharm._support.instructions import chosen, count_bits
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg._blocks import WIDTH, new_block
@@ -93,7 +93,7 @@ def _color(
         best = zero(claims)
         for word in range(len(most)):
             near = none
-            for p in range(start, stop):
+            for p in short_range(start, stop):
                 seen = marks[touched[p], word]
                 near |= chosen(count_bits(seen) < most[word], seen, none)
             adjacent = marks[item, word] if adjacent_swing else none
@@ -109,5 +109,5 @@ def _color(
         head_start = np.int64(state >> np.uint64(62))
         claims[color // np.uint64(WIDTH), color % np.uint64(WIDTH)] = np.int64(color) + _TURN * head_start
         bit = np.uint64(1) << color % np.uint64(_WORD)
-        for p in range(start, stop):
+        for p in short_range(start, stop):
             marks[touched[p], color // np.uint64(_WORD)] |= bit

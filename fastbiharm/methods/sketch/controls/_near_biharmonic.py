@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support import workers
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr
@@ -108,10 +108,10 @@ def _known_part(
     for u in range(*bounds(chunk)):
         if starts[u] == starts[u + 1]:
             continue
-        for p in range(indptr[u], indptr[u + 1]):
+        for p in short_range(indptr[u], indptr[u + 1]):
             column[indices[p]] = -inverse_mass[indices[p]] * weight_at(weights, p)
         column[u] = degree[u] * inverse_mass[u]
-        for place in range(starts[u], starts[u + 1]):
+        for place in short_range(starts[u], starts[u + 1]):
             v = others[place]
             far, near = min(place + _AHEAD, len(others) - 1), min(place + _AHEAD // 2, len(others) - 1)
             prefetch(indptr, others[far])
@@ -125,7 +125,7 @@ def _known_part(
                 prefetch(weights, indptr[others[near]])
             product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
             out[edges[place]] = own[u] + own[v] + 2 * product * c[u] * c[v]
-        for p in range(indptr[u], indptr[u + 1]):
+        for p in short_range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0
 
@@ -159,10 +159,10 @@ def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: 
         far, near = items[min(i + _AHEAD, len(items) - 1)], items[min(i + _AHEAD // 3, len(items) - 1)]
         prefetch(indices, indptr[far])
         prefetch(z, near)
-        for p in range(indptr[near], indptr[near + 1]):
+        for p in short_range(indptr[near], indptr[near + 1]):
             prefetch(z, indices[p])
         store(z, item, load(z, item) - (c[item] * degree[item]) * row)
-        for p in range(indptr[item], indptr[item + 1]):
+        for p in short_range(indptr[item], indptr[item + 1]):
             j = indices[p]
             store(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row))
 
@@ -175,7 +175,7 @@ def _subtract_everywhere(
     indptr, indices, weights = a
     for i in range(*bounds(chunk)):
         out = (degree[i] * amplitudes[i]) * row_of(drawn, i)
-        for p in range(indptr[i], indptr[i + 1]):
+        for p in short_range(indptr[i], indptr[i + 1]):
             j = indices[p]
             out -= (weight_at(weights, p) * amplitudes[j]) * row_of(drawn, j)
         store(z, i, load(z, i) - c[i] * out)
