@@ -17,6 +17,7 @@ _NEAR_DELAY = 1  # turns, over the colors, that a color waits longer if an item 
 _ADJACENT_DELAY = 2  # and if a neighbour has it
 _SATURATION = 0.75  # of the colors; a vertex that so many have touched is a hub
 _AHEAD = 24  # items
+_USUAL_ROW = 8  # entries; a loop of fixed length has no end to mispredict
 _WORD = 64  # colors
 _TURN = MOST_COLORS  # a claim counts turns in this unit, and the remainder names its color
 
@@ -89,6 +90,10 @@ def _color(
         prefetch(indptr, order[min(turn + _AHEAD, last)])
         prefetch(touched, indptr[order[min(turn + _AHEAD // 2, last)]])
         prefetch(colors, order[min(turn + _AHEAD // 2, last)])
+        soon = order[min(turn + _AHEAD // 4, last)]
+        prefetch(marks, soon)
+        for step in range(_USUAL_ROW):
+            prefetch(marks, touched[max(min(indptr[soon] + step, indptr[soon + 1] - 1), 0)])
         start, stop = np.uint64(indptr[item]), np.uint64(indptr[item + 1])
         best = zero(claims)
         for word in range(len(most)):

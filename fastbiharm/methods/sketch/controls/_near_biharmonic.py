@@ -25,7 +25,7 @@ from fastbiharm.problem._forms import AllEdges
 _NEIGHBOR_WEIGHT = 4  # in c; 1 would leave the least norm, but adds peaks at the neighbours, and so variance
 _MOST_NEIGHBORS = 400  # of an edge's lesser end, on average; searching more takes as long as the blocks that it saves
 _SAMPLE = 4000  # edges
-_AHEAD = 12  # edges or vertices
+_AHEAD = 24  # edges or vertices
 
 
 class NearBiharmonic(ControlVariate):
@@ -157,10 +157,13 @@ def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: 
     for i in range(len(items)):
         item, row = items[i], amplitudes[i] * row_of(drawn, i)
         far, near = items[min(i + _AHEAD, len(items) - 1)], items[min(i + _AHEAD // 3, len(items) - 1)]
+        prefetch(indptr, items[min(i + 2 * _AHEAD, len(items) - 1)])
+        prefetch(degree, far)
         prefetch(indices, indptr[far])
         prefetch(z, near)
         for p in short_range(indptr[near], indptr[near + 1]):
             prefetch(z, indices[p])
+            prefetch(c, indices[p])
         store(z, item, load(z, item) - (c[item] * degree[item]) * row)
         for p in short_range(indptr[item], indptr[item + 1]):
             j = indices[p]
