@@ -23,7 +23,7 @@ TOLERANCE = 0.2  # of a solve; the filter removes the rough error that is left
 _DEGREE = 8
 _LEAST_GAP = 1 / _DEGREE**2  # a polynomial of that degree resolves no smaller one
 _LEAST_VALUE = 1e-30
-_AHEAD = 48  # entries
+_AHEAD = 128  # entries
 
 
 def lowest_modes(

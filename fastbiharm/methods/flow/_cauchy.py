@@ -41,7 +41,7 @@ _SHARE_95, _SHARE_99 = 1 / 4, 1 / 2  # of rtol, that the solver's error may take
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
-_AHEAD = 48  # edges
+_AHEAD = 128  # edges
 
 
 class _Network(NamedTuple):

@@ -23,7 +23,7 @@ from fastbiharm.methods.sketch._budget import MOST_PROBES
 from fastbiharm.methods.sketch._coloring import MOST_COLORS
 
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power, on real graphs
-_AHEAD = 24  # items
+_AHEAD = 64  # items
 
 
 class Drawn(NamedTuple):
