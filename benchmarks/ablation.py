@@ -15,10 +15,10 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import Row, Setup, race
-from fastbiharm.linalg import _filter, _kron
+from fastbiharm.linalg import _filter, _kron, _verified
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
-from fastbiharm.linalg.multigrid import _aggregation, _cg, _hierarchy
+from fastbiharm.linalg.multigrid import _aggregation, _cg, _hierarchy, _smoother
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods.sketch import _coloring, _deflation, _pilot, _probes, controls
 
@@ -29,6 +29,7 @@ class Trick(NamedTuple):
     name: str
     k: int  # at which it acts
     left_out: Callable[[], AbstractContextManager]
+    rtol: float = 0.1
 
 
 def _setting(owner: Any, **values: Any) -> Callable[[], AbstractContextManager]:
@@ -50,6 +51,8 @@ TRICKS = [
     Trick("deflation", 4, _setting(_deflation, CORRELATED=math.inf)),
     Trick("float32", 2, _setting(_pilot, _FLOAT32_POWER=0)),
     Trick("looser early solves", 4, _setting(_filter, _EARLY_SLACK=1)),
+    Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
+    Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1)),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
     Trick("Kron reduction", 2, _setting(_kron, _LEAST_GAIN=2)),
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
@@ -65,7 +68,7 @@ def ablation(setup: Setup) -> Iterator[Row]:
     for trick in TRICKS:
         row: Row = {"left out": trick.name, "k": trick.k}
         for name, matrix in graphs.items():
-            call = partial(fb.edge_centrality, matrix, trick.k, method="sketch", rng=0, n_jobs=1)
+            call = partial(fb.edge_centrality, matrix, trick.k, rtol=trick.rtol, method="sketch", rng=0, n_jobs=1)
             row[name] = f"{_slowdown(call, trick.left_out):.2f}"
         yield row
 

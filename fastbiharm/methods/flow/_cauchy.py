@@ -83,7 +83,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     _stopping.require_bounded(n_blocks * WIDTH)
     task_bytes = 8 * (WIDTH * laplacian.n + count)
     memory.require(task_bytes + 130 * laplacian.m, f"a sketch of {laplacian.m:,} edges", "use a machine with more")
-    precision, solver_errors = _verified_precision(network, run)
+    precision, solver_errors = _verified_precision(network, n_blocks, run)
     sample = slice(None, None, max(count // SAMPLE, 1))
     sums, squares = np.zeros((2, count))
     means: list[float] = []  # of each block, over the sample
@@ -119,7 +119,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     return values, errors, Report(method="sketch", n_probes=n_blocks * WIDTH, iterations=iterations, precision=dtype)
 
 
-def _verified_precision(network: _Network, run: Run) -> tuple[Precision, np.ndarray]:
+def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Precision, np.ndarray]:
     """The loosest solves that do, and the relative error that they leave in each value."""
     power, laplacian = network.power, network.power.laplacian
 
@@ -140,7 +140,7 @@ def _verified_precision(network: _Network, run: Run) -> tuple[Precision, np.ndar
 
     is_mild = laplacian.spread < FLOAT32_SPREAD and laplacian.n <= _FLOAT32_VERTICES
     first = Attempt(np.float32 if is_mild else np.float64, _FIRST_TOLERANCE)
-    verdict = verified(power, first, solve, judge, finds_loosest=True)
+    verdict = verified(power, first, solve, judge, n_blocks=n_blocks)
     if verdict.excess > 1:
         raise ConvergenceError(
             "float64 cannot resolve the flows on this graph; clip the weights, or drop the weakest edges"

@@ -18,7 +18,7 @@ from fastbiharm.linalg._lanes import load, total
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import CONTRACTION
 from fastbiharm.linalg._verified import TIGHTEST, Attempt, verified
-from fastbiharm.methods.sketch._budget import first_tolerance
+from fastbiharm.methods.sketch._budget import expected_probes, first_tolerance
 from fastbiharm.methods.sketch._moments import difference
 from fastbiharm.methods.sketch._probes import RADEMACHER, Round
 from fastbiharm.methods.sketch._projection import Basis, Projected, Projection
@@ -68,6 +68,7 @@ def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: 
     probes = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
     sample = _sample(len(projection.question))
     iterations = []
+    has_failed = False
 
     def solve(attempt: Attempt, _: object) -> Projected:
         precision = power.precision(attempt.dtype, attempt.tolerance, first=run.rtol / _FIRST_SOLVE_MARGIN)
@@ -76,16 +77,18 @@ def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: 
         return projected
 
     def judge(trial: Projected, reference: Projected) -> tuple[Array, float]:
+        nonlocal has_failed
         errors = _relative_errors(projection, trial, reference, known.result())
         p95, p99, p999 = np.quantile(errors[sample], [0.95, 0.99, 0.999], method="higher")
         excess = max(p95 / (_SHARE_95 * run.rtol), p99 / (_SHARE_99 * run.rtol), p999 / _ERROR_999)
-        is_first = len(iterations) == 2
-        if is_first and np.count_nonzero(errors > 1) > max(len(errors) // USUAL_OUTLIERS, WIDTH):
+        if not has_failed and np.count_nonzero(errors > 1) > max(len(errors) // USUAL_OUTLIERS, WIDTH):
             excess = max(excess, 2.0)  # each would take a solve of its own later, and one more iteration may spare that
+        has_failed |= excess > 1
         return errors, math.inf if p999 >= _WORST_ERROR else float(excess)
 
     first = first_attempt(laplacian, k, run.rtol)
-    trial, reference, errors, _ = verified(power, first, solve, judge, finds_loosest=True)
+    n_blocks = 1 + expected_probes(projection.question, run.rtol) / WIDTH
+    trial, reference, errors, _ = verified(power, first, solve, judge, n_blocks=n_blocks)
 
     is_lost = errors[sample] > _SHARE_99 * run.rtol
     _require_digits(float(is_lost.mean()), laplacian, k, run)
