@@ -16,6 +16,8 @@ from fastbiharm.cluster._partition import KMeansRuns, Partitioner, n_pieces
 from fastbiharm.cluster._scaled import LINK
 from fastbiharm.graph._graph import Graph
 from fastbiharm.graph._neighbors import Metric
+from fastbiharm.graph._traversal import renumber
+from fastbiharm.linalg._blocks import Csr
 from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import NOTHING, Job
 from fastbiharm.methods._policy import Choice
@@ -213,14 +215,22 @@ class KHarmonicKMeans(GraphClusterer):
         return KMeansRuns(None if copies is None else copies[members], self.init, self.n_init, seed)
 
     def _partitioner(self, adjacency: sp.csr_array, members: np.ndarray, vectors: np.ndarray, seed: int) -> Partitioner:
-        own = adjacency[members][:, members].sorted_indices()
-        return Partitioner(own, vectors, self._kmeans(members, seed), adjacency.sum())
+        return Partitioner(_within(adjacency, members), vectors, self._kmeans(members, seed), adjacency.sum())
 
 
 def _in_units_of_largest(graph: Graph) -> sp.csr_array:
     adjacency = graph.adjacency
     adjacency.data /= adjacency.data.max(initial=0) or 1
     return adjacency
+
+
+def _within(adjacency: sp.csr_array, members: np.ndarray) -> sp.csr_array:
+    """The matrix of one component, in the order of its members."""
+    position = np.empty(adjacency.shape[0], np.uint32)
+    position[members] = np.arange(len(members))
+    own = Csr(*renumber(*Csr.of(adjacency), members.astype(np.uint32), position)).to_scipy()
+    own.sort_indices()
+    return own
 
 
 def _gathered(parts: list[_Part], n: int) -> tuple[np.ndarray, np.ndarray]:

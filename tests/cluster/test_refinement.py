@@ -11,6 +11,8 @@ from sklearn.neighbors import KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 
 import fastbiharm as fb
+from fastbiharm._support import workers
+from fastbiharm.cluster._beliefs import polished
 
 
 def fitted(graph, n_clusters, **options):
@@ -79,3 +81,15 @@ def test_girvan_newman_says_when_it_found_no_sparse_cut():
     model = fb.KHarmonicGirvanNewman(3, affinity="precomputed", method="sketch", random_state=0)
     with pytest.warns(fb.AccuracyWarning, match="no sparse cut"):
         model.fit(nx.gnm_random_graph(300, 3000, seed=0))
+
+
+def test_polishing_in_concurrent_chunks_mends_labels_alike_on_any_threads():
+    graph, community = fb.datasets.planted_bottlenecks(300_000, 4, rng=0)
+    rng = np.random.default_rng(0)
+    noisy = np.where(rng.random(len(community)) < 0.3, rng.integers(4, size=len(community)), community)
+    found = []
+    for n_jobs in (1, 5):
+        with workers.using(n_jobs):
+            found.append(polished(graph.adjacency.sorted_indices(), noisy.copy()))
+    np.testing.assert_array_equal(*found)
+    assert (found[0] == community).mean() > 0.999
