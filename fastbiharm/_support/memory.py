@@ -1,7 +1,9 @@
 """How much memory a job may use, and refusing one that needs more."""
 
 import sys
+import time
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from fastbiharm.errors import TooLargeError
 
 _LINE = 64  # bytes
 _ALWAYS_FITS = 32 * 2**20
+_READINGS_PER_SECOND = 100  # at most; one takes as long as a small call does, and memory fills slowly
 _NO_LIMIT = 2**60  # version 1 writes a number above this where version 2 writes "max"
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -25,6 +28,11 @@ def aligned(count: int, dtype: DTypeLike) -> np.ndarray:
 
 def available() -> float:
     """Bytes that can still be allocated, under the limits of the machine, the container and the process."""
+    return _reading(int(time.monotonic() * _READINGS_PER_SECOND))
+
+
+@lru_cache(maxsize=1)
+def _reading(moment: int) -> float:
     import psutil
 
     room = [psutil.virtual_memory().available, *_container_room()]

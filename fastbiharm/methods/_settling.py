@@ -23,7 +23,7 @@ from fastbiharm.results import Report
 
 _BLOCKS_PER_TASK = 4  # of float64, held at once
 _SET_UP_STEPS = 2  # solves that take about as long
-_LOOSEST_CORRECTION = 0.2
+_LOOSEST_CORRECTION = 0.3  # what one iteration reaches, on a mesh too
 _SAFETY = 4  # on an error that is extrapolated from the last correction
 
 Reader = Callable[[np.ndarray], np.ndarray]
