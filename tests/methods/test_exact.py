@@ -91,8 +91,7 @@ def test_a_container_limit_counts(tmp_path, monkeypatch):
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
-    memory._reading.cache_clear()
-    assert memory.available() == 550
+    assert memory._reading.__wrapped__(moment=0) == 550
 
 
 def test_auto_picks_by_the_shape_of_the_graph():
