@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-COLLECT_AFTER = 100_000  # new objects between two searches for garbage
+COLLECT_AFTER = 1_000_000  # new objects between two searches for garbage; importing and compiling make fewer
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

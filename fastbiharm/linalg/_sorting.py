@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import ndarray as Array
 
+from fastbiharm._support.hints import short_range
 from fastbiharm._support.jit import lean_kernel
 
 
@@ -23,10 +24,10 @@ def rank_by(keys: Array) -> Array:
 
 @lean_kernel
 def _count_and_place(keys: Array, order: Array, starts: Array) -> None:
-    for i in range(len(keys)):
+    for i in short_range(0, len(keys)):
         starts[keys[i] + 2] += 1
     for key in range(len(starts) - 2):
         starts[key + 2] += starts[key + 1]
-    for i in range(len(keys)):
+    for i in short_range(0, len(keys)):
         order[starts[keys[i] + 1]] = i
         starts[keys[i] + 1] += 1

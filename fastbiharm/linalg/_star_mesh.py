@@ -186,13 +186,13 @@ def eliminate_all(weights: Array, ground: Array, inverse_pivots: Array) -> None:
     n = len(ground)
     for j in range(n):
         pivot = ground[j]
-        for i in range(j + 1, n):
+        for i in short_range(j + 1, n):
             pivot += weights[j, i]
         inverse_pivots[j] = 1 / pivot if pivot > 0 else 0.0
-        for i in range(j + 1, n):
+        for i in short_range(j + 1, n):
             multiplier = weights[j, i] * inverse_pivots[j]
             ground[i] += multiplier * ground[j]
-            for x in range(i + 1, n):
+            for x in short_range(i + np.uint64(1), n):
                 weights[i, x] += multiplier * weights[j, x]
 
 

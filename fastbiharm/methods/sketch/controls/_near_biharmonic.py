@@ -139,7 +139,7 @@ def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array)
             one += x[indices[p]] + x[indices[p + step]]
             other += x[indices[p + np.uint64(2)]] + x[indices[p + np.uint64(3)]]
             p += np.uint64(4)
-        for rest in range(p, end):
+        for rest in short_range(p, end):
             one += x[indices[rest]]
         return one + other
     while p + step < end:
