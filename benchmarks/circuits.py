@@ -131,8 +131,8 @@ def circuits(setup: Setup) -> Iterator[Row]:
             }
 
 
-def landscape(side: int, decades: float = 3) -> np.ndarray:
-    """Resistances in patches of many sizes."""
+def landscape(side: int) -> np.ndarray:
+    """Resistances over three decades, in patches of many sizes."""
     from scipy.ndimage import zoom
 
     rng = np.random.default_rng(0)
@@ -140,7 +140,7 @@ def landscape(side: int, decades: float = 3) -> np.ndarray:
         zoom(rng.standard_normal((count, count)), side / count, order=1) / count**0.5 for count in (5, 20, 100)
     )
     kind = np.digitize(height, np.quantile(height, [0.2, 0.4, 0.6, 0.8]))
-    return 10 ** (decades * np.array([0.5, 0, 0.25, 1, 0.75]))[kind]
+    return 10 ** np.array([1.5, 0, 0.75, 3, 2.25])[kind]
 
 
 def maps(setup: Setup) -> Iterator[Row]:

@@ -37,6 +37,11 @@ def either(in_python: str, on_command_line: str) -> str:
     return _spelling.get().either(in_python, on_command_line)
 
 
+def for_features() -> str:
+    """What takes a table whose rows are points."""
+    return either("knn_graph", "fastbiharm cluster --metric euclidean")
+
+
 @contextmanager
 def spelt_by(spelling: Spelling) -> Iterator[None]:
     token = _spelling.set(spelling)

@@ -115,7 +115,7 @@ class Task(Generic[Result]):
         return self._results[0]
 
     def _run(self) -> None:
-        calls = _popped(self._calls)
+        calls = popped(self._calls)
         if not calls:
             return
         if self._offer is not None:
@@ -130,37 +130,22 @@ class Task(Generic[Result]):
             self._pool.notify()
 
 
-def over(
-    cuts: Sequence[int],
-    function: Callable[..., Result],
-    *arguments: object,
-    scratch: Callable[[], np.ndarray | tuple[np.ndarray, ...]] | None = None,
-) -> list[Result]:
-    """function(begin, end, *arguments) for each run between the cuts. It must not wait for other work.
-
-    What `scratch` makes, once on each thread, comes as a last argument. A thread meets its runs in ascending order.
-    """
-    if len(cuts) == 2 and scratch is None:
+def over(cuts: Sequence[int], function: Callable[..., Result], *arguments: object) -> list[Result]:
+    """function(begin, end, *arguments) for each run between the cuts. It must not wait for other work."""
+    if len(cuts) == 2:
         return [function(cuts[0], cuts[1], *arguments)]
     waiting = iter(list(enumerate(pairwise(cuts))))
     results: dict[int, Result] = {}
-    spare = [] if scratch is None else [scratch()]
 
     def work() -> None:
-        own: tuple[object, ...] = ()
         for number, (begin, end) in waiting:
-            if scratch is not None and not own:
-                own = tuple(_popped(spare) or [scratch()])
-            results[number] = function(begin, end, *arguments, *own)
+            results[number] = function(begin, end, *arguments)
 
-    # A thread is worth its scratch only if it gets about as much work.
-    n_bytes = sum(array.nbytes for each in spare for array in (each if isinstance(each, tuple) else [each]))
-    n_threads = min(len(cuts) - 1, max((len(cuts) - 1) * LEAST_SIZE * 4 // max(n_bytes, 1), 2))
-    together(work, n_threads, is_brief=True)
+    together(work, len(cuts) - 1, is_brief=True)
     return [results[number] for number in range(len(results))]
 
 
-def _popped(items: list[Item]) -> list[Item]:
+def popped(items: list[Item]) -> list[Item]:
     """The last, if another thread has not taken it."""
     try:
         return [items.pop()]

@@ -81,12 +81,7 @@ def cluster(clusters: Any, algorithm: str, k: float | None, normalize: bool, ref
 
 
 def _cluster_graph(model: Any, given: Given) -> None:
-    try:
-        graph = inputs.read(given, writes=outputs.MAPS_AND_GRAPHS)
-    except fb.InputError as error:
-        if "features" not in str(error):
-            raise
-        raise fb.InputError(f"{error}; or --metric euclidean to cluster the rows as points") from None
+    graph = inputs.read(given, writes=outputs.MAPS_AND_GRAPHS)
     model.set_params(affinity="precomputed").fit(graph)
     outputs.write_vertices(given, graph, {"cluster": model.labels_})
 

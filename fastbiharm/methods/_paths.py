@@ -99,20 +99,20 @@ def _walked(
     found = np.empty((2, len(first)))
     arguments = plan.fronts, factor, _reciprocal(factor.ground[:, -1]), plan.place[first], plan.place[second], found
 
-    def walk(begin: int, end: int, scratch: tuple) -> None:
+    # Clearing a new workspace takes longer than a few paths do, so one is kept for the next call.
+    idle: list[tuple] = laplacian.remembered(("workspaces", k), list)
+
+    def walk(begin: int, end: int) -> None:
         workers.checkpoint()
+        (scratch,) = workers.popped(idle) or [workspace(plan, k)]
         last_coefficients(begin, end, *arguments, scratch)
+        idle.append(scratch)
         run.progress.advance((end - begin) / step)
 
     step = int(_RUN_ENTRIES / (plan.path_entries + 1)) + 1
     run.progress.expect(len(first) / step)
-    if len(first) > step:
-        workers.over([*range(0, len(first), step), len(first)], walk, scratch=lambda: workspace(plan, k))
-    else:  # clearing a new workspace takes longer than a few paths do, so one is kept for the next call
-        kept: dict[int, tuple] = laplacian.remembered("workspace", dict)
-        scratch = kept.pop(k, None) or workspace(plan, k)
-        walk(0, len(first), scratch)
-        kept[k] = scratch
+    workers.over([*range(0, len(first), step), len(first)], walk)
+    del idle[1:]
     return (-1) ** (k - 1) * scale**k * found[0], _ROUNDING * scale**k * found[1]
 
 

@@ -21,7 +21,6 @@ from fastbiharm.linalg._verified import Attempt, verified
 from fastbiharm.problem._estimates import EPSILON
 from fastbiharm.results import Report
 
-_BLOCKS_PER_TASK = 4  # of float64, held at once
 _SET_UP_STEPS = 2  # solves that take about as long
 _LOOSEST_CORRECTION = 0.3  # what one iteration reaches, on a mesh too
 _SAFETY = 4  # on an error that is extrapolated from the last correction
@@ -62,14 +61,13 @@ class Settler:
             self._first = Attempt(np.float64, aim / 2)
             self._gap = 1e-2
 
-    def each(self, solve: Callable[[int], Result], n_columns: int) -> list[Result]:
-        """`solve` on the first column of each block."""
+    def each(self, solve: Callable[[int], Result], n_columns: int, block_bytes: float) -> list[Result]:
+        """`solve` on the first column of each block, which holds so many bytes meanwhile."""
         starts = range(0, n_columns, WIDTH)
         self._progress.expect(_SET_UP_STEPS + 2 * len(starts))  # each block takes two solves, as a rule
         self._power.prepare(self._first.dtype)
         self._progress.advance(_SET_UP_STEPS)
         self._steps_per_solve = 1
-        block_bytes = _BLOCKS_PER_TASK * 8 * WIDTH * self._laplacian.n
         return workers.each(solve, starts, self._power.blocks_at_once(self._first.dtype, block_bytes))
 
     def report(self, method: str) -> Report:

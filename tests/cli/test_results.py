@@ -118,6 +118,13 @@ def test_bad_sites_are_named(run):
     assert "--weight-is resistance" in run("info land.tif", 1).err
 
 
+def test_only_a_table_of_features_is_pointed_to_metric(run):
+    Path("points.csv").write_text("0.5,1.25\n2.5,3.75\n4.25,0.75\n1.75,6.5\n")
+    assert "--metric euclidean" in run("cluster points.csv -n 2", 1).err
+    Path("features.csv").write_text("source,target,weight\na,b,-1\n")
+    assert "--metric" not in run("cluster features.csv -n 2", 1).err
+
+
 def test_clusters_of_a_table_of_features(run):
     rng = np.random.default_rng(0)
     kind = np.arange(80) % 2

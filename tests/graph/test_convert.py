@@ -116,3 +116,10 @@ def test_a_matrix_in_a_frame_is_a_matrix_and_features_are_no_graph():
         assert fb.as_graph(frame).edges.tolist() == [["a", "b"], ["b", "c"], ["c", "d"]]
     with pytest.raises(fb.InputError, match="features"):
         fb.as_graph(pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3))))
+
+
+def test_a_column_index_beyond_the_shape_is_refused():
+    matrix = sp.csr_array(np.array([[0.0, 1], [1, 0]]))
+    matrix.indices[1] = 7
+    with pytest.raises(fb.InputError, match="beyond its shape"):
+        fb.edge_centrality(matrix)

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 
+from fastbiharm._support.spelling import for_features
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _labels
 from fastbiharm.io._format import Format, starts_with
@@ -30,7 +31,8 @@ def read_npy(data: bytes, options: Options) -> Rows:
     labels = _labels.as_labels(table[:, :2].ravel())
     if table.shape[1] not in (2, 3) or labels.dtype == object:
         raise InputError(
-            f"an array of shape {array.shape} is no square matrix and no list of edges; for features use knn_graph"
+            f"an array of shape {array.shape} is no square matrix and no list of edges; "
+            f"for features use {for_features()}"
         )
     return Rows(labels, table[:, 2] if table.shape[1] == 3 else None)
 

@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from fastbiharm._support.checks import warn
-from fastbiharm._support.spelling import argument, option
+from fastbiharm._support.spelling import argument, for_features, option
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.io._rows import Options
 from fastbiharm.io.table import _names
@@ -93,7 +93,8 @@ def _require_first_two(table: Table, free: list[int]) -> None:
     first, second, *rest = free
     if not rest and not any(is_number(cell) and not cell.isdigit() for cell in table.cells(first, slice(100))):
         if table.sample(second).is_measure and table.n_rows > 2:
-            raise table.ambiguous("its second column holds fractions, as features do", _if_ends(table, first, second))
+            cause = f"its second column holds fractions, as features do (for those, use {for_features()})"
+            raise table.ambiguous(cause, _if_ends(table, first, second))
         return
     samples = {column: table.sample(column) for column in free[:_MOST_COMPARED]}
     if _is_block(table, list(samples.values())):
@@ -158,7 +159,7 @@ def _objection(table: Table, samples: list[Sample]) -> str | None:
     """What speaks against first columns that share no labels, which those of a two-mode network would not either."""
     one, other, *rest = samples
     if (one.is_measure or other.is_measure) and (rest or table.n_rows > 2):
-        return "its first columns hold measurements, as in a table of features or a matrix"
+        return f"its first columns hold measurements, as in a matrix or in features (for those, use {for_features()})"
     if not rest:
         return None
     if one.is_time != other.is_time or one.is_clock_or_date:
