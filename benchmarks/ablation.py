@@ -58,6 +58,7 @@ TRICKS = [
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
     Trick("algebraic distance", 2, _setting(_aggregation, _RELAXATIONS=0)),
     Trick("over-correction", 2, _setting(_hierarchy, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
+    Trick("second visits to small levels", 4, _setting(_hierarchy, _MOST_REVISITING=1)),
     Trick("a short hierarchy on expanders", 2, _setting(_hierarchy, _EXPANDER=math.inf)),
 ]
 

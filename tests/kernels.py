@@ -46,6 +46,7 @@ def other_jobs():
         fb.vertex_current_flow_betweenness(plain, among=[0, 9, 99])
     for k in (1, 2):
         fb.edge_centrality(fb.datasets.grid(200, 200), k, method="elimination")
+    fb.edge_centrality(fb.datasets.grid(50, 50, 50), method=fb.Sketch(16), rng=0)
     fb.distances_from(fb.LaplacianSolver(grid), 0)
     fb.distances(fb.Graph.from_raster(np.ones((99, 99)), weight_is="resistance"), [(0, 99)])
     points = np.random.default_rng(0).random((9000, 2))

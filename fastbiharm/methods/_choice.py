@@ -45,6 +45,7 @@ _WORTH_OF_EXACT = 1.3  # an exact method may take this many times as long as the
 _PATIENCE = 300  # seconds of one thread that are spent on a right answer, after another method has failed,
 _PATIENCE_FACTOR = 3  # or this many times what that one took
 _POLISH_SECONDS = 0.5  # that are spent on values which are right, but not exact
+_SHARE_FOR_DOUBTS = 0.25  # of a sketch's predicted time; one that precise has needed about this share of its probes
 _HIGH_POWER_MARGIN = 100  # above k = 2, rounding under rtol over this is exact enough
 
 
@@ -214,7 +215,9 @@ def _mended(
     rough = _direct.Direct(aim=min(run.rtol, 0.1) / _HIGH_POWER_MARGIN)
     others = [type(each)(rough) if each.options_type is _direct.Direct else each for each in others]
     if not first.method.is_exact:
-        compute_again(found.stragglers(run.rtol), polish_seconds, is_last=False)
+        may_miss, will_miss = found.stragglers(run.rtol)
+        if not compute_again(may_miss, max(_POLISH_SECONDS, _SHARE_FOR_DOUBTS * first.seconds), is_last=False):
+            compute_again(will_miss, polish_seconds, is_last=False)
     while compute_again(lost := found.lost(run.rtol), max(_PATIENCE, _PATIENCE_FACTOR * first.seconds)):
         pass
     if not run.allows_losing(len(lost) / len(found)):

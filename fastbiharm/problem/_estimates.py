@@ -150,12 +150,16 @@ class Estimates:
             return ids[~(own.errors < _NO_DIGIT * own.values)]
         return ids
 
-    def stragglers(self, rtol: float) -> np.ndarray:
-        """The positions of the values that may miss, where nearly all are so precise that no report would show it."""
+    def stragglers(self, rtol: float) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the values that may miss, and of those among them that probably do.
+
+        There are none unless nearly all are so precise that no report would show it.
+        """
         typical = self.at(slice(None, None, max(len(self) // _SAMPLE, 1))).relative_errors()
         if np.quantile(typical, 0.99, method="higher") > rtol / _PRECISE_MARGIN:
-            return np.arange(0)
-        return np.flatnonzero(self.relative_errors() > rtol / 2)
+            return np.arange(0), np.arange(0)
+        errors = self.relative_errors()
+        return np.flatnonzero(errors > rtol / 2), np.flatnonzero(errors > 1.5 * rtol)
 
     def settled(self) -> "Estimates":
         """A value that cancellation left negative or undefined becomes a tiny one with an infinite error."""

@@ -1,8 +1,9 @@
-"""The V-cycle: a sweep down, the coarse correction, and a sweep back up."""
+"""The cycle: a sweep down, the coarse correction, and a sweep back up."""
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import new_block
 from fastbiharm.linalg.multigrid._hierarchy import Level
 
@@ -27,6 +28,19 @@ class Cycle:
         self._visit(0, self._block)
         return self._result
 
+    def _solve(self, depth: int, block: np.ndarray) -> None:
+        level = self._levels[depth]
+        if level.revisit is None:
+            self._visit(depth, block)
+            return
+        x = block[: level.n]
+        b = x.copy()
+        self._visit(depth, block)
+        first = x.copy()
+        _passes.residual(*level.revisit, b, first, 1, out=x)
+        self._visit(depth, block)
+        x += first
+
     def _visit(self, depth: int, block: np.ndarray) -> None:
         level = self._levels[depth]
         own = level.smoother.down(block)
@@ -34,7 +48,7 @@ class Cycle:
         if level.elimination is not None:
             level.elimination.forward(coarse)
         if depth + 1 < len(self._levels):
-            self._visit(depth + 1, coarse[level.n_aggregates - self._levels[depth + 1].n :])
+            self._solve(depth + 1, coarse[level.n_aggregates - self._levels[depth + 1].n :])
         if level.elimination is not None:
             level.elimination.backward(coarse)
         level.smoother.up(own)

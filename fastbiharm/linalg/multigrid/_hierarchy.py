@@ -4,9 +4,11 @@ Two steps alternate, as in lean algebraic multigrid (Livne and Brandt 2012): exa
 degree, and aggregation. It departs from that method in
 1. pyamg's plain aggregation, on the graph that joins each vertex to its closest neighbour;
 2. a cap on the entries of all levels, kept by aggregating twice;
-3. a fixed over-correction on meshes (Braess 1995), in place of recombining iterates.
+3. a fixed over-correction on meshes (Braess 1995), in place of recombining iterates. Its errors multiply from level to
+   level, so every other one of the small levels is then visited twice, as in a W-cycle.
 """
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,8 @@ _MESH_DENSITY = 0.15  # of all pairs; the last levels of any network have even d
 _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
 _OVER_CORRECTION = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
 _FIRST_OVER_CORRECTION = 1.26  # an overshoot on the first level goes straight into the differences along edges
+_MOST_REVISITING = 1.25  # the work of a cycle over that of a V-cycle; more gained nothing on 3-D meshes
+_VISIT = 20_000  # entries that take as long as the calls for one level do
 
 
 class Level(NamedTuple):
@@ -38,6 +42,7 @@ class Level(NamedTuple):
     n_aggregates: int
     elimination: Substitution | None
     parent: np.ndarray  # the vertex of the next level that each one here ends up in, or next to
+    revisit: tuple[Csr, np.ndarray] | None = None  # its matrix and ground, if it is visited twice
 
     @property
     def n(self) -> int:
@@ -49,6 +54,8 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
     is_even = spread <= _EVEN_SPREAD
     budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
     laying_out: list[workers.Task] = []
+    systems: list[tuple[Csr, np.ndarray]] = []
+    n_over_corrected = 0
     while len(core.kept):
         workers.checkpoint()
         matrix, ground = core.matrix, core.ground
@@ -58,10 +65,30 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
         coarse = _coarsened(matrix, degree, budget / 2, may_skip=is_even and is_first)
         if _is_mesh_like(matrix, coarse.matrix):
             coarse.matrix.weights[:] /= _FIRST_OVER_CORRECTION if is_first else _OVER_CORRECTION
+            n_over_corrected += 1
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
         arguments = matrix, degree, ground, coarse.group, coarse.members, core, dtype, is_first
         laying_out.append(workers.Task(_level, *arguments, size=matrix.n_entries))
-    return [task.result() for task in reversed(laying_out)][::-1]
+        systems.append((matrix, ground))
+    levels = [task.result() for task in reversed(laying_out)][::-1]
+    if _OVER_CORRECTION**n_over_corrected > 2:
+        for depth in _revisited([matrix.n_entries for matrix, _ in systems]):
+            matrix, ground = systems[depth]
+            levels[depth] = levels[depth]._replace(revisit=(matrix.astype(dtype), ground))
+    return levels
+
+
+def _revisited(entries: list[int]) -> range:
+    """Every other depth, from as high up as is cheap.
+
+    A second visit would diverge if the first could overshoot by a factor of 2, which two over-corrections cannot.
+    """
+
+    def work(twice: range) -> float:
+        return sum((each + _VISIT) * 2.0 ** bisect_right(twice, depth) for depth, each in enumerate(entries))
+
+    choices = (range(top, len(entries), 2) for top in range(1, len(entries) + 1))
+    return next(twice for twice in choices if work(twice) <= _MOST_REVISITING * work(range(0)))
 
 
 def _level(

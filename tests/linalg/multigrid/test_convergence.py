@@ -42,12 +42,15 @@ def levels_of(graph):
     return _hierarchy.build(operator(graph)[0].pattern.reduction(), np.float64, spread=1)
 
 
+@pytest.mark.parametrize("most_revisiting", [1, 100])
 @pytest.mark.parametrize("shape", [(60, 60), (15, 15, 15)])
-def test_a_cycle_is_symmetric_and_definite(shape, monkeypatch):
+def test_a_cycle_is_symmetric_and_definite(shape, most_revisiting, monkeypatch):
+    monkeypatch.setattr(_hierarchy, "_MOST_REVISITING", most_revisiting)
     monkeypatch.setattr(_kron, "COARSEST", 10)  # many levels and stages, on a graph that a dense matrix holds
     monkeypatch.setattr(_smoother, "_CHUNK", 300)
     levels = levels_of(fb.datasets.grid(*shape))
     assert len(levels) >= 3
+    assert any(level.revisit for level in levels) == (most_revisiting > 1)
     n = levels[0].n
     currents = np.diff(np.eye(n), axis=1)
     cycle = Cycle(levels, np.float64)
