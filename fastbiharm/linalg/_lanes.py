@@ -6,7 +6,6 @@ A block is a C-ordered array of shape (n, WIDTH), float32 or float64. Inside a k
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -147,30 +146,6 @@ def total(_: object, value: Lanes) -> Definition:
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return _folded(builder, builder.fadd, args[0])
-
-    return value.dtype(value), emit
-
-
-def _greater(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
-
-
-@intrinsic
-def greater(_: object, first: Lanes, second: Lanes) -> Definition:
-    """Lane by lane."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return _greater(builder, *args)
-
-    return first(first, first), emit
-
-
-@intrinsic
-def greatest(_: object, value: Lanes) -> Definition:
-    """Of the lanes."""
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return _folded(builder, partial(_greater, builder), args[0])
 
     return value.dtype(value), emit
 

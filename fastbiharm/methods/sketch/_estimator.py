@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fastbiharm._support.workers import Task
-from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch import _deflation, _probes, _stopping, controls
 from fastbiharm.methods.sketch._bounds import confine
-from fastbiharm.methods.sketch._budget import Budget, expected_probes
+from fastbiharm.methods.sketch._budget import Budget
 from fastbiharm.methods.sketch._coloring import EdgeColoring, VertexColoring
 from fastbiharm.methods.sketch._moments import Moments
 from fastbiharm.methods.sketch._pilot import Pilot, first_attempt, run_pilot
@@ -93,13 +92,9 @@ def _make_probes(budget: Budget, projection: Projection, run: Run, *, is_searche
     solver = laplacian.solver(budget.solver, first_attempt(laplacian, question.k, run.rtol).dtype)
     coloring = EdgeColoring if projection.on_edges else VertexColoring
     colorer = Task(lambda: coloring(laplacian, solver.locality_order()), size=0)
-    probes = Probes(
-        _probes.UNCOLORED if kind.per_color and is_searched else kind, projection.n_items, run.entropy, colorer
-    )
-    first = _stopping.first_size(run.rtol)
-    if probes.kind.per_color and budget.n_probes is None and expected_probes(question, run.rtol) >= 2 * first:
-        probes.prepare(first, n_before=WIDTH)
-    return probes
+    if kind.per_color and is_searched:
+        kind = _probes.UNCOLORED
+    return Probes(kind, projection.n_items, run.entropy, colorer)
 
 
 def _rank(budget: Budget, projection: Projection, kind: Kind, pilot: Pilot, rtol: float) -> int:

@@ -5,7 +5,7 @@ the estimate is unbiased for any coloring, and the colors need not be proper.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -20,9 +20,9 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._lanes import load, signs, store
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch._budget import MOST_PROBES
-from fastbiharm.methods.sketch._coloring import MOST_COLORS
 
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power, on real graphs
+_MOST_COLORS = 512  # in one round; more spare no probe, and coloring takes a bit for each vertex and color
 _AHEAD = 64  # items
 
 
@@ -65,7 +65,7 @@ class Kind(NamedTuple):
 
     @property
     def largest_round(self) -> int:
-        return MOST_COLORS * self.per_color if self.per_color else MOST_PROBES
+        return _MOST_COLORS * self.per_color if self.per_color else MOST_PROBES
 
     def weight(self, size: float) -> float:
         """Of a round, beside others: one over its variance. One block of colors is about as good as one of signs."""
@@ -159,17 +159,12 @@ class Round(Identity):
 
 @dataclass
 class Probes:
-    """Makes the rounds of one job. `colorer` makes a function that gives each item one of so many colors, by a seed."""
+    """Makes the rounds of one job. `colorer` makes a function that gives each item one of so many colors."""
 
     kind: Kind
     n_items: int
     entropy: tuple[int, ...]
     colorer: Task
-    _prepared: dict[tuple[Kind, int, int], Task[Identity]] = field(default_factory=dict)
-
-    def prepare(self, size: int, n_before: int) -> None:
-        """Coloring takes one thread. Let a helper start on a round that will probably be asked for."""
-        self._prepared[self.kind, size, n_before] = Task(self._round, self.kind, size, n_before, size=self.n_items)
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
@@ -181,16 +176,14 @@ class Probes:
             return [Identity(self.n_items)]
         largest = self.kind.largest_round
         sizes = [min(size - start, largest) for start in range(0, size, largest)]
-        wanted = [(self.kind, *each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
-        return workers.each(
-            lambda key: self._prepared.pop(key).result() if key in self._prepared else self._round(*key), wanted
-        )
+        return [self._round(*each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
 
-    def _round(self, kind: Kind, size: int, number: int) -> Identity:
+    def _round(self, size: int, number: int) -> Identity:
+        kind = self.kind
         entropy = (*self.entropy, 2, 1 + number)
         if kind.per_color is None:
             return Round(size, kind, self.n_items, entropy)
-        colors = self.colorer.result()(-(-size // kind.per_color), int(np.random.default_rng(entropy).integers(2**62)))
+        colors = self.colorer.result()(-(-size // kind.per_color), np.random.default_rng(entropy))
         per_block = np.uint16(WIDTH // kind.per_color)
         items, starts = grouped(colors // np.uint32(per_block), -(-size // WIDTH))
         within = (workers.take(colors, items) % per_block).astype(np.uint8)

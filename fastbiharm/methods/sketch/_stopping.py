@@ -75,11 +75,11 @@ class UntilPromised:
                 f"{option(method='exact')}"
             )
         if n_probes == WIDTH and probes.kind.per_color:  # a second coloring will show up collisions in the first
-            wanted = min(wanted / 2, first_size(self._rtol))
+            wanted = min(wanted / 2, _first_size(self._rtol))
         return WIDTH * math.ceil(min(wanted, max(_LARGEST_GROWTH * n_probes, self._least)) / WIDTH)
 
 
-def first_size(rtol: float) -> int:
+def _first_size(rtol: float) -> int:
     """Of a colored round after the pilot, at most."""
     return WIDTH * math.ceil(min(_FIRST_ROUND * 0.099 / rtol, _LARGEST_GROWTH * WIDTH) / WIDTH)
 

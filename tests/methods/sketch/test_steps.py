@@ -162,7 +162,7 @@ def test_the_three_sums_of_a_block():
 def test_colors_are_used_evenly_and_keep_neighbours_apart(n_colors):
     system, _ = operator(fb.datasets.grid(150, 150))
     order = np.random.default_rng(0).permutation(system.n).astype(np.uint32)
-    colors = VertexColoring(system, order)(n_colors, seed=0)
+    colors = VertexColoring(system, order)(n_colors, np.random.default_rng(0))
     counts = np.bincount(colors)
     assert len(counts) == n_colors
     assert counts.min() > system.n / n_colors / 2
