@@ -18,11 +18,11 @@ from benchmarks.common import Row, Setup, race
 from fastbiharm.linalg import _filter, _kron, _verified
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
-from fastbiharm.linalg.multigrid import _aggregation, _cg, _hierarchy, _smoother
+from fastbiharm.linalg.multigrid import _aggregation, _cg, _cycle, _hierarchy, _smoother
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods.sketch import _coloring, _deflation, _pilot, _probes, controls
 
-_GRAPHS = ("com-amazon", "ego-twitter", "web-notredame", "mesh-wave", "road-ny")
+_GRAPHS = ("com-amazon", "ego-twitter", "web-notredame", "mesh-wave", "road-ny", "pubmed")
 
 
 class Trick(NamedTuple):
@@ -40,6 +40,12 @@ def _without_control(kind: type) -> Callable[[], AbstractContextManager]:
     return _setting(controls, CONTROL_VARIATES=[each for each in controls.CONTROL_VARIATES if each is not kind])
 
 
+class _StepByStep(list):
+    def run(self) -> None:
+        for step in self:
+            step.run()
+
+
 TRICKS = [
     Trick("probing by colors", 2, partial(patch.dict, _probes.KINDS, colored=_probes.UNCOLORED)),
     Trick("colors that avoid neighbours", 2, _setting(_coloring, _NEAR_DELAY=0, _ADJACENT_DELAY=0)),
@@ -53,6 +59,7 @@ TRICKS = [
     Trick("looser early solves", 4, _setting(_filter, _EARLY_SLACK=1)),
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
     Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1)),
+    Trick("a cycle without Python", 2, _setting(_cycle, Program=_StepByStep)),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
     Trick("Kron reduction", 2, _setting(_kron, _LEAST_GAIN=2)),
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),

@@ -87,10 +87,45 @@ class Loop(NamedTuple):
             n_seats = min(n_seats, max(_SCRATCH_PER_ENTRY * self.size // (n_bytes + 1), 2))
             memory = aligned(n_seats * n_bytes, np.uint8).reshape(n_seats, n_bytes)
             arguments = *arguments, memory.view(scratch.dtype).reshape(n_seats, *scratch.shape)
-        call = np.zeros(RECORD_WORDS, np.int64)
-        kernel(Chunk(RECORD, call.ctypes.data), *arguments)
-        assert call[0], "the kernel never asked for its bounds"
-        workers.team().lead(call, self[:3], memory, n_seats)
+        call = _recorded(kernel, arguments)
+        workers.team().lead(np.array([call.ctypes.data]), self[:3], memory, n_seats)
+
+
+class Step(NamedTuple):
+    """A loop that is yet to run."""
+
+    loop: Loop
+    kernel: Kernel
+    arguments: tuple
+
+    def run(self) -> None:
+        self.loop.run(self.kernel, *self.arguments)
+
+
+class Program:
+    """Steps that run in turn, as often as wanted, with no Python between them. Short ones would wait for the GIL."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._steps = {id(step): step for step in steps}  # the records point into their arrays
+        self._records = {key: _recorded(step.kernel, step.arguments) for key, step in self._steps.items()}
+        addresses = {key: record.ctypes.data for key, record in self._records.items()}
+        begins, ends, stage_ends, _ = zip(*(step.loop for step in steps), strict=True)
+        n_stages = [len(each) for each in stage_ends]
+        n_chunks = [len(each) for each in begins]
+        chunks_before = np.repeat(np.cumsum(n_chunks) - n_chunks, n_stages)
+        self._loop = np.concatenate(begins), np.concatenate(ends), np.concatenate(stage_ends) + chunks_before
+        self._calls = np.repeat([addresses[id(step)] for step in steps], n_stages)
+        self._most_chunks = int(np.diff(self._loop[2], prepend=0).max())
+
+    def run(self) -> None:
+        workers.team().lead(self._calls, self._loop, _NO_SCRATCH, min(workers.count(), self._most_chunks))
+
+
+def _recorded(kernel: Kernel, arguments: tuple) -> np.ndarray:
+    call = np.zeros(RECORD_WORDS, np.int64)
+    kernel(Chunk(RECORD, call.ctypes.data), *arguments)
+    assert call[0], "the kernel never asked for its bounds"
+    return call
 
 
 def _n_chunks(most: int, size: int) -> int:

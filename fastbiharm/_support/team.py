@@ -50,16 +50,16 @@ class Team:
         """So many helpers may be awake."""
         self._board.state[_N_FREE_CORES] = n_cores
 
-    def lead(self, call: Array, loop: tuple[Array, Array, Array], scratch: Array, n_seats: int) -> None:
-        """Run a recorded call on each chunk of a loop, on at most so many threads."""
+    def lead(self, calls: Array, loop: tuple[Array, Array, Array], scratch: Array, n_seats: int) -> None:
+        """Run a loop on at most so many threads. `calls` has the address of a record for each stage, or one for all."""
         if n_seats == 1:
-            _lead(self._board, np.zeros(_WORDS, np.int64), call, *loop, scratch, 1)
+            _lead(self._board, np.zeros(_WORDS, np.int64), calls, *loop, scratch, 1)
             return
         if len(self._helpers) < n_seats - 1:
             self._hire(n_seats - 1)
         post = self._free_posts.pop()
         try:
-            _lead(self._board, self._board.posts[post], call, *loop, scratch, n_seats)
+            _lead(self._board, self._board.posts[post], calls, *loop, scratch, n_seats)
         finally:
             self._free_posts.append(post)
 
@@ -134,13 +134,21 @@ def _work(board: _Board, post: Array, seat: int) -> None:
 
 @lean_kernel
 def _lead(
-    board: _Board, post: Array, call: Array, begins: Array, ends: Array, stage_ends: Array, scratch: Array, n_seats: int
+    board: _Board,
+    post: Array,
+    calls: Array,
+    begins: Array,
+    ends: Array,
+    stage_ends: Array,
+    scratch: Array,
+    n_seats: int,
 ) -> None:
     mutex = board.state[_MUTEX]
-    post[_CALL], post[_BEGINS], post[_ENDS] = call.ctypes.data, begins.ctypes.data, ends.ctypes.data
+    post[_BEGINS], post[_ENDS] = begins.ctypes.data, ends.ctypes.data
     post[_SCRATCH], post[_SCRATCH_BYTES] = scratch.ctypes.data, scratch.shape[1]
     post[_STOP] = 0
     for stage in range(len(stage_ends)):
+        post[_CALL] = calls[min(stage, len(calls) - 1)]
         post[_NEXT], post[_STOP] = post[_STOP], stage_ends[stage]
         n_wanted = min(n_seats, post[_STOP] - post[_NEXT]) - 1
         post[_N_TO_RING] = n_wanted

@@ -135,7 +135,7 @@ class Laplacian:
         from fastbiharm.linalg import _passes
 
         out = new_block(self.n, dtype)
-        _passes.residual(self.matrix, self.ground, b, x, factor, out)
+        _passes.residual(self.matrix, self.ground, b, x, factor, out).run()
         return out
 
     def flows(self, x: np.ndarray, remainder: np.ndarray | None, edges: np.ndarray | slice = slice(None)) -> np.ndarray:

@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import Kernel, lean_kernel
-from fastbiharm._support.loops import Loop
+from fastbiharm._support.loops import Loop, Step
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
 
@@ -52,9 +52,9 @@ def _multiply(chunk: Chunk, a: Csr, ground: Array, x: Array, out: Array, sums: A
     store(sums[chunk.number], 0, 0.5 * energy)
 
 
-def residual(a: Csr, ground: Array, b: Array, x: Array, factor: float, out: Array) -> None:
+def residual(a: Csr, ground: Array, b: Array, x: Array, factor: float, out: Array) -> Step:
     """out = factor (b - Lx), where out may be of lower precision."""
-    a.loop.run(_residual, a, ground, b, x, float(factor), out)
+    return Step(a.loop, _residual, (a, ground, b, x, float(factor), out))
 
 
 @lean_kernel
@@ -113,13 +113,27 @@ def _rescale(chunk: Chunk, x: Array, shift: Array, rows: Array, factor: float) -
 
 def add_scaled(factor: float, x: Array, y: Array) -> None:
     """y += factor x, where x may be of lower precision."""
-    over_rows(x).run(_add_scaled, float(factor), x, y)
+    adding(factor, x, y).run()
+
+
+def adding(factor: float, x: Array, y: Array) -> Step:
+    return Step(over_rows(x), _add_scaled, (float(factor), x, y))
 
 
 @lean_kernel
 def _add_scaled(chunk: Chunk, factor: float, x: Array, y: Array) -> None:
     for i in range(*bounds(chunk)):
         store(y, i, load(y, i) + factor * like(y, load(x, i)))
+
+
+def copying(x: Array, out: Array) -> Step:
+    return Step(over_rows(x), _copy, (x, out))
+
+
+@lean_kernel
+def _copy(chunk: Chunk, x: Array, out: Array) -> None:
+    for i in range(*bounds(chunk)):
+        store(out, i, load(x, i))
 
 
 def fill_outer(column: Array, row: Array, x: Array, *, adds: bool) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.loops import Loop
+from fastbiharm._support.loops import Loop, Step
 from fastbiharm.linalg._blocks import Rows, running_total
 from fastbiharm.linalg._lanes import load, store, weight_at, zero
 
@@ -59,8 +59,8 @@ class Sweep:
             self._loop = Loop(cuts[loop.begins], cuts[loop.ends], loop.stage_ends)
         loop._replace(stage_ends=loop.stage_ends[-1:]).run(_fill, triangle, cuts, self._groups)
 
-    def __call__(self, block: Array) -> None:
-        self._loop.run(_sweep, self._groups, block)
+    def over(self, block: Array) -> Step:
+        return Step(self._loop, _sweep, (self._groups, block))
 
 
 @lean_kernel

@@ -25,7 +25,7 @@ def test_a_sweep_solves_a_triangle(is_reversed, n_jobs):
     triangle = Triangle(Rows.of(Csr.of(sp.csr_array(matrix))), scale, own, rows, rows)
     x = as_block(b, np.float64)
     with workers.using(n_jobs):
-        Sweep(triangle, stages, np.float64, is_reversed=is_reversed)(x)
+        Sweep(triangle, stages, np.float64, is_reversed=is_reversed).over(x).run()
     np.testing.assert_allclose(x, np.linalg.solve(np.eye(n) - scale[:, None] * matrix, own[:, None] * b))
 
 
@@ -61,8 +61,8 @@ def test_hubs_that_are_eliminated_densely_hand_on_their_currents_in_turn():
         substitution = _kron.Substitution(core, np.arange(n, dtype=np.uint32), np.float64)
         for _ in range(10):
             x = as_block(currents, np.float64)
-            substitution.forward(x)
-            substitution.backward(x)
+            substitution.forward.over(x).run()
+            substitution.backward.over(x).run()
             np.testing.assert_allclose(adjacency.sum(axis=1)[:, None] * x - adjacency @ x, currents, atol=1e-7)
 
 

@@ -10,7 +10,7 @@ from fastbiharm._support import team, workers
 from fastbiharm._support.hints import bounds
 from fastbiharm._support.instructions import count_up
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm._support.loops import Loop, Program, Scratch, Step
 
 
 @lean_kernel
@@ -56,6 +56,28 @@ def test_each_row_is_visited_once(n_jobs, n_rows):
     with workers.using(n_jobs):
         Loop.even(n_rows).run(visit, 0.5, visits)
     assert (visits == 0.5).all()
+
+
+@lean_kernel
+def double(chunk, x):
+    for i in range(*bounds(chunk)):
+        x[i] *= 2
+
+
+@pytest.mark.parametrize("n_jobs", [1, 5])
+def test_a_program_runs_its_steps_in_turn_each_time(n_jobs):
+    x = np.zeros(300_000)
+    halves = Loop.of_stages([(np.array([0]), np.array([10])), (np.array([10, 20]), np.array([20, len(x)]))])
+    doubling = Step(halves, double, (x,))
+    with workers.using(n_jobs):
+        program = Program(
+            [doubling, Step(Loop.even(len(x)), visit, (3.0, x)), doubling, Step(Loop.even(5), double, (x,))]
+        )
+        assert not x.any()
+        program.run()
+        program.run()
+    assert x[:5].tolist() == [108] * 5
+    assert (x[5:] == 30).all()
 
 
 def test_balanced_chunks_share_the_entries_of_uneven_rows():

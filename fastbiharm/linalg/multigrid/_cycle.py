@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastbiharm._support.loops import Program, Step
 from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import new_block
 from fastbiharm.linalg.multigrid._hierarchy import Level
@@ -17,38 +18,29 @@ class Cycle:
     """The workspace of one solve. Each level's block begins within the one before, at the aggregates that are kept."""
 
     def __init__(self, levels: list[Level], dtype: DTypeLike) -> None:
-        self._levels = levels
         n = levels[0].n
         self._block = new_block(n_rows(levels) - n, dtype)
         self.residual, self._result, self.spare = self._block[: 3 * n].reshape(3, n, -1)  # it is spare between calls
         self.direction = new_block(n, dtype)  # for conjugate gradients
+        self._program = Program(_steps(levels, self._block))
 
     def __call__(self) -> np.ndarray:
         """About L⁺ times `residual`, in a block that the next call overwrites."""
-        self._visit(0, self._block)
+        self._program.run()
         return self._result
 
-    def _solve(self, depth: int, block: np.ndarray) -> None:
-        level = self._levels[depth]
-        if level.revisit is None:
-            self._visit(depth, block)
-            return
-        x = block[: level.n]
-        b = x.copy()
-        self._visit(depth, block)
-        first = x.copy()
-        _passes.residual(*level.revisit, b, first, 1, out=x)
-        self._visit(depth, block)
-        x += first
 
-    def _visit(self, depth: int, block: np.ndarray) -> None:
-        level = self._levels[depth]
-        own = level.smoother.down(block)
-        coarse = own[2 * level.n :]
-        if level.elimination is not None:
-            level.elimination.forward(coarse)
-        if depth + 1 < len(self._levels):
-            self._solve(depth + 1, coarse[level.n_aggregates - self._levels[depth + 1].n :])
-        if level.elimination is not None:
-            level.elimination.backward(coarse)
-        level.smoother.up(own)
+def _steps(levels: list[Level], block: np.ndarray) -> list[Step]:
+    """They turn the currents at the head of the block into potentials, on the first of these levels."""
+    level, below = levels[0], levels[1:]
+    down, coarse, up = level.smoother.around(block)
+    correction = _steps(below, coarse[level.n_aggregates - below[0].n :]) if below else []
+    if level.elimination is not None:
+        correction = [level.elimination.forward.over(coarse), *correction, level.elimination.backward.over(coarse)]
+    visit = [*down, *correction, up]
+    if level.revisit is None:
+        return visit
+    x = block[: level.n]
+    b, first = new_block(level.n, x.dtype), new_block(level.n, x.dtype)
+    residual = _passes.residual(*level.revisit, b, first, 1, out=x)
+    return [_passes.copying(x, b), *visit, _passes.copying(x, first), residual, *visit, _passes.adding(1, first, x)]

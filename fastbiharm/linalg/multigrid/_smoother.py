@@ -25,7 +25,7 @@ from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm._support.loops import Loop, Scratch, Step
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import weight_at
 from fastbiharm.linalg._sweep import Sweep, Triangle
@@ -43,7 +43,7 @@ class Smoother:
     def __init__(
         self, a: Csr, diagonal: Array, group: Array, members: Csr, coarse_rows: Array, dtype: DTypeLike, keeps_b: bool
     ) -> None:
-        n = a.n_rows
+        n = self._n = a.n_rows
         loop = Loop.balanced(a.indptr, min(max(a.n_entries // _CHUNK, 1), _MOST_CHUNKS))
         stages = Loop.of_stages([(loop.begins[i::_STAGES], loop.ends[i::_STAGES]) for i in range(_STAGES)])
         stage_of = np.repeat((np.arange(loop.n_chunks) % _STAGES).astype(np.uint8), loop.ends - loop.begins)
@@ -72,15 +72,10 @@ class Smoother:
         by_aggregates.run(_fill_restriction, a, leads, loops, members, others, scratch=slots)
         self._restrict = Sweep(Triangle(others, ones, ones, rows[:0], aggregate_rows, offset=n), by_aggregates, dtype)
 
-    def down(self, block: Array) -> Array:
-        """For a block that begins with b. Returns the level's own, with the coarse currents in it."""
-        self._down(block)
+    def around(self, block: Array) -> tuple[list[Step], Array, Step]:
+        """For a block that begins with b: the way down, the rows of the coarse currents, and the way up."""
         own = block[self._y :]
-        self._restrict(own)
-        return own
-
-    def up(self, own: Array) -> None:
-        self._up(own)
+        return [self._down.over(block), self._restrict.over(own)], own[2 * self._n :], self._up.over(own)
 
 
 @lean_kernel

@@ -52,12 +52,12 @@ class MultigridSolver(Solver):
 
     def solve(self, block: np.ndarray, tolerance: float) -> Solved:
         if self._elimination is not None:
-            self._elimination.forward(block)
+            self._elimination.forward.over(block).run()
         solved = Solved()
         if self._levels:
             solved = _cg.solve(self._system, Cycle(self._levels, block.dtype), block, tolerance)
         if self._elimination is not None:
-            self._elimination.backward(block)
+            self._elimination.backward.over(block).run()
         return solved
 
     def locality_order(self) -> np.ndarray:
