@@ -60,6 +60,7 @@ TRICKS = [
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
     Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1)),
     Trick("a cycle without Python", 2, _setting(_cycle, Program=_StepByStep)),
+    Trick("workspaces that are kept", 2, _setting(MultigridSolver, repeating=Solver.repeating)),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
     Trick("Kron reduction", 2, _setting(_kron, _LEAST_GAIN=2)),
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),

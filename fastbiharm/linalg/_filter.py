@@ -45,6 +45,7 @@ class Power:
         self._whole = math.floor(exponent)
         self._constant = 1.0
         self._poles: list[tuple[float, Laplacian]] = []
+        self._latest: tuple[Solver, Solver] | None = None  # the Laplacian's solver, and the same for many blocks
         if exponent != self._whole:
             spectrum = _lowest_eigenvalue(laplacian, kind) / 4, laplacian.largest_eigenvalue_bound()
             self._constant, shifts, residues, self.approximation_error = partial_fractions(
@@ -96,7 +97,7 @@ class Power:
 
         def solve(system: Laplacian, currents: np.ndarray) -> None:
             workers.checkpoint()
-            solves.append(system.solver(self.kind, block.dtype).solve(currents, next(tolerances)))
+            solves.append(self._solver(system, block.dtype).solve(currents, next(tolerances)))
 
         for _ in range(-self._whole):
             workers.checkpoint()
@@ -118,6 +119,15 @@ class Power:
             log_scale += laplacian.center(block, normalize=True)
         reached = Precision(precision.dtype, tuple(each.tolerance for each in solves))
         return Applied(log_scale, sum(each.iterations for each in solves), reached)
+
+    def _solver(self, system: Laplacian, dtype: DTypeLike) -> Solver:
+        """Shifted systems are too many for each to keep its workspaces."""
+        solver, latest = system.solver(self.kind, dtype), self._latest
+        if system is not self.laplacian:
+            return solver
+        if latest is None or latest[0] is not solver:
+            latest = self._latest = solver, solver.repeating()
+        return latest[1]
 
 
 def partial_fractions(

@@ -50,6 +50,10 @@ class Solver(ABC):
         Without a ground, each column must sum to zero, and the potentials are known up to a constant.
         """
 
+    def repeating(self) -> "Solver":
+        """The same, for many blocks in a row. It may hold on to its workspaces for as long as it lives."""
+        return self
+
     def locality_order(self) -> np.ndarray:
         """The vertices in an order that keeps clusters together, if the set-up has found one."""
         return np.arange(self.n, dtype=np.uint32)

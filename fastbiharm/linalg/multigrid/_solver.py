@@ -1,7 +1,8 @@
 """Applying L⁺ by a Kron reduction, and conjugate gradients under multigrid on what is left."""
 
+import copy
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -35,6 +36,7 @@ class MultigridSolver(Solver):
             lambda: (_kron.substitution(core, rows, dtype), _kron.heirs(core, self.n)), size=self.n
         )
         self._levels = _hierarchy.build(core, dtype, laplacian.weight_spread)
+        self._spare: list[Cycle] | None = None
         self.workspace_bytes = n_rows(self._levels) * WIDTH * np.dtype(dtype).itemsize
         degree = core.matrix.row_sums()
         drain = np.zeros_like(degree) if laplacian.is_grounded else degree / max(degree.sum(), 1e-300)
@@ -55,10 +57,23 @@ class MultigridSolver(Solver):
             self._elimination.forward.over(block).run()
         solved = Solved()
         if self._levels:
-            solved = _cg.solve(self._system, Cycle(self._levels, block.dtype), block, tolerance)
+            spare = [] if self._spare is None else self._spare
+            (cycle,) = workers.popped(spare) or [Cycle(self._levels, block.dtype)]
+            solved = _cg.solve(self._system, cycle, block, tolerance)
+            spare.append(cycle)
         if self._elimination is not None:
             self._elimination.backward.over(block).run()
         return solved
+
+    def repeating(self) -> "MultigridSolver":
+        """The system would clear each new workspace, which takes half as long as a cycle."""
+        twin = copy.copy(self)
+        twin._spare = []  # noqa: SLF001
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A workspace holds addresses, which mean nothing to another process."""
+        return vars(self) | {"_spare": self._spare and []}
 
     def locality_order(self) -> np.ndarray:
         """It keeps every aggregate, at every level, together."""

@@ -66,7 +66,6 @@ class Projection:
         self.on_edges = is_odd(question.k)
         self.n_items = self.laplacian.m if self.on_edges else self.laplacian.n
         self._controls = [control for control in controls if control.changes_coordinates]
-        self._root_mass = None if self.on_edges else np.sqrt(self.laplacian.mass)
 
     def __call__(
         self,
@@ -136,8 +135,7 @@ class Projection:
 
     def _currents_of_vertices(self, drawn: Drawn, factor: float) -> tuple[Array, Injected]:
         laplacian, count = self.laplacian, len(drawn.items)
-        assert self._root_mass is not None
-        roots = np.ones(count) if laplacian.has_even_mass else self._root_mass.take(drawn.items)
+        roots = np.ones(count) if laplacian.has_even_mass else np.sqrt(laplacian.mass.take(drawn.items))
         amplitudes = factor * roots
         entering = _passes.summed(Loop.even(count), _total, drawn, amplitudes)
         leaving = laplacian.outflow(entering).astype(drawn.table.dtype)

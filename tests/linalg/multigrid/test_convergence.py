@@ -1,5 +1,7 @@
 """A weaker hierarchy gives the same answers, only later. These bounds see that without a clock."""
 
+import pickle
+
 import numpy as np
 import pytest
 from reference import hypercube, operator, path, random_graph, weighted
@@ -92,3 +94,17 @@ def test_a_cycle_damps_what_alternates_across_heavy_edges_between_concurrent_chu
     x = as_block(rng.standard_normal((laplacian.n, WIDTH)), np.float64)
     laplacian.balance(x)
     assert MultigridSolver(laplacian, np.float64).solve(x, 1e-8).iterations <= 16
+
+
+def test_a_workspace_that_is_kept_changes_no_bit_and_is_not_pickled():
+    laplacian, _ = operator(fb.datasets.grid(20, 20, 20))
+    solver = MultigridSolver(laplacian, np.float32)
+    repeating = solver.repeating()
+    size = len(pickle.dumps(repeating))
+    for seed in range(3):
+        currents = np.random.default_rng(seed).standard_normal((laplacian.n, WIDTH))
+        fresh, again = (as_block(currents - currents.mean(axis=0), np.float32) for _ in range(2))
+        solver.solve(fresh, 1e-3)
+        repeating.solve(again, 1e-3)
+        np.testing.assert_array_equal(again, fresh)
+    assert len(pickle.dumps(repeating)) == size
