@@ -1,6 +1,7 @@
 """Delimited text into cells. pyarrow reads a regular table. The csv module reads any other, and knows its lines."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from fastbiharm.io import _arrow
 from fastbiharm.io._arrow import Cells
 from fastbiharm.io.table._labels import SPREADSHEET_ERROR
 
-_MARKS = ("#", "%", "//")
+_MARKS = ("#", "%", "//")  # one character is found far faster than two
 _COMMENT = re.compile(rf"[ \t]*(?!{SPREADSHEET_ERROR})(#|%|//)")
 _REMARK = re.compile(r"[ \t]*[#%/]+(\s|$)")  # a comment that cannot be a label such as #python
 _TRAILING_COMMENT = re.compile(r"\s[#%](\s.*)?$")
@@ -90,26 +91,25 @@ def _regular(text: str, dialect: Dialect, width: int) -> list[Cells] | None:
     """None unless all lines have equally many cells, and no comments or oddly placed quotes."""
     separator = dialect.separator
     has_quotes = '"' in text
-    if any(mark in text for mark in _MARKS) and re.search(r"(?m)(^|[ \t])(#|%|//)", text):
+    if any(mark[0] in text and mark in text for mark in _MARKS) and re.search(r"(?m)(^|[ \t])(#|%|//)", text):
         return None
     if has_quotes and (separator == " " or text.count('"') % 2 or f'{separator} "' in text or '\n "' in f"\n{text}"):
         return None
-    if separator == " ":
-        text = _single_spaced(text)
-    n_cells = text.partition("\n")[0].count(separator) + 1 if not has_quotes else None
+    data = _single_spaced(text.encode()) if separator == " " else text.encode()
+    n_cells = io.BytesIO(data).readline().count(separator.encode()) + 1 if not has_quotes else None
     names = [str(i) for i in range(n_cells or len(next(dialect.records(text), Record(0, 0, [], [])).typed))]
     if len(names) < width:
         return None
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=workers.count() > 1),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    columns = workers.each(pc.utf8_trim_whitespace, table.columns)
     if any(_arrow.lengths(column).any() for column in columns[width:]):
         return None
     is_filled = _arrow.lengths(columns[0]) > 0
@@ -120,11 +120,19 @@ def _regular(text: str, dialect: Dialect, width: int) -> list[Cells] | None:
     return [column.take(_arrow.from_numbers(np.flatnonzero(is_filled))) for column in columns[:width]]
 
 
-def _single_spaced(text: str) -> str:
-    text = text.replace("\t", " ")
-    while "  " in text:
-        text = text.replace("  ", " ")
-    return text.replace(" \n", "\n").replace("\n ", "\n").strip(" ")
+def _single_spaced(data: bytes) -> bytes:
+    data = data.replace(b"\t", b" ").strip(b" ")
+    codes = np.frombuffer(data, np.uint8)
+
+    def has_two_blanks(run: slice) -> bool:
+        is_blank = codes[run.start : run.stop + 1] <= ord(" ")
+        return bool((is_blank[1:] & is_blank[:-1]).any())
+
+    if not any(workers.by_slices(has_two_blanks, len(codes))):  # as is usual; the searches below are far slower
+        return data
+    while b"  " in data:
+        data = data.replace(b"  ", b" ")
+    return data.replace(b" \n", b"\n").replace(b"\n ", b"\n")
 
 
 def _row_by_row(text: str, first_line: int, dialect: Dialect, width: int) -> list[Cells]:

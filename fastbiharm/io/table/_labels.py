@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph._cleaning import Where
@@ -26,8 +27,8 @@ _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 
 
 def ends(source: Cells, target: Cells, where: Where) -> Rows:
-    first = _plain_integers(source)
-    if first is not None and (second := _plain_integers(target)) is not None:
+    first, second = workers.each(_plain_integers, (source, target))
+    if first is not None and second is not None:
         return Rows(np.stack([first, second], axis=1).ravel())
     codes, names = _arrow.factorized(_arrow.joined([source, target]))
     return of_names(codes.reshape(2, -1).T.ravel(), names, where)
