@@ -1,5 +1,7 @@
 """Files that name some vertices, and perhaps give each a number: by label, by coordinates or as a raster."""
 
+import io
+import os
 import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
@@ -43,8 +45,9 @@ def read_sites(graph: Graph, path: str, options: Options, *, needs_values: bool)
     """A raster's cells are the values if those are needed, and otherwise the numbers of regions."""
     with errors_named_by(path):
         data, extension = _source.load(path)
-        if format_of(data, extension, options.encoding) in (GEOTIFF, ASCII_GRID):
-            raster = read_content(path, None, options)
+        if (format := format_of(data, extension, options.encoding)) in (GEOTIFF, ASCII_GRID):
+            source = path if os.path.isfile(path) else io.BytesIO(data)  # a file may have others beside it
+            raster = read_content(source, format.name, options)
             assert isinstance(raster, Raster)
             return _in_raster(graph, raster, needs_values=needs_values)
         if grid_of(graph) is None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from pathlib import Path
 
 import networkx as nx
@@ -162,3 +163,15 @@ def test_sites_without_names_stay_apart(run):
     Path("sites.csv").write_text("site,x,y\nwest,510,910\n,540,910\n,580,910\n")
     found = table(run("distance land.asc --weight-is resistance -k 1 --squared --among sites.csv").out)
     assert found["squared_distance"].tolist() == pytest.approx([1, 2, 1])
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="no path names a pipe here")
+def test_a_raster_of_sites_may_come_through_a_pipe(run):
+    header = "ncols 3\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -1\n"
+    Path("land.asc").write_text(header + "1 1 1\n")
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write(header + "1 -1 2\n")
+    with open(reading):
+        found = table(run(f"distance land.asc --weight-is resistance -k 1 --squared --among /dev/fd/{reading}").out)
+    assert found["squared_distance"].tolist() == pytest.approx([2])
