@@ -58,7 +58,7 @@ TRICKS = [
     Trick("float32", 2, _setting(_pilot, _FLOAT32_POWER=0)),
     Trick("looser early solves", 4, _setting(_filter, _EARLY_SLACK=1)),
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
-    Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1)),
+    Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1.0)),
     Trick("a cycle without Python", 2, _setting(_cycle, Program=_StepByStep)),
     Trick("workspaces that are kept", 2, _setting(MultigridSolver, repeating=Solver.repeating)),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
@@ -94,10 +94,15 @@ def ablation_of_set_up(setup: Setup) -> Iterator[Row]:
 
 def _generated() -> dict[str, Any]:
     grid = fb.datasets.grid(40, 40, 40)
-    weights = 10 ** np.random.default_rng(0).uniform(-3, 3, grid.n_edges)
+    rng = np.random.default_rng(0)
+    weights = 10 ** rng.uniform(-3, 3, grid.n_edges)
+    pairs = rng.permutation(grid.n_vertices).reshape(-1, 2)
+    with_pairs = np.r_[grid.edges, pairs], np.r_[grid.weights, np.full(len(pairs), 1e3)]
     return {
         "power law": fb.datasets.power_law(500_000, rng=0).adjacency,
         "3-D grid, six decades": fb.Graph.from_edges(grid.edges, weights).adjacency,
+        "3-D grid, heavy pairs": fb.Graph.from_edges(*with_pairs, duplicates="sum").adjacency,
+        "expander": fb.Graph.from_edges(rng.integers(50_000, size=(500_000, 2))).adjacency,
     }
 
 

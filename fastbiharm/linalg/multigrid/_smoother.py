@@ -53,7 +53,7 @@ class Smoother:
         leads = np.empty(a.n_entries, np.int8)
         n_earlier, n_concurrent = np.empty((2, n), np.uint32)
         loops = np.empty(n)
-        loop.run(_classify, a, diagonal, stage_of, leads, n_earlier, n_concurrent, loops)
+        loop.run(_classify, a, diagonal, _MOST_OVERSHOOT, stage_of, leads, n_earlier, n_concurrent, loops)
         scale = (1 / (diagonal + loops)).astype(dtype)
         lengths = a.lengths + np.uint32(1)  # with the loop
         earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
@@ -83,6 +83,7 @@ def _classify(
     chunk: Chunk,
     a: Csr,
     diagonal: Array,
+    most_overshoot: float,
     stage_of: Array,
     leads: Array,
     n_earlier: Array,
@@ -102,7 +103,7 @@ def _classify(
             earlier, concurrent = earlier + (lead < 0), concurrent + (lead == 0)
             weight += chosen(lead == 0, weight_at(a.weights, p), 0.0)
         n_earlier[i], n_concurrent[i] = earlier, concurrent
-        loops[i] = max((diagonal[i] + weight) / (1 + _MOST_OVERSHOOT) - diagonal[i], 0.0)
+        loops[i] = max((diagonal[i] + weight) / (1 + most_overshoot) - diagonal[i], 0.0)
 
 
 @inlined_kernel
