@@ -50,13 +50,18 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
     rows = Rows.of(matrix)
     n_entries = matrix.n_entries
     ceiling = _MAX_DEGREE
+    share_new = 0.0  # of the entries of the last round's meshes; it foretells a round that would not pay
     while len(names) > COARSEST and n_entries <= _MAX_FILL * matrix.n_entries:
         max_degree = min(_worthwhile_degree(rows.stop - rows.start), ceiling)
         split = _star_mesh.independent_set(rows, max_degree, least=_LEAST_GAIN * len(names))
         if split is None:
             break
-        smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
-        if count - n_entries > _VERTEX_COST * len(split.gone):
+        n_in_stars, n_in_meshes = split.n_entries()
+        most_fill = n_in_stars + _VERTEX_COST * len(split.gone)
+        if share_new * n_in_meshes <= most_fill:
+            smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
+            share_new = (count - n_entries + n_in_stars) / max(n_in_meshes, 1)
+        if share_new * n_in_meshes > most_fill:
             ceiling = max_degree - 2
             continue
         rows, n_entries, ground = smaller, count, smaller_ground

@@ -27,6 +27,11 @@ class Split(NamedTuple):
     star_start: Array  # of each that is gone
     room: Array  # the most entries that the kept rows before each can come to
 
+    def n_entries(self) -> tuple[int, int]:
+        """Of the stars that go, and of the meshes that come, before parallel edges are merged."""
+        degrees = np.diff(self.star_start).astype(np.int64)
+        return 2 * int(degrees.sum()), int(degrees @ (degrees - 1))
+
 
 def pack(a: Rows) -> Csr:
     """The matrix without gaps."""

@@ -7,8 +7,8 @@ import pytest
 from reference import hypercube, operator, path, random_graph, weighted
 
 import fastbiharm as fb
-from fastbiharm.linalg import _kron
-from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg import _kron, _star_mesh
+from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
 from fastbiharm.linalg.multigrid import _hierarchy, _smoother
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
@@ -108,3 +108,12 @@ def test_a_workspace_that_is_kept_changes_no_bit_and_is_not_pickled():
         repeating.solve(again, 1e-3)
         np.testing.assert_array_equal(again, fresh)
     assert len(pickle.dumps(repeating)) == size
+
+
+def test_a_round_of_elimination_that_would_fill_an_expander_in_is_foreseen(monkeypatch):
+    tried = []
+    star_mesh = _star_mesh.star_mesh
+    monkeypatch.setattr(_star_mesh, "star_mesh", lambda *arguments: tried.append(1) or star_mesh(*arguments))
+    ends = (np.random.default_rng(0).random((100_000, 2)) ** 3 * 20_000).astype(int)
+    matrix = Csr.of(fb.Graph.from_edges(ends, duplicates="max").adjacency)
+    assert 0 < len(_kron.reduce(matrix, np.zeros(matrix.n_rows)).rounds) == len(tried)
