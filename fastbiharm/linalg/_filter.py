@@ -71,6 +71,10 @@ class Power:
         for system in self._systems:
             system.solver(self.kind, dtype)
 
+    def make_room(self) -> None:
+        """Drop the workspaces that were kept for the next blocks."""
+        self._latest = None
+
     def blocks_at_once(self, dtype: DTypeLike, bytes_per_block: float) -> int:
         if not self._systems:
             return workers.fitting(2 * bytes_per_block)

@@ -50,6 +50,7 @@ def find_basis(projection: Projection, pilot: Pilot, rank: int, at_once: int) ->
         return applied.iterations
 
     iterations = sum(workers.each(find, range(finder.n_blocks), at_once))
+    projection.power.make_room()
     size = _orthonormalize(blocks, projection)
     return Basis(blocks[: -(-size // WIDTH)], size), iterations
 

@@ -59,6 +59,7 @@ def estimate(
     while size := rule.still_needed(moments):
         sampler.add([*probes.rounds(size, moments.n_probes)])
 
+    power.make_room()
     values, errors, log_scale = moments.conclude(pilot.errors, 2 * power.approximation_error)
     confine(laplacian, question, values, 2 * pilot.log_unit)
     report = _report(budget, pilot, sampler, moments)
