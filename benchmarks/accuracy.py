@@ -48,6 +48,9 @@ def accuracy(setup: Setup) -> Iterator[Row]:
             ax.set(title=name, xlabel="seconds")
             ax.tick_params(which="minor", labelbottom=False)
         axes[0].set_ylabel("95th-percentile relative error")
+        for each in axes[1:]:
+            each.sharex(axes[0])
+        axes[0].autoscale(axis="x")
         axes[0].figure.legend(legend.values(), legend, loc="outside right upper")
 
 

@@ -15,15 +15,16 @@ def current_flow(job: Job, edges: Edges) -> Estimates:
     labels, count = job.components.labels, len(edges.ends)
     if job.population is None:
         population = np.ones(job.graph.n_vertices)
-        values = pairs_parted(job.graph)[slice(None) if edges.ids is None else edges.ids].copy()
-        asked = np.flatnonzero(values == 0)
+        parted = pairs_parted(job.graph)[slice(None) if edges.ids is None else edges.ids]
+        is_asked = parted == 0
     else:
-        population, values = job.population, np.zeros(count)
+        population, parted = job.population, np.zeros(1)
         has_pair = np.bincount(labels, population > 0) >= 2
-        asked = np.arange(count) if has_pair.all() else np.flatnonzero(has_pair[labels].take(edges.ends[:, 0]))
-    own = slice(None) if len(asked) == count else asked
-    sums = job.estimates(FlowSums(edges.ends[own], population), len(asked))
+        is_asked = has_pair[labels].take(edges.ends[:, 0])
+    own = slice(None) if is_asked.all() else np.flatnonzero(is_asked)
+    ends = edges.ends[own]
+    sums = job.estimates(FlowSums(ends, population), len(ends))
     scale = edges.weight[own] * np.exp(sums.log_scale)
-    errors = np.zeros(count)
+    values, errors = np.zeros(count) + parted, np.zeros(count)  # only now, to leave a large map room
     values[own], errors[own] = scale * sums.values, scale * sums.errors
     return replace(sums, values=values, errors=errors, log_scale=0.0, sampled=(errors > 0) & np.any(sums.sampled))

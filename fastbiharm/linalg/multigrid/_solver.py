@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastbiharm._support import workers
+from fastbiharm._support import memory, workers
 from fastbiharm.linalg import _kron
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._costs import Cost
@@ -18,6 +18,8 @@ from fastbiharm.linalg.multigrid._cycle import Cycle, n_rows
 
 if TYPE_CHECKING:
     from fastbiharm.linalg._laplacian import Laplacian
+
+_AMPLE = 8  # workspaces; where fewer fit, callers need the room between their solves
 
 
 class MultigridSolver(Solver):
@@ -67,6 +69,8 @@ class MultigridSolver(Solver):
 
     def repeating(self) -> "MultigridSolver":
         """The system would clear each new workspace, which takes half as long as a cycle."""
+        if not memory.fits(_AMPLE * self.workspace_bytes):
+            return self
         twin = copy.copy(self)
         twin._spare = []  # noqa: SLF001
         return twin

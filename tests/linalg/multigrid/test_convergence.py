@@ -7,6 +7,7 @@ import pytest
 from reference import hypercube, operator, path, random_graph, weighted
 
 import fastbiharm as fb
+from fastbiharm._support import memory
 from fastbiharm.linalg import _kron, _star_mesh
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
 from fastbiharm.linalg.multigrid import _hierarchy, _smoother
@@ -117,3 +118,10 @@ def test_a_round_of_elimination_that_would_fill_an_expander_in_is_foreseen(monke
     ends = (np.random.default_rng(0).random((100_000, 2)) ** 3 * 20_000).astype(int)
     matrix = Csr.of(fb.Graph.from_edges(ends, duplicates="max").adjacency)
     assert 0 < len(_kron.reduce(matrix, np.zeros(matrix.n_rows)).rounds) == len(tried)
+
+
+def test_no_workspace_is_kept_where_memory_is_short(monkeypatch):
+    solver = MultigridSolver(operator(fb.datasets.grid(20, 20, 20))[0], np.float32)
+    assert solver.repeating() is not solver
+    monkeypatch.setattr(memory, "fits", lambda n_bytes: n_bytes < 3 * solver.workspace_bytes)
+    assert solver.repeating() is solver
