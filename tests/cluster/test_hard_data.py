@@ -63,7 +63,9 @@ def test_neighbours_under_a_metric(metric, convert):
 
 
 def test_a_large_feature_of_sparse_rows_is_centered():
-    points = sp.random_array((200, 100_000), density=3e-4, rng=0).tolil()
+    rng = np.random.default_rng(0)
+    cells = rng.integers(200, size=6000), rng.integers(100_000, size=6000)
+    points = sp.coo_array((rng.random(6000), cells), shape=(200, 100_000)).tolil()
     points[:, 0] = np.arange(1, 201)[:, None] / 64
     plain = fb.knn_graph(points.tocsr(), 3)
     points[:, 0] = points[:, [0]].toarray() + 2.0**31

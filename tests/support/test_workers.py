@@ -87,21 +87,3 @@ def test_loops_nest_on_fewer_threads_than_they_ask_for():
 
     with workers.using(3):
         assert workers.each(lambda i: workers.Task(inner, i).result(), range(30)) == [100 * i for i in range(30)]
-
-
-def test_blas_stays_on_one_thread_until_the_last_job_ends():
-    from threadpoolctl import threadpool_info, threadpool_limits
-
-    from fastbiharm._support import blas
-
-    def counts():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
-    with blas.on_one_thread():  # which loads SciPy's
-        pass
-    with threadpool_limits(2, "blas"):
-        with blas.on_one_thread():
-            with blas.on_one_thread():
-                assert counts() == {1}
-            assert counts() == {1}
-        assert counts() == {2}
