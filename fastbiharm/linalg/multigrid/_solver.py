@@ -77,7 +77,7 @@ class MultigridSolver(Solver):
 
     def __getstate__(self) -> dict[str, Any]:
         """A workspace holds addresses, which mean nothing to another process."""
-        return vars(self) | {"_spare": self._spare and []}
+        return vars(self) | {"_spare": None if self._spare is None else []}
 
     def locality_order(self) -> np.ndarray:
         """It keeps every aggregate, at every level, together."""
