@@ -168,3 +168,12 @@ def test_colors_are_used_evenly_and_keep_neighbours_apart(n_colors):
     assert counts.min() > system.n / n_colors / 2
     if n_colors > 4:
         assert (colors[system.u] != colors[system.v]).all()
+
+
+@pytest.mark.parametrize("n_colors", [24, 72])
+def test_items_that_share_a_color_once_seldom_do_again(n_colors):
+    system, _ = operator(fb.datasets.grid(150, 150))
+    coloring = VertexColoring(system, np.arange(system.n, dtype=np.uint32))
+    first, second = (coloring(n_colors, np.random.default_rng(seed)) for seed in (0, 1))
+    by_color = np.argsort(first, kind="stable")  # each is followed by the nearest that has its color
+    assert np.mean(second[by_color[1:]] == second[by_color[:-1]]) < 3 / n_colors
