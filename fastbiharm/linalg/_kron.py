@@ -58,10 +58,13 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
             break
         n_in_stars, n_in_meshes = split.n_entries()
         most_fill = n_in_stars + _VERTEX_COST * len(split.gone)
-        if share_new * n_in_meshes <= most_fill:
-            smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
-            share_new = (count - n_entries + n_in_stars) / max(n_in_meshes, 1)
         if share_new * n_in_meshes > most_fill:
+            ceiling = max_degree - 2
+            continue
+        smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
+        fill = count - n_entries + n_in_stars
+        share_new = fill / max(n_in_meshes, 1)
+        if fill > most_fill:
             ceiling = max_degree - 2
             continue
         rows, n_entries, ground = smaller, count, smaller_ground

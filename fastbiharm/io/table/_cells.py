@@ -19,7 +19,7 @@ from fastbiharm.io import _arrow
 from fastbiharm.io._arrow import Cells
 from fastbiharm.io.table._labels import SPREADSHEET_ERROR
 
-_MARKS = ("#", "%", "//")  # one character is found far faster than two
+_MARKS = ("#", "%", "//")
 _COMMENT = re.compile(rf"[ \t]*(?!{SPREADSHEET_ERROR})(#|%|//)")
 _REMARK = re.compile(r"[ \t]*[#%/]+(\s|$)")  # a comment that cannot be a label such as #python
 _TRAILING_COMMENT = re.compile(r"\s[#%](\s.*)?$")
@@ -91,7 +91,8 @@ def _regular(text: str, dialect: Dialect, width: int) -> list[Cells] | None:
     """None unless all lines have equally many cells, and no comments or oddly placed quotes."""
     separator = dialect.separator
     has_quotes = '"' in text
-    if any(mark[0] in text and mark in text for mark in _MARKS) and re.search(r"(?m)(^|[ \t])(#|%|//)", text):
+    has_marks = any(mark[0] in text and mark in text for mark in _MARKS)  # one character is found far faster than two
+    if has_marks and re.search(r"(?m)(^|[ \t])(#|%|//)", text):
         return None
     if has_quotes and (separator == " " or text.count('"') % 2 or f'{separator} "' in text or '\n "' in f"\n{text}"):
         return None

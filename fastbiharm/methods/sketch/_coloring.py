@@ -30,7 +30,7 @@ class VertexColoring:
     """`order` has the vertices, with clusters together."""
 
     def __init__(self, laplacian: Laplacian, order: Array) -> None:
-        self._items = laplacian.matrix._replace(weights=np.empty(0)), order, laplacian.n
+        self._items = laplacian.matrix, order, laplacian.n
 
     def __call__(self, n_colors: int, rng: np.random.Generator) -> Array:
         return _color_apart(*self._items, n_colors, rng, are_vertices=True)
