@@ -7,10 +7,9 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support import memory
-from fastbiharm._support.hints import Chunk, bounds, prefetch
+from fastbiharm._support import memory, workers
+from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.loops import Loop
 from fastbiharm._support.spelling import argument
 from fastbiharm.linalg._bases import new_basis
 from fastbiharm.linalg._blocks import WIDTH, copy_block
@@ -20,7 +19,8 @@ from fastbiharm.methods.sketch._projection import Basis, Source
 from fastbiharm.problem._fields import Columns
 
 _BYTES_PER_COORDINATE = 16  # in its block, and in the result
-_AHEAD = 2  # rows
+_STRIP_BYTES = 2**22  # two huge pages
+_AHEAD = 96  # rows of blocks
 
 
 class _Kept(NamedTuple):
@@ -54,23 +54,32 @@ class Blocks(Columns):
         self._kept[source].scales[block] = scale
 
     def write(self, out: Array, rows: Array, scale: Array) -> None:
+        """Strip by strip of `out`, whose new pages the system has then just cleared, and left in the cache."""
         total = sum(source.weight for source in self._kept if isinstance(source, Round))
-        column = 0
+        parts, column = [], 0
         for source, (blocks, scales) in self._kept.items():
             share = source.weight * source.normalization / total if isinstance(source, Round) else 1.0
-            arguments = blocks, scales * scale * math.sqrt(share), source.size, rows, column, out
-            Loop.even(len(rows), row_size=source.size).run(_write, *arguments)
+            parts.append((blocks, scales * scale * math.sqrt(share), column, source.size))
             column += source.size
+        order = np.argsort(rows)
+
+        def write_strip(begin: int, end: int) -> None:
+            for part in parts:
+                _write(*part, order[begin:end], rows, out)
+
+        height = max(_STRIP_BYTES // out[0].nbytes, 1)
+        workers.over([*range(0, len(rows), height), len(rows)], write_strip)
 
 
 @lean_kernel
-def _write(chunk: Chunk, blocks: Array, scales: Array, width: int, rows: Array, column: int, out: Array) -> None:
+def _write(blocks: Array, scales: Array, column: int, width: int, vertices: Array, rows: Array, out: Array) -> None:
     n_full = width // WIDTH
-    for i in range(*bounds(chunk)):
+    for turn in range(len(vertices)):
+        i, soon = vertices[turn], vertices[min(turn + 1 + _AHEAD // len(blocks), len(vertices) - 1)]
         target = out[rows[i], column:]
         pieces = target[: n_full * WIDTH].reshape(n_full, WIDTH)
         for block in range(n_full):
-            prefetch(blocks[block], i + _AHEAD)
+            prefetch(blocks[block], soon)
             store(pieces, block, scales[block] * like(out, load(blocks[block], i)))
         for lane in range(width % WIDTH):
             target[n_full * WIDTH + lane] = scales[n_full] * blocks[n_full, i, lane]
