@@ -27,6 +27,7 @@ from fastbiharm.results import Report
 
 _APPROXIMATION_MARGIN = 100  # a fractional power is approximated to rtol over this
 _WILD_MASSES = 100  # the largest over the least
+_FEWEST_COLORED = 32  # probes; coloring takes about as long as a block, and in one it saves a quarter of the misses
 _FEW_VALUES = 200  # among fewer, a handful of collisions of colors can spoil one in twenty
 
 
@@ -95,7 +96,8 @@ def _make_probes(budget: Budget, projection: Projection, run: Run, *, is_searche
     colorer = Task(lambda: coloring(laplacian, solver.locality_order()), size=0)
     if kind.per_color and is_searched:
         kind = _probes.UNCOLORED
-    return Probes(kind, projection.n_items, run.entropy, colorer)
+    fewest_colored = _FEWEST_COLORED if budget.n_probes is None else 0
+    return Probes(kind, projection.n_items, run.entropy, colorer, fewest_colored)
 
 
 def _rank(budget: Budget, projection: Projection, kind: Kind, pilot: Pilot, rtol: float) -> int:

@@ -17,13 +17,14 @@ from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.workers import Task
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.linalg._lanes import load, signs, store
+from fastbiharm.linalg._lanes import load, signs, store, weight_at
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch._budget import MOST_PROBES
 
 _COLORING_GAIN = 1.25  # the variance of a colored round falls about as its size to this power, on real graphs
 _MOST_COLORS = 512  # in one round; more spare no probe, and coloring takes a bit for each vertex and color
 _AHEAD = 64  # items
+_NO_CODES = np.empty(0, np.uint8)
 
 
 class Drawn(NamedTuple):
@@ -31,7 +32,7 @@ class Drawn(NamedTuple):
 
     items: np.ndarray  # ascending
     bits: np.ndarray
-    codes: np.ndarray
+    codes: np.ndarray  # empty if the table has one row
     table: np.ndarray
 
     @classmethod
@@ -42,18 +43,18 @@ class Drawn(NamedTuple):
 
 @inlined_kernel
 def row_of(drawn: Drawn, i: int) -> Any:
-    return signs(drawn.table, drawn.bits[i]) * load(drawn.table, drawn.codes[i])
+    return signs(drawn.table, drawn.bits[i]) * load(drawn.table, drawn.codes[i] if len(drawn.codes) else 0)
 
 
 @lean_kernel
 def add_currents(drawn: Drawn, u: np.ndarray, v: np.ndarray, amplitudes: np.ndarray, out: np.ndarray) -> None:
-    """Each drawn row is a current that enters a block at its item's u, and leaves at its v."""
+    """Each drawn row is a current that enters a block at its item's u, and leaves at its v. Empty amplitudes are ones."""
     items = drawn.items
     for i in range(len(items)):
         ahead = items[min(i + _AHEAD, len(items) - 1)]
         prefetch(out, u[ahead])
         prefetch(out, v[ahead])
-        current = amplitudes[i] * row_of(drawn, i)
+        current = weight_at(amplitudes, i) * row_of(drawn, i)
         store(out, u[items[i]], load(out, u[items[i]]) + current)
         store(out, v[items[i]], load(out, v[items[i]]) - current)
 
@@ -99,10 +100,10 @@ class Identity:
         """How many lanes a block uses."""
         return min(self.size - block * WIDTH, WIDTH)
 
-    def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
-        """The rows of this block of probes that are not zero, about `most` at a time."""
+    def draw(self, block: int, dtype: DTypeLike, most: int, factor: float = 1) -> Iterator[Drawn]:
+        """The rows of this block of probes that are not zero, times the factor, about `most` at a time."""
         width = self.width(block)
-        yield Drawn.of(block * WIDTH + np.arange(width), np.eye(width, WIDTH, dtype=dtype))
+        yield Drawn.of(block * WIDTH + np.arange(width), factor * np.eye(width, WIDTH, dtype=dtype))
 
 
 class Coloring(NamedTuple):
@@ -130,9 +131,10 @@ class Round(Identity):
     def weight(self) -> float:
         return self.kind.weight(self.size)
 
-    def draw(self, block: int, dtype: DTypeLike, most: int) -> Iterator[Drawn]:
+    def draw(self, block: int, dtype: DTypeLike, most: int, factor: float = 1) -> Iterator[Drawn]:
         rng = np.random.default_rng([*self.entropy, block])
         items, codes, table = self._pattern(block, dtype)
+        table *= factor
         for start in range(0, max(len(items), 1), most):
             chunk = slice(start, start + most)
             count = len(items[chunk])
@@ -148,13 +150,13 @@ class Round(Identity):
         pairs = np.zeros((WIDTH // 2, WIDTH), dtype)  # the lanes of each
         pairs[lanes // 2, lanes] = 1
         if self.coloring is None:
-            return np.arange(self.n_items, dtype=np.uint32), np.zeros(self.n_items, np.uint8), pairs.sum(axis=0)[None]
+            return np.arange(self.n_items, dtype=np.uint32), _NO_CODES, pairs.sum(axis=0)[None]
         items, starts, colors = self.coloring
         own = slice(starts[block], starts[block + 1])
         if self.kind == COLORED:
             pairs *= np.sqrt(2 / np.maximum(pairs.sum(axis=1, keepdims=True), 1))  # an odd probe stands for two
             return items[own], colors[own], pairs
-        return items[own], colors[own], pairs.sum(axis=0)[None]
+        return items[own], _NO_CODES, pairs.sum(axis=0)[None]
 
 
 @dataclass
@@ -165,6 +167,7 @@ class Probes:
     n_items: int
     entropy: tuple[int, ...]
     colorer: Task
+    fewest_colored: int = 0  # probes; a smaller round takes signs
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
@@ -179,7 +182,7 @@ class Probes:
         return [self._round(*each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
 
     def _round(self, size: int, number: int) -> Identity:
-        kind = self.kind
+        kind = RADEMACHER if self.kind.per_color and size < self.fewest_colored else self.kind
         entropy = (*self.entropy, 2, 1 + number)
         if kind.per_color is None:
             return Round(size, kind, self.n_items, entropy)

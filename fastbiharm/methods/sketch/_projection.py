@@ -19,7 +19,7 @@ from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _bases, _passes
 from fastbiharm.linalg._blocks import as_block, new_block, zero_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
-from fastbiharm.linalg._lanes import like, load, store, zero
+from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch._probes import Drawn, Identity, add_currents, row_of
 from fastbiharm.methods.sketch.controls import ControlVariate, Injected
@@ -27,6 +27,7 @@ from fastbiharm.problem._exponent import is_odd
 from fastbiharm.problem._forms import Forms
 
 _EDGES_AT_ONCE = 2**16
+_ONES = np.empty(0)  # as kernels take them
 
 
 class Projected(NamedTuple):
@@ -88,9 +89,9 @@ class Projection:
             z = self.covariance(as_block(source.blocks[block], source.blocks.dtype))
         elif self.on_edges:
             dtype = precision.dtype if deflated is None else deflated.blocks.dtype
-            z = self._currents_of_edges(source.draw(block, dtype, _EDGES_AT_ONCE), factor, dtype, probes)
+            z = self._currents_of_edges(source.draw(block, dtype, _EDGES_AT_ONCE, factor), dtype, probes)
         else:
-            z, injected = self._currents_of_vertices(next(source.draw(block, precision.dtype, self.n_items)), factor)
+            z, injected = self._currents_of_vertices(next(source.draw(block, precision.dtype, self.n_items, factor)))
         if deflated is not None:
             self._take_out(deflated, z)
         if z.dtype != precision.dtype:
@@ -124,33 +125,33 @@ class Projection:
         _bases.combine(basis.blocks, coefficients, part[None])
         _passes.add_scaled(-1.0, self.covariance(part), currents)
 
-    def _currents_of_edges(self, drawn: Iterable[Drawn], factor: float, dtype: DTypeLike, copy: Array) -> Array:
+    def _currents_of_edges(self, drawn: Iterable[Drawn], dtype: DTypeLike, copy: Array) -> Array:
         laplacian = self.laplacian
         currents = zero_block(laplacian.n, dtype)
         for rows in drawn:
-            add_currents(rows, laplacian.u, laplacian.v, factor * np.sqrt(laplacian.w[rows.items]), currents)
+            amplitudes = np.sqrt(laplacian.w.take(rows.items)) if len(laplacian.matrix.weights) else _ONES
+            add_currents(rows, laplacian.u, laplacian.v, amplitudes, currents)
             if len(copy):
-                _copy_rows(rows, factor, copy)
+                _copy_rows(rows, copy)
         return currents
 
-    def _currents_of_vertices(self, drawn: Drawn, factor: float) -> tuple[Array, Injected]:
-        laplacian, count = self.laplacian, len(drawn.items)
-        roots = np.ones(count) if laplacian.has_even_mass else np.sqrt(laplacian.mass.take(drawn.items))
-        amplitudes = factor * roots
-        entering = _passes.summed(Loop.even(count), _total, drawn, amplitudes)
+    def _currents_of_vertices(self, drawn: Drawn) -> tuple[Array, Injected]:
+        laplacian = self.laplacian
+        amplitudes = _ONES if laplacian.has_even_mass else np.sqrt(laplacian.mass.take(drawn.items))
+        entering = _passes.summed(Loop.even(len(drawn.items)), _total, drawn, amplitudes)
         leaving = laplacian.outflow(entering).astype(drawn.table.dtype)
         currents = new_block(laplacian.n, drawn.table.dtype)
         loop = _passes.over_rows(currents)
         first_items = drawn.items.searchsorted(np.r_[loop.begins, laplacian.n].astype(np.uint32))
         loop.run(_drive_vertices, first_items, drawn, amplitudes, laplacian.mass, leaving, currents)
-        return currents, Injected(drawn, factor / roots)
+        return currents, Injected(drawn, 1 / amplitudes)
 
 
 @lean_kernel
 def _total(chunk: Chunk, drawn: Drawn, amplitudes: Array, sums: Array) -> None:
     total = zero(sums)
     for i in range(*bounds(chunk)):
-        total += like(sums, amplitudes[i] * row_of(drawn, i))
+        total += like(sums, weight_at(amplitudes, i) * row_of(drawn, i))
     store(sums[chunk.number], 0, total)
 
 
@@ -168,10 +169,10 @@ def _drive_vertices(
     for vertex in range(*bounds(chunk)):
         store(out, vertex, mass[vertex] * load(leaving, 0))
     for i in range(max(first_items[chunk.number], 0), first_items[chunk.number + 1]):
-        store(out, drawn.items[i], load(out, drawn.items[i]) + amplitudes[i] * row_of(drawn, i))
+        store(out, drawn.items[i], load(out, drawn.items[i]) + weight_at(amplitudes, i) * row_of(drawn, i))
 
 
 @lean_kernel
-def _copy_rows(drawn: Drawn, factor: float, out: Array) -> None:
+def _copy_rows(drawn: Drawn, out: Array) -> None:
     for i in range(len(drawn.items)):
-        store(out, drawn.items[i], factor * row_of(drawn, i))
+        store(out, drawn.items[i], row_of(drawn, i))

@@ -94,7 +94,7 @@ def test_probes_give_each_item_unit_variance(kind):
     energy = np.zeros(OPERATOR.n)
     for block in range(probes.n_blocks):
         for drawn in probes.draw(block, np.float64, 64):
-            energy[drawn.items] += (drawn.table[drawn.codes] ** 2).sum(axis=1)
+            energy[drawn.items] += (drawn.table[drawn.codes if len(drawn.codes) else 0] ** 2).sum(axis=-1)
     np.testing.assert_allclose(energy * probes.normalization, 1)
 
 

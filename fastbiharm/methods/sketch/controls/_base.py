@@ -29,7 +29,7 @@ class Injected(NamedTuple):
     """M⁻¹ times the currents of a block of probes over vertices, up to a constant: these rows times amplitudes."""
 
     rows: Drawn
-    amplitudes: np.ndarray
+    amplitudes: np.ndarray  # empty for ones
 
 
 class ControlVariate(ABC):

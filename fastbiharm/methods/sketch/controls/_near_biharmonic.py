@@ -65,9 +65,9 @@ class NearBiharmonic(ControlVariate):
         """z - diag(c) L M⁻¹ times the currents."""
         assert injected is not None
         matrix = self.laplacian.matrix
-        amplitudes = (injected.amplitudes * math.exp(-log_scale)).astype(z.dtype)
-        arguments = matrix, self.laplacian.degree, self._c, injected.rows, amplitudes, z
-        if len(amplitudes) == len(z):
+        rows, amplitudes = injected
+        arguments = matrix, self.laplacian.degree, self._c, rows, amplitudes.astype(z.dtype), math.exp(-log_scale), z
+        if len(rows.items) == len(z):
             matrix.loop.run(_subtract_everywhere, *arguments)
         else:
             _subtract_around(*arguments)
@@ -150,12 +150,12 @@ def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array)
 
 
 @lean_kernel
-def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array) -> None:
+def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, scale: float, z: Array) -> None:
     """Where few vertices are drawn, each changes the rows of its neighbours."""
     indptr, indices, weights = a
     items = drawn.items
     for i in range(len(items)):
-        item, row = items[i], amplitudes[i] * row_of(drawn, i)
+        item, row = items[i], (scale * weight_at(amplitudes, i)) * row_of(drawn, i)
         far, near = items[min(i + _AHEAD, len(items) - 1)], items[min(i + _AHEAD // 3, len(items) - 1)]
         prefetch(indptr, items[min(i + 2 * _AHEAD, len(items) - 1)])
         prefetch(degree, far)
@@ -172,13 +172,13 @@ def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: 
 
 @lean_kernel
 def _subtract_everywhere(
-    chunk: Chunk, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, z: Array
+    chunk: Chunk, a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, scale: float, z: Array
 ) -> None:
     """Where all are drawn, each row gathers from its neighbours."""
     indptr, indices, weights = a
     for i in range(*bounds(chunk)):
-        out = (degree[i] * amplitudes[i]) * row_of(drawn, i)
+        out = (degree[i] * weight_at(amplitudes, i)) * row_of(drawn, i)
         for p in short_range(indptr[i], indptr[i + 1]):
             j = indices[p]
-            out -= (weight_at(weights, p) * amplitudes[j]) * row_of(drawn, j)
-        store(z, i, load(z, i) - c[i] * out)
+            out -= (weight_at(weights, p) * weight_at(amplitudes, j)) * row_of(drawn, j)
+        store(z, i, load(z, i) - (scale * c[i]) * out)
