@@ -88,7 +88,7 @@ class Loop(NamedTuple):
             memory = aligned(n_seats * n_bytes, np.uint8).reshape(n_seats, n_bytes)
             arguments = *arguments, memory.view(scratch.dtype).reshape(n_seats, *scratch.shape)
         call = _recorded(kernel, arguments)
-        workers.team().lead(np.array([call.ctypes.data]), self[:3], memory, n_seats)
+        workers.team().lead(np.full(len(self.stage_ends), call.ctypes.data), self[:3], memory, n_seats)
 
 
 class Step(NamedTuple):

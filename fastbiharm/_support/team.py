@@ -2,7 +2,8 @@
 
 A loop of a default job lasts about a millisecond on one core. Python threads would spend that queueing for the GIL, so
 these stay inside a kernel of their own. The thread that has a loop *leads* it: it records its call (`hints.bounds`),
-posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, so none waits for a sleeper.
+posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, and whoever leaves a stage last
+opens the next one. So none waits for a sleeper.
 """
 
 import threading
@@ -12,15 +13,15 @@ import numpy as np
 from numpy import ndarray as Array
 
 from fastbiharm._support.instructions import acquire, clear, count_up, free_lock, new_lock, release, replay, word_at
-from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.scheduling import never_preempt
 
 _FAN_OUT = 4  # sleepers that one thread rings for, each of whom rings for as many more
 # The words of the team's state,
 _MUTEX, _IS_CLOSED, _N_FREE_CORES, _N_HELPERS, _N_ASLEEP = range(5)
 # and of a post. Arrays are given by their addresses.
-_CALL, _BEGINS, _ENDS, _SCRATCH, _SCRATCH_BYTES = range(5)
-_NEXT, _STOP, _N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _BELL = range(5, 12)
+_CALLS, _BEGINS, _ENDS, _STAGE_ENDS, _N_STAGES, _SCRATCH, _SCRATCH_BYTES, _BELL = range(8)
+_STAGE, _NEXT, _STOP, _N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _IS_LEADER_ASLEEP = range(8, 16)
 _WORDS = 16  # two cache lines
 
 
@@ -51,7 +52,7 @@ class Team:
         self._board.state[_N_FREE_CORES] = n_cores
 
     def lead(self, calls: Array, loop: tuple[Array, Array, Array], scratch: Array, n_seats: int) -> None:
-        """Run a loop on at most so many threads. `calls` has the address of a record for each stage, or one for all."""
+        """Run a loop on at most so many threads. `calls` has the address of a record for each stage."""
         if n_seats == 1:
             _lead(self._board, np.zeros(_WORDS, np.int64), calls, *loop, scratch, 1)
             return
@@ -123,13 +124,46 @@ def _ring(board: _Board, count: int) -> int:
 def _work(board: _Board, post: Array, seat: int) -> None:
     """Clear the seat's scratch, and take chunks until none is left."""
     clear(post[_SCRATCH] + seat * post[_SCRATCH_BYTES], post[_SCRATCH_BYTES])
+    call = word_at(post[_CALLS], post[_STAGE])
     number = count_up(post, _NEXT, 1)
     while number < post[_STOP]:
         wanted = min(post[_N_TO_RING], post[_STOP] - number - 1, _FAN_OUT)
         if wanted > 0:
             count_up(post, _N_TO_RING, -_ring(board, wanted))
-        replay(post[_CALL], word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
+        replay(call, word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
         number = count_up(post, _NEXT, 1)
+
+
+@inlined_kernel
+def _open_next_stage(post: Array) -> bool:
+    """If there is one."""
+    post[_STAGE] += 1
+    if post[_STAGE] == post[_N_STAGES]:
+        return False
+    post[_NEXT], post[_STOP] = post[_STOP], word_at(post[_STAGE_ENDS], post[_STAGE])
+    post[_N_SEATED], post[_N_TO_RING] = 0, min(post[_N_SEATS], post[_STOP] - post[_NEXT]) - 1
+    return True
+
+
+@lean_kernel
+def _take_part(board: _Board, post: Array) -> None:
+    """In the open stage, and in each next one for as long as this thread is the last to leave."""
+    is_open = True
+    while is_open:
+        seat = post[_N_SEATED]
+        post[_N_SEATED] += 1
+        post[_N_BUSY] += 1
+        release(board.state[_MUTEX])
+        _work(board, post, seat)
+        acquire(board.state[_MUTEX], 1)
+        post[_N_BUSY] -= 1
+        if post[_N_BUSY]:
+            return
+        is_open = _open_next_stage(post)
+        if post[_IS_LEADER_ASLEEP] and (post[_N_TO_RING] > 0 or not is_open):
+            post[_IS_LEADER_ASLEEP] = 0
+            post[_N_TO_RING] -= 1
+            release(post[_BELL])
 
 
 @lean_kernel
@@ -144,26 +178,31 @@ def _lead(
     n_seats: int,
 ) -> None:
     mutex = board.state[_MUTEX]
-    post[_BEGINS], post[_ENDS] = begins.ctypes.data, ends.ctypes.data
+    if n_seats > 1:
+        acquire(mutex, 1)
+    post[_CALLS], post[_BEGINS], post[_ENDS] = calls.ctypes.data, begins.ctypes.data, ends.ctypes.data
+    post[_STAGE_ENDS], post[_N_STAGES] = stage_ends.ctypes.data, len(stage_ends)
     post[_SCRATCH], post[_SCRATCH_BYTES] = scratch.ctypes.data, scratch.shape[1]
-    post[_STOP] = 0
-    for stage in range(len(stage_ends)):
-        post[_CALL] = calls[min(stage, len(calls) - 1)]
-        post[_NEXT], post[_STOP] = post[_STOP], stage_ends[stage]
-        n_wanted = min(n_seats, post[_STOP] - post[_NEXT]) - 1
-        post[_N_TO_RING] = n_wanted
-        if n_wanted > 0:
-            acquire(mutex, 1)
-            post[_N_SEATED], post[_N_SEATS] = 1, n_seats
-            release(mutex)
-        _work(board, post, np.int64(0))
-        if n_wanted > 0:
-            acquire(mutex, 1)
-            n_busy = post[_N_BUSY]
-            post[_N_SEATS] = 0
-            release(mutex)
-            if n_busy:
-                acquire(post[_BELL], 1)
+    post[_STAGE], post[_STOP], post[_N_SEATS] = -1, 0, n_seats
+    if n_seats == 1:
+        while _open_next_stage(post):
+            _work(board, post, np.int64(0))
+        return
+    _open_next_stage(post)
+    while post[_STAGE] < post[_N_STAGES]:
+        if post[_N_BUSY] == 0 or _has_room(post):
+            _take_part(board, post)
+            continue
+        post[_IS_LEADER_ASLEEP] = 1
+        release(mutex)
+        acquire(post[_BELL], 1)
+        acquire(mutex, 1)
+    release(mutex)
+
+
+@inlined_kernel
+def _has_room(post: Array) -> bool:
+    return post[_N_SEATED] < post[_N_SEATS] and post[_NEXT] < post[_STOP]
 
 
 @lean_kernel
@@ -175,23 +214,14 @@ def _serve(board: _Board, bell: int) -> None:
     while not state[_IS_CLOSED]:
         found = -1
         for i in range(len(posts)):
-            if posts[i, _N_SEATED] < posts[i, _N_SEATS] and posts[i, _NEXT] < posts[i, _STOP]:
+            if _has_room(posts[i]):
                 found = i
-        if found < 0 or state[_N_HELPERS] - state[_N_ASLEEP] > state[_N_FREE_CORES]:
-            sleepers[state[_N_ASLEEP]] = bell
-            state[_N_ASLEEP] += 1
-            release(state[_MUTEX])
-            acquire(bell, 1)
-            acquire(state[_MUTEX], 1)
+        if found >= 0 and state[_N_HELPERS] - state[_N_ASLEEP] <= state[_N_FREE_CORES]:
+            _take_part(board, posts[found])
             continue
-        post = posts[found]
-        seat = post[_N_SEATED]
-        post[_N_SEATED] += 1
-        post[_N_BUSY] += 1
+        sleepers[state[_N_ASLEEP]] = bell
+        state[_N_ASLEEP] += 1
         release(state[_MUTEX])
-        _work(board, post, seat)
+        acquire(bell, 1)
         acquire(state[_MUTEX], 1)
-        post[_N_BUSY] -= 1
-        if post[_N_BUSY] == 0 and post[_N_SEATS] == 0:  # the leader has shut the stage, and waits
-            release(post[_BELL])
     release(state[_MUTEX])
