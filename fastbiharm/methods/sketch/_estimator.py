@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastbiharm._support.workers import Task
+from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch import _deflation, _probes, _stopping, controls
@@ -40,6 +41,8 @@ def estimate(
     power = Power(laplacian, half_power(question.k), budget.solver, run.rtol / _APPROXIMATION_MARGIN)
     projection = Projection(power, question, variates)
     probes = _make_probes(budget, projection, run, is_searched=question.is_searched or vectors is not None)
+    if budget.n_probes is None and (size := _stopping.likely_first_round(question, run.rtol)):
+        probes.foresee(size, n_before=WIDTH)
 
     pilot = run_pilot(projection, known, run, keeps_z=vectors is not None)
     moments = Moments(len(question), pilot.precision.dtype, known.result(), 2 * pilot.log_unit)

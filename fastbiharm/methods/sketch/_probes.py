@@ -5,7 +5,7 @@ the estimate is unbiased for any coloring, and the colors need not be proper.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -168,6 +168,7 @@ class Probes:
     entropy: tuple[int, ...]
     colorer: Task
     fewest_colored: int = 0  # probes; a smaller round takes signs
+    _foreseen: dict[tuple[Kind, int, int], Task[Identity]] = field(default_factory=dict)
 
     def covers(self, size: float) -> bool:
         """Whether so many probes would give each item its own, and with that the exact answer."""
@@ -179,10 +180,18 @@ class Probes:
             return [Identity(self.n_items)]
         largest = self.kind.largest_round
         sizes = [min(size - start, largest) for start in range(0, size, largest)]
-        return [self._round(*each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
+        foreseen, self._foreseen = self._foreseen, {}
+        wanted = [(self.kind, *each) for each in zip(sizes, accumulate(sizes, initial=n_before), strict=False)]
+        return [foreseen[each].result() if each in foreseen else self._round(*each) for each in wanted]
 
-    def _round(self, size: int, number: int) -> Identity:
-        kind = RADEMACHER if self.kind.per_color and size < self.fewest_colored else self.kind
+    def foresee(self, size: int, n_before: int) -> None:
+        """Have a helper begin on the round that will probably be next."""
+        wanted = self.kind, size, n_before
+        self._foreseen = {wanted: Task(self._round, *wanted, size=self.n_items)}
+
+    def _round(self, kind: Kind, size: int, number: int) -> Identity:
+        if kind.per_color and size < self.fewest_colored:
+            kind = RADEMACHER
         entropy = (*self.entropy, 2, 1 + number)
         if kind.per_color is None:
             return Round(size, kind, self.n_items, entropy)

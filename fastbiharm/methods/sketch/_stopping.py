@@ -13,11 +13,12 @@ from scipy.special import erfc
 from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.linalg._blocks import WIDTH
-from fastbiharm.methods.sketch._budget import MOST_PROBES
+from fastbiharm.methods.sketch._budget import MOST_PROBES, expected_probes
 from fastbiharm.methods.sketch._deflation import CORRELATED
 from fastbiharm.methods.sketch._moments import Moments
 from fastbiharm.methods.sketch._pilot import Pilot
 from fastbiharm.methods.sketch._probes import Probes
+from fastbiharm.problem._forms import Forms
 
 _LARGEST_GROWTH = 8  # of a round over all before it, since their variances are themselves uncertain
 _HALVING_RATE = 0.09  # d probes halve a square with probability under exp(-d (ln 2 - 1/2) / 2); this is a little less
@@ -77,6 +78,12 @@ class UntilPromised:
         if n_probes == WIDTH and probes.kind.per_color:  # a second coloring will show up collisions in the first
             wanted = min(wanted / 2, _first_size(self._rtol))
         return WIDTH * math.ceil(min(wanted, max(_LARGEST_GROWTH * n_probes, self._least)) / WIDTH)
+
+
+def likely_first_round(question: Forms, rtol: float) -> int | None:
+    """Its size, if that will probably not depend on the pilot."""
+    size = _first_size(rtol)
+    return size if expected_probes(question, rtol) > WIDTH + 2 * size else None
 
 
 def _first_size(rtol: float) -> int:
