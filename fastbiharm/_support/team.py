@@ -2,8 +2,8 @@
 
 A loop of a default job lasts about a millisecond on one core. Python threads would spend that queueing for the GIL, so
 these stay inside a kernel of their own. The thread that has a loop *leads* it: it records its call (`hints.bounds`),
-posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, and whoever leaves a stage last
-opens the next one. So none waits for a sleeper.
+posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, and whoever leaves a stage
+last opens the next one. So none waits for a sleeper.
 """
 
 import threading

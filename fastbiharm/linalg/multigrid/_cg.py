@@ -50,14 +50,15 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
     if (stray**2 > _HARMLESS_STRAY**2 * squares).any() and drain.any():  # as where elimination has left only rounding
         stray = _passes.summed(loop, _update, np.array([0 * stray, stray], x.dtype), r, drain, r)[0]
     z = cycle()
-    energy = first_energy = _passes.summed(loop, _first_direction, r, z, p)[0]
+    energy = first_energy = _passes.summed(loop, _first_direction, r, z, x, rows)[0]
     limits = np.finfo(x.dtype)
     underflow = len(r) * limits.tiny / limits.eps
     floor = np.maximum(limits.eps**2 * first_energy, underflow)
     error = 1.0
     for iteration in range(1, MAX_ITERATIONS + 1):
         workers.checkpoint()
-        alpha = _ratio(energy, _passes.multiply(matrix, ground, p, out=q), energy > floor)
+        curvature = _passes.multiply(matrix, ground, z if iteration == 1 else p, out=q)
+        alpha = _ratio(energy, curvature, energy > floor)
         stray = _passes.summed(loop, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
         cycle()
         previous, energy = energy, _passes.dot(r, z)
@@ -103,12 +104,14 @@ def _move_out(chunk: Chunk, x: Array, rows: Array, r: Array, sums: Array) -> Non
 
 
 @lean_kernel
-def _first_direction(chunk: Chunk, r: Array, z: Array, p: Array, sums: Array) -> None:
-    """p = z; and r·z."""
+def _first_direction(chunk: Chunk, r: Array, z: Array, x: Array, rows: Array, sums: Array) -> None:
+    """x[rows] = z; and r·z. A solve of one iteration, as is usual in a sketch, then never touches the memory of p."""
+    begin, end = bounds(chunk)
     total = zero(sums)
-    for i in range(*bounds(chunk)):
+    for i in range(begin, end):
+        prefetch(x, rows[min(i + _AHEAD, end - 1)])
         total += like(sums, load(r, i) * load(z, i))
-        store(p, i, load(z, i))
+        store(x, rows[i], load(z, i))
     store(sums[chunk.number], 0, total)
 
 
@@ -127,12 +130,12 @@ def _update(chunk: Chunk, steps: Array, q: Array, drain: Array, r: Array, sums: 
 def _advance(
     chunk: Chunk, steps: Array, z: Array, p: Array, x: Array, rows: Array, is_first: bool, is_last: bool
 ) -> None:
-    """x[rows] += steps[0] p + steps[1] z, then p = z + steps[2] p."""
+    """x[rows] += steps[0] p + steps[1] z, then p = z + steps[2] p. At first, x is 0 and holds p."""
     begin, end = bounds(chunk)
     along_p, along_z, carry = load(steps, 0), load(steps, 1), load(steps, 2)
     for i in range(begin, end):
         prefetch(x, rows[min(i + _AHEAD, end - 1)])
-        old, new = load(p, i), load(z, i)
+        old, new = load(x, rows[i]) if is_first else load(p, i), load(z, i)
         step = along_p * old + along_z * new
         store(x, rows[i], step if is_first else load(x, rows[i]) + step)
         if not is_last:

@@ -48,7 +48,7 @@ def row_of(drawn: Drawn, i: int) -> Any:
 
 @lean_kernel
 def add_currents(drawn: Drawn, u: np.ndarray, v: np.ndarray, amplitudes: np.ndarray, out: np.ndarray) -> None:
-    """Each drawn row is a current that enters a block at its item's u, and leaves at its v. Empty amplitudes are ones."""
+    """Each drawn row is a current into a block at its item's u, and out at its v. Empty amplitudes are ones."""
     items = drawn.items
     for i in range(len(items)):
         ahead = items[min(i + _AHEAD, len(items) - 1)]
