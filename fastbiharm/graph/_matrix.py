@@ -7,14 +7,15 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support.checks import real_array
-from fastbiharm._support.hints import Chunk, bounds
+from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import portable
 from fastbiharm._support.loops import Loop
 from fastbiharm.errors import InputError
-from fastbiharm.graph import _cleaning, _traversal
+from fastbiharm.graph import _cleaning
 from fastbiharm.graph._graph import Graph, require_size
 
 _KERNEL_ROUNDING = 1e-10  # kernels and distances computed in float64 are often symmetric only up to this
+_AHEAD = 24  # edges
 
 
 class Canonical(NamedTuple):
@@ -133,7 +134,7 @@ def from_symmetric(
         values = _cleaning.conductances(values, weight_is, matrix.rows() == indices, matrix.where)
     ends = np.empty((n_entries // 2, 2), np.int32)
     weights = np.empty(len(values) // 2)
-    count, mirrored = _traversal.upper_triangle(indptr, indices, values, indptr[:-1].copy(), ends, weights)
+    count, mirrored = _upper_triangle(indptr, indices, values, indptr[:-1].copy(), ends, weights)
     if not mirrored:
         checked = matrix._replace(data=values if len(values) else np.ones(n_entries))
         _require_symmetric(checked.to_scipy(), _cleaning.rounding_of(source))
@@ -141,6 +142,40 @@ def from_symmetric(
     weights = weights[:count] if is_weighted else _cleaning.unit_weights(count)
     edges = _cleaning.Edges(ends[:count], weights, self_loops=n_entries - 2 * count)
     return Graph(np.arange(matrix.n), edges), mirrored and not edges.self_loops
+
+
+@portable
+def _upper_triangle(
+    indptr: Array, indices: Array, data: Array, cursor: Array, ends: Array, values: Array
+) -> tuple[int, bool]:
+    """Fill in the ends and values above the diagonal of sorted rows. Empty data and values stand for ones.
+
+    Returns their number, and whether the lower triangle mirrors them exactly. `cursor` is a copy of the row starts.
+    """
+    count = n_loops = 0
+    for i in range(len(cursor)):
+        first = end = int(indptr[i + 1])
+        while first > indptr[i] and indices[np.uint64(first - 1)] > i:
+            first -= 1
+        n_loops += int(first > indptr[i] and indices[np.uint64(first - 1)] == i)
+        for p in short_range(first, min(end, first + len(ends) - count)):
+            e = np.uint64(count)
+            ends[e, 0], ends[e, 1] = i, indices[p]
+            if len(data):
+                values[e] = data[p]
+            count += 1
+    for edge in range(count):
+        soon, later = ends[min(edge + _AHEAD, count - 1), 1], ends[min(edge + 2 * _AHEAD, count - 1), 1]
+        prefetch(cursor, later)
+        prefetch(indptr, later)
+        prefetch(indices, cursor[soon])
+        prefetch(data, cursor[soon] if len(data) else 0)
+        j = np.uint32(ends[edge, 1])
+        q = cursor[j]  # the rows above have passed the mirrors of their own entries
+        if q == indptr[j + 1] or indices[q] != ends[edge, 0] or (len(data) and data[q] != values[edge]):
+            return count, False
+        cursor[j] += 1
+    return count, 2 * count + n_loops == len(indices)
 
 
 def _require_symmetric(matrix: sp.csr_array, rounding: float) -> None:

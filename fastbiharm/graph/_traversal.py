@@ -213,30 +213,3 @@ def renamed_ends(ends: Array, position: Array) -> tuple[Array, Array]:
 def _rename_ends(chunk: Chunk, ends: Array, position: Array, u: Array, v: Array) -> None:
     for e in range(*bounds(chunk)):
         u[e], v[e] = position[ends[e, 0]], position[ends[e, 1]]
-
-
-@portable
-def upper_triangle(
-    indptr: Array, indices: Array, data: Array, cursor: Array, ends: Array, values: Array
-) -> tuple[int, bool]:
-    """Fill in the ends and values above the diagonal of sorted rows. Empty data and values stand for ones.
-
-    Returns their number, and whether the lower triangle mirrors them exactly. `cursor` is a copy of the row starts.
-    """
-    count, mirrored = 0, True
-    for i in range(len(cursor)):
-        # The rows above have passed every entry below the diagonal that mirrors one of theirs.
-        for p in short_range(cursor[i], indptr[i + 1]):
-            j = indices[p]
-            if j > i and count < len(ends):
-                ends[count, 0], ends[count, 1], q = i, j, cursor[j]
-                if len(data):
-                    values[count] = data[p]
-                count += 1
-                if q < indptr[j + 1] and indices[q] == i and (len(data) == 0 or data[q] == data[p]):
-                    cursor[j] += 1
-                else:
-                    mirrored = False
-            elif j != i:
-                mirrored = False
-    return count, mirrored

@@ -123,3 +123,19 @@ def test_a_column_index_beyond_the_shape_is_refused():
     matrix.indices[1] = 7
     with pytest.raises(fb.InputError, match="beyond its shape"):
         fb.edge_centrality(matrix)
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_a_matrix_is_taken_just_if_it_equals_its_transpose(is_weighted):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        upper = np.triu(rng.integers(3 if is_weighted else 2, size=(5, 5)))
+        matrix = upper + np.triu(upper, 1).T
+        for i, j in rng.integers(5, size=(rng.integers(3), 2)):
+            matrix[i, j] = rng.integers(3 if is_weighted else 2)
+        if (matrix == matrix.T).all():
+            np.fill_diagonal(expected := matrix.copy(), 0)
+            np.testing.assert_array_equal(fb.as_graph(sp.csr_array(matrix)).adjacency.toarray(), expected)
+        else:
+            with pytest.raises(fb.InputError, match="not symmetric"):
+                fb.as_graph(sp.csr_array(matrix))
