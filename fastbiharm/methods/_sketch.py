@@ -120,7 +120,7 @@ class SketchCoordinates(Method[Sketch, Coordinates]):
         if question.width is not None:
             rank = min(options.rank or 0, question.width - 1)
             options = Sketch(question.width - rank, options.probes, rank)
-        return embed(laplacian, judged, *_budget(options, laplacian, judged, run))
+        return embed(laplacian, judged, *_budget(options, laplacian, judged, run), question.rows)
 
 
 def _n_blocks(laplacian: Laplacian, question: Forms, n_probes: int | None, rtol: float) -> float:

@@ -117,7 +117,7 @@ class Columns(ABC):
 
     @abstractmethod
     def write(self, out: np.ndarray, rows: np.ndarray, scale: np.ndarray) -> None:
-        """Into the first columns of out[rows], times a scale for all of them or for each."""
+        """Into the first columns of out[rows], times a scale for all of them or for each. It may be done only once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,5 +149,9 @@ class Coordinates(Question[Vectors]):
     k: float
     width: int | None
     judge: Callable[[Laplacian, float], Forms]
+    rows: np.ndarray | None = None  # that a component's vertices will be written to, if not their own
 
     subject = "vectors"
+
+    def within(self, components: Components, number: int, positions: Positions) -> Self:
+        return replace(self, rows=components.members(number))

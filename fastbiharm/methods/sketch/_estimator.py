@@ -72,9 +72,9 @@ def estimate(
     )
 
 
-def embed(laplacian: Laplacian, judged: Forms, budget: Budget, run: Run) -> Vectors:
+def embed(laplacian: Laplacian, judged: Forms, budget: Budget, run: Run, rows: np.ndarray | None) -> Vectors:
     """The coordinates FP themselves."""
-    vectors = Blocks(laplacian.n)
+    vectors = Blocks(np.arange(laplacian.n) if rows is None else np.argsort(rows))
     found = estimate(laplacian, judged, budget, run, vectors)
     return Vectors(vectors, found.log_scale, found, found.report)
 

@@ -1,4 +1,7 @@
-"""The blocks of an embedding, kept in their own precision until their number and scale are known."""
+"""The blocks of an embedding, kept in their own precision until their number and scale are known.
+
+They are cut into bands of the result's rows. Each band is freed once it is written, so the two are never whole at once.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,25 +15,30 @@ from fastbiharm._support.hints import prefetch
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.spelling import argument
 from fastbiharm.linalg._bases import new_basis
-from fastbiharm.linalg._blocks import WIDTH, copy_block
+from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._lanes import like, load, store
 from fastbiharm.methods.sketch._probes import Identity, Round
 from fastbiharm.methods.sketch._projection import Basis, Source
 from fastbiharm.problem._fields import Columns
 
 _BYTES_PER_COORDINATE = 16  # in its block, and in the result
-_STRIP_BYTES = 2**22  # two huge pages
-_AHEAD = 96  # rows of blocks
+_MOST_BANDS = 8  # more would be so small that the allocator keeps them when they are freed
+_LEAST_BAND = 2**15  # rows
+_STRIP_BYTES = 2**23  # of the result; a few huge pages, so that two threads seldom clear the same one
+_AHEAD = 2  # rows of the result
 
 
 class _Kept(NamedTuple):
-    blocks: Array
-    scales: Array  # of each
+    bands: list[Array]  # each a stack of blocks
+    scales: Array  # of each block
 
 
 class Blocks(Columns):
-    def __init__(self, n: int) -> None:
-        self._n = n
+    """`order` has the vertices by their rows in the result."""
+
+    def __init__(self, order: Array) -> None:
+        self._n = len(order)
+        self._bands = np.array_split(order, np.clip(self._n // _LEAST_BAND, 1, _MOST_BANDS))
         self._kept: dict[Source, _Kept] = {}
 
     @property
@@ -47,39 +55,47 @@ class Blocks(Columns):
             f"an embedding of {size:,} numbers",
             f"set {argument('n_components')}, or raise {argument('rtol')}",
         )
-        self._kept[source] = _Kept(new_basis(source.n_blocks, self._n, dtype), np.empty(source.n_blocks))
+        bands = [new_basis(source.n_blocks, len(vertices), dtype) for vertices in self._bands]
+        self._kept[source] = _Kept(bands, np.empty(source.n_blocks))
 
     def add(self, source: Source, block: int, z: Array, scale: float) -> None:
-        copy_block(z, self._kept[source].blocks[block])
-        self._kept[source].scales[block] = scale
+        kept = self._kept[source]
+
+        def copy(band: int, _: int) -> None:
+            z.take(self._bands[band], axis=0, out=kept.bands[band][block], mode="wrap")  # "raise" would buffer
+
+        workers.over(range(len(self._bands) + 1), copy)
+        kept.scales[block] = scale
 
     def write(self, out: Array, rows: Array, scale: Array) -> None:
         """Strip by strip of `out`, whose new pages the system has then just cleared, and left in the cache."""
         total = sum(source.weight for source in self._kept if isinstance(source, Round))
-        parts, column = [], 0
-        for source, (blocks, scales) in self._kept.items():
-            share = source.weight * source.normalization / total if isinstance(source, Round) else 1.0
-            parts.append((blocks, scales * scale * math.sqrt(share), column, source.size))
-            column += source.size
-        order = np.argsort(rows)
-
-        def write_strip(begin: int, end: int) -> None:
-            for part in parts:
-                _write(*part, order[begin:end], rows, out)
-
         height = max(_STRIP_BYTES // out[0].nbytes, 1)
-        workers.over([*range(0, len(rows), height), len(rows)], write_strip)
+        for vertices in self._bands:
+            parts, column = [], 0
+            for source, (bands, scales) in self._kept.items():
+                share = source.weight * source.normalization / total if isinstance(source, Round) else 1.0
+                parts.append((bands.pop(0), scales * scale * math.sqrt(share), column, source.size))
+                column += source.size
+            cuts = [*range(0, len(vertices), height), len(vertices)]
+            workers.over(cuts, _write_strip, parts, rows[vertices], out)
+
+
+def _write_strip(begin: int, end: int, parts: list[tuple], rows: Array, out: Array) -> None:
+    for part in parts:
+        _write(begin, end, *part, rows, out)
 
 
 @lean_kernel
-def _write(blocks: Array, scales: Array, column: int, width: int, vertices: Array, rows: Array, out: Array) -> None:
+def _write(
+    begin: int, end: int, blocks: Array, scales: Array, column: int, width: int, rows: Array, out: Array
+) -> None:
     n_full = width // WIDTH
-    for turn in range(len(vertices)):
-        i, soon = vertices[turn], vertices[min(turn + 1 + _AHEAD // len(blocks), len(vertices) - 1)]
+    for i in range(begin, end):
         target = out[rows[i], column:]
         pieces = target[: n_full * WIDTH].reshape(n_full, WIDTH)
         for block in range(n_full):
-            prefetch(blocks[block], soon)
+            prefetch(blocks[block], i + _AHEAD)
             store(pieces, block, scales[block] * like(out, load(blocks[block], i)))
         for lane in range(width % WIDTH):
             target[n_full * WIDTH + lane] = scales[n_full] * blocks[n_full, i, lane]

@@ -6,12 +6,13 @@ from reference import operator, random_graph, squared_distances
 from scipy.stats import norm
 
 import fastbiharm as fb
+from fastbiharm._support import workers
 from fastbiharm._support.workers import Task
 from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods import _choice
-from fastbiharm.methods.sketch import _deflation, _probes, _stopping, controls
+from fastbiharm.methods.sketch import _deflation, _probes, _stopping, _vectors, controls
 from fastbiharm.methods.sketch._coloring import VertexColoring
 from fastbiharm.methods.sketch._moments import Block, Moments
 from fastbiharm.methods.sketch._pilot import run_pilot
@@ -177,3 +178,33 @@ def test_items_that_share_a_color_once_seldom_do_again(n_colors):
     first, second = (coloring(n_colors, np.random.default_rng(seed)) for seed in (0, 1))
     by_color = np.argsort(first, kind="stable")  # each is followed by the nearest that has its color
     assert np.mean(second[by_color[1:]] == second[by_color[:-1]]) < 3 / n_colors
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_blocks_are_written_to_their_rows_across_bands_and_strips(n_jobs, monkeypatch):
+    monkeypatch.setattr(_vectors, "_LEAST_BAND", 20)
+    monkeypatch.setattr(_vectors, "_STRIP_BYTES", 2000)
+    rng = np.random.default_rng(0)
+    rows, z = rng.permutation(130)[:101], rng.standard_normal((101, 37))
+    blocks, out = _vectors.Blocks(np.argsort(rows)), np.zeros((130, 40))
+    with workers.using(n_jobs):
+        for columns in (z[:, :16], z[:, 16:]):
+            source = _probes.Round(columns.shape[1], _probes.RADEMACHER, 101, (0,))
+            blocks.open(source, np.float64)
+            for block in range(source.n_blocks):
+                blocks.add(source, block, as_block(columns[:, block * WIDTH :][:, :WIDTH], np.float64), 2.0)
+        blocks.write(out, rows, np.array(3.0))
+    expected = np.zeros_like(out)
+    expected[rows, :37] = 6 * z / np.sqrt(37)
+    np.testing.assert_allclose(out, expected)
+
+
+@pytest.mark.parametrize("kind", [_probes.COLORED, _probes.REPLICATED])
+def test_a_foreseen_round_is_the_one_that_would_have_been_made(kind):
+    colorer = Task(VertexColoring, OPERATOR, np.arange(OPERATOR.n, dtype=np.uint32))
+    foreseeing = _probes.Probes(_probes.COLORED, OPERATOR.n, (0,), colorer)
+    foreseeing.foresee(48, n_before=16)
+    foreseeing.kind = kind
+    (found,), (expected,) = foreseeing.rounds(48, 16), _probes.Probes(kind, OPERATOR.n, (0,), colorer).rounds(48, 16)
+    assert found.kind == kind
+    np.testing.assert_equal(found.coloring, expected.coloring)
