@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ import click
 
 from fastbiharm._support.spelling import spelt_by
 from fastbiharm.cli._commands import commands
+from fastbiharm.cli._outputs import until_pipe_closes
 from fastbiharm.cli._process import COLLECT_AFTER
 from fastbiharm.cli._spelling import Flags
 from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError
@@ -32,15 +32,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _run(arguments: Sequence[str]) -> int:
     try:
-        with commands.make_context("fastbiharm", list(arguments) or ["--help"]) as context:
-            commands.invoke(context)
-        sys.stdout.flush()
+        with until_pipe_closes():
+            with commands.make_context("fastbiharm", list(arguments) or ["--help"]) as context:
+                commands.invoke(context)
+            sys.stdout.flush()
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.ClickException as error:
         return _fail(f"{error.format_message()} (see --help)", error.exit_code)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it again at exit
     except KeyboardInterrupt:
         return _fail("interrupted", _INTERRUPTED)
     except OSError as error:

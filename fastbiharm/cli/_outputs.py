@@ -1,6 +1,7 @@
 """Where a command's results go: a table, the user's own table, a map, a graph file or a picture."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,15 +67,26 @@ def is_table(given: Given) -> bool:
     return given["written_as"] not in MAPS_AND_GRAPHS and not given.get("keep_columns")
 
 
+@contextmanager
+def until_pipe_closes() -> Iterator[None]:
+    """A reader such as `head` may leave early. The command goes on, since it may still have a picture to draw."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it again at exit
+
+
 def write(given: Given, table: "Table") -> None:
     from fastbiharm.io._write import write_table
 
-    write_table(table, given["output"], given["written_as"])
+    with until_pipe_closes():
+        write_table(table, given["output"], given["written_as"])
 
 
 def write_beside_rows(given: Given, results: "Table") -> None:
     is_named = given["output_format"] or Path(given["output"] or "").suffix.lower() not in ("", ".txt")
-    given["own_table"].write(results, given["output"], given["written_as"] if is_named else None)
+    with until_pipe_closes():
+        given["own_table"].write(results, given["output"], given["written_as"] if is_named else None)
 
 
 def write_vertices(given: Given, graph: "fb.Graph", columns: "Table") -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from fastbiharm._support import workers
 from fastbiharm._support.checks import one_of
@@ -143,19 +143,30 @@ def errors_named_by(path: PathLike | IO) -> Iterator[None]:
 
 def read_content(path: PathLike | IO, name: str | None, options: Options) -> Content:
     one_of("format", name, (None, *_BY_NAME))
+    data, extension, options = load(path, options)
+    format = _BY_NAME[name] if name else format_of(data, extension, options.encoding)
+    _require_that_options_apply(format, options)
+    content = as_taken_by(format, data, options)
+    del data
+    with workers.inherited():
+        found = format.read(content, options)
+    found.notes = {"format": format.name, **found.notes}
+    return found
+
+
+def load(path: PathLike | IO, options: Options) -> tuple[bytes, str, Options]:
+    """The plain content, its extension, and the options with what the source has shown."""
     data, extension = _source.load(path)
     if isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.path.getsize(path) == len(data):
         options = replace(options, plain_file=Path(path).absolute())
-    if isinstance(path, io.TextIOBase):  # it was decoded once, and `load` has encoded it again
+    if isinstance(path, io.TextIOBase):  # it was decoded once, and has been encoded again
         options = replace(options, encoding="utf-8")
-    format = _BY_NAME[name] if name else format_of(data, extension, options.encoding)
-    _require_that_options_apply(format, options)
-    content = data if format.magic or format.reads_bytes else _source.decode(data, options.encoding)
-    del data
-    with workers.inherited():
-        found = format.read(content, options)  # type: ignore[arg-type]
-    found.notes = {"format": format.name, **found.notes}
-    return found
+    return data, extension, options
+
+
+def as_taken_by(format: Format, data: bytes, options: Options) -> Any:
+    """Bytes or text."""
+    return data if format.magic or format.reads_bytes else _source.decode(data, options.encoding)
 
 
 def format_of(data: bytes, extension: str, encoding: str | None) -> Format:

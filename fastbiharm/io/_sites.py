@@ -1,7 +1,5 @@
 """Files that name some vertices, and perhaps give each a number: by label, by coordinates or as a raster."""
 
-import io
-import os
 import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,8 +10,7 @@ from fastbiharm._support.types import Label
 from fastbiharm.errors import InputError
 from fastbiharm.graph._graph import Graph, grid_of, labels_of, locate
 from fastbiharm.graph._labels import as_labels
-from fastbiharm.io import _source
-from fastbiharm.io._read import errors_named_by, format_of, read_content
+from fastbiharm.io._read import as_taken_by, errors_named_by, format_of, load
 from fastbiharm.io._rows import Options, as_typed
 from fastbiharm.io.formats._raster import ASCII_GRID, GEOTIFF, Raster
 from fastbiharm.io.table import _names
@@ -44,10 +41,9 @@ def known_labels(graph: Graph, typed: list) -> np.ndarray:
 def read_sites(graph: Graph, path: str, options: Options, *, needs_values: bool) -> Sites:
     """A raster's cells are the values if those are needed, and otherwise the numbers of regions."""
     with errors_named_by(path):
-        data, extension = _source.load(path)
+        data, extension, options = load(path, options)
         if (format := format_of(data, extension, options.encoding)) in (GEOTIFF, ASCII_GRID):
-            source = path if os.path.isfile(path) else io.BytesIO(data)  # a file may have others beside it
-            raster = read_content(source, format.name, options)
+            raster = format.read(as_taken_by(format, data, options), options)
             assert isinstance(raster, Raster)
             return _in_raster(graph, raster, needs_values=needs_values)
         if grid_of(graph) is None:

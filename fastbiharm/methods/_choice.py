@@ -83,7 +83,9 @@ def answers(
         yield from map(by_itself, declined.tolist())
 
 
-def answer(laplacian: Laplacian, question: Question[Answer], policy: Policy, run: Run) -> Answer:
+def answer(
+    laplacian: Laplacian, question: Question[Answer], policy: Policy, run: Run, *, explains_choice: bool = True
+) -> Answer:
     """For a question of one component."""
     failure: ConvergenceError | None = None
     note = ""
@@ -92,7 +94,8 @@ def answer(laplacian: Laplacian, question: Question[Answer], policy: Policy, run
             found = _asked(method, laplacian, question, run)
             if isinstance(question, Forms) and not policy.waives_promise:
                 found, reason = _mended(found, laplacian, question, Candidate(method, reason, seconds), policy, run)
-            return changed(found, report=changed(found.report, reason=note + found.report.reason + reason))
+            reason = note + found.report.reason + (reason if explains_choice else "")
+            return changed(found, report=changed(found.report, reason=reason))
         except ConvergenceError as error:
             failure = failure or error
             note = f"{method.name} lost digits; "
@@ -104,7 +107,8 @@ def answer(laplacian: Laplacian, question: Question[Answer], policy: Policy, run
 
 
 def exactly(laplacian: Laplacian, question: Question[Answer], run: Run) -> Answer:
-    return answer(laplacian, question, Policy(only_exact=True), run)
+    """For a method's own question. Its report will explain the choice of that method."""
+    return answer(laplacian, question, Policy(only_exact=True), run, explains_choice=False)
 
 
 def exact_seconds(laplacian: Laplacian, question: Question, rival: float = math.inf) -> float:

@@ -49,18 +49,13 @@ def _workload(laplacian: Laplacian, exponent: float, n_columns: int, aim: float)
     """Each block is solved twice, and the two solves share the digits."""
     digits = -math.log10(aim) * (0.6 if exponent == 1 else 1.3)
     work = workload(exponent, 2 * math.ceil(n_columns / WIDTH), digits)
-    return work._replace(n_bytes=_block_bytes(laplacian))
-
-
-def _block_bytes(laplacian: Laplacian) -> int:
-    return _HELD_BLOCKS * 8 * WIDTH * laplacian.n
+    return work._replace(n_bytes=_HELD_BLOCKS * 8 * WIDTH * laplacian.n)
 
 
 def _settler(laplacian: Laplacian, exponent: float, n_columns: int, aim: float, run: Run) -> "Settler":
     from fastbiharm.methods._settling import Settler
 
-    chosen = laplacian.cheapest_solver(_workload(laplacian, exponent, n_columns, aim))
-    return Settler(laplacian, exponent, chosen, aim, run.progress)
+    return Settler(laplacian, exponent, _workload(laplacian, exponent, n_columns, aim), aim, run.progress)
 
 
 class DirectForms(PlainMethod[Direct]):
@@ -85,8 +80,7 @@ class DirectForms(PlainMethod[Direct]):
             return squares, 2 * found.errors * squares, np.full(WIDTH, 2 * found.log_scale)
 
         values, errors, log_scale = (
-            np.concatenate(each)[:count]
-            for each in zip(*settler.each(solve, count, _block_bytes(laplacian)), strict=True)
+            np.concatenate(each)[:count] for each in zip(*settler.each(solve, count), strict=True)
         )
         return Estimates(values, errors, log_scale + laplacian.log_unit(question.k), settler.report(self.name))
 
@@ -112,7 +106,7 @@ def potentials(laplacian: Laplacian, question: Potentials, run: Run) -> Fields:
         remainder = None if found.remainder is None else found.remainder[:, own]
         return use(found.read[:, own]), remainder, found.log_scale, float(found.errors[own].max())
 
-    columns, remainders, log_scales, errors = zip(*settler.each(solve, count, _block_bytes(laplacian)), strict=True)
+    columns, remainders, log_scales, errors = zip(*settler.each(solve, count), strict=True)
     if not max(errors) <= question.worst_error:
         what = "potentials" if question.flows is None else "flows"
         remedy = "clip the weights" if question.exponent <= 1 else "lower k, or clip the weights"
@@ -174,6 +168,4 @@ class DirectSolution(Method[Options, Solution]):
             x[:, own] = found.read[:, : len(unit)] * (unit / laplacian.weight_unit)
             return float(found.errors.max())
 
-        return Fields(
-            x, max(settler.each(solve, count, _block_bytes(laplacian)), default=0.0), settler.report(self.name)
-        )
+        return Fields(x, max(settler.each(solve, count), default=0.0), settler.report(self.name))

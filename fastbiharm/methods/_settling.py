@@ -16,7 +16,7 @@ from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
-from fastbiharm.linalg._solvers import Chosen
+from fastbiharm.linalg._solver import Workload
 from fastbiharm.linalg._verified import Attempt, verified
 from fastbiharm.problem._estimates import EPSILON
 from fastbiharm.results import Report
@@ -43,17 +43,18 @@ class Settled(NamedTuple):
 class Settler:
     """Aims at that relative error in (L⁺M)^exponent M⁻¹ times blocks of currents."""
 
-    def __init__(self, laplacian: Laplacian, exponent: float, chosen: Chosen, aim: float, progress: Progress) -> None:
+    def __init__(self, laplacian: Laplacian, exponent: float, work: Workload, aim: float, progress: Progress) -> None:
+        self.kind, _, self._note = laplacian.cheapest_solver(work)
         self._laplacian = laplacian
-        self._chosen = chosen
+        self._block_bytes = work.n_bytes
         self._aim = aim
         self._progress = progress
-        self._power = Power(laplacian, exponent, chosen.kind, aim / 4)
+        self._power = Power(laplacian, exponent, self.kind, aim / 4)
         self._refines = exponent == 1
         self._iterations: list[int] = []
         self._steps_per_solve = 0  # of the progress bar, which only `each` moves
         # A correction then gains as many digits as its tolerance, and no link is weak enough to enlarge its rounding.
-        self._is_even = self._refines and not chosen.kind.is_direct and laplacian.spread < FLOAT32_SPREAD / 10
+        self._is_even = self._refines and not self.kind.is_direct and laplacian.spread < FLOAT32_SPREAD / 10
         if self._is_even:
             self._first = Attempt(np.float32, max(0.4 * aim**0.5, 1e-4))
             self._gap = min(max(aim / self._first.tolerance, 1e-4), _LOOSEST_CORRECTION)
@@ -61,18 +62,17 @@ class Settler:
             self._first = Attempt(np.float64, aim / 2)
             self._gap = 1e-2
 
-    def each(self, solve: Callable[[int], Result], n_columns: int, block_bytes: float) -> list[Result]:
-        """`solve` on the first column of each block, which holds so many bytes meanwhile."""
+    def each(self, solve: Callable[[int], Result], n_columns: int) -> list[Result]:
+        """`solve` on the first column of each block."""
         starts = range(0, n_columns, WIDTH)
         self._progress.expect(_SET_UP_STEPS + 2 * len(starts))  # each block takes two solves, as a rule
         self._power.prepare(self._first.dtype)
         self._progress.advance(_SET_UP_STEPS)
         self._steps_per_solve = 1
-        return workers.each(solve, starts, self._power.blocks_at_once(self._first.dtype, block_bytes))
+        return workers.each(solve, starts, self._power.blocks_at_once(self._first.dtype, self._block_bytes))
 
     def report(self, method: str) -> Report:
-        kind, _, note = self._chosen
-        return Report(method=method, solver=kind.name, reason=note, iterations=sum(self._iterations))
+        return Report(method=method, solver=self.kind.name, reason=self._note, iterations=sum(self._iterations))
 
     def settled(
         self, currents: np.ndarray, read: Reader, flows: FlowReader | None = None, *, by_flows_alone: bool = False

@@ -92,15 +92,17 @@ def test_bad_input_gives_one_line(run, line, status, message):
     assert message in err
 
 
-def test_standard_input_and_a_closed_pipe():
+def test_standard_input_and_a_closed_pipe_still_give_the_picture(tmp_path):
     edges = "".join(f"{u} {v}\n" for u, v in np.transpose(np.triu_indices(130, 1)))
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*COMMAND, "centrality", "-", "-q"], text=True, **pipes) as process:
+    command = [*COMMAND, "centrality", "-", "-q", "--plot", tmp_path / "edges.png"]
+    with subprocess.Popen(command, text=True, **pipes) as process:
         process.stdin.write(edges)
         process.stdin.close()
         assert process.stdout.readline() == "source,target,score,stderr\n"
         process.stdout.close()
         assert (process.wait(60), process.stderr.read()) == (0, "")
+    assert (tmp_path / "edges.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -14,6 +14,8 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._solver import Solved, Solver
 from fastbiharm.methods import _choice
+from fastbiharm.methods._direct import DirectPotentials
+from fastbiharm.methods._gram import GramForms
 from fastbiharm.methods._method import Options, PlainMethod
 from fastbiharm.problem._estimates import Estimates
 
@@ -132,3 +134,9 @@ def test_no_long_search_for_an_order_on_random_communities():
     solver = fb.LaplacianSolver(fb.datasets.planted_bottlenecks(200_000, rng=0)[0])
     fb.pair_scores(solver, solver.graph.edges[:400], method="exact")
     assert "plan" not in vars(solver._components.laplacian(0).pattern)
+
+
+def test_a_method_that_asks_a_question_of_its_own_reports_one_choice(monkeypatch):
+    monkeypatch.setattr(_choice, "METHODS", [GramForms, DirectPotentials])
+    report = fb.pair_scores(GRAPH, [(0, 1), (1, 2), (2, 0)]).report
+    assert (report.method, report.reason) == ("direct", "the cheapest that is exact")

@@ -68,9 +68,8 @@ class _Problem:
             laplacian.matrix.to_scipy()[self._fixed] @ sp.diags_array(np.where(is_fixed, 0, 1.0))
         )
         grounded = laplacian.kept_grounded(np.zeros(laplacian.n), is_fixed)
-        chosen = grounded.cheapest_solver(workload)
-        self._power = Power(grounded, 1, chosen.kind)
-        self.exact = Settler(grounded, 1, chosen, EXACT / 100, run.progress)
+        self.exact = Settler(grounded, 1, workload, EXACT / 100, run.progress)
+        self._power = Power(grounded, 1, self.exact.kind)
         self._lumped = self._fixed_mass + self._border @ self._exactly(self._free_mass[:, None])
 
     def solved(self, values: np.ndarray) -> tuple[np.ndarray, float]:

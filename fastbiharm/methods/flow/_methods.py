@@ -87,8 +87,8 @@ class ByTerminals(Method[Options, FlowSums]):
 
 def _exact(sums: np.ndarray, found: Fields, laplacian: Laplacian, how: str) -> Estimates:
     errors = found.error * sums if found.error > EXACT else np.zeros(len(sums))
-    notes = "".join(f"{note}; " for note in found.report.reason.split("; ")[:-1])  # the last is the inner choice
-    return Estimates(sums, errors, laplacian.log_unit(1), replace(found.report, reason=f"{how}; {notes}"))
+    report = replace(found.report, reason=f"{how}; {found.report.reason}")
+    return Estimates(sums, errors, laplacian.log_unit(1), report)
 
 
 class CauchySketch(Method[Sketch, FlowSums]):
