@@ -20,7 +20,7 @@ from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
 from fastbiharm.linalg.multigrid import _aggregation, _cg, _cycle, _hierarchy, _smoother
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
-from fastbiharm.methods.sketch import _coloring, _deflation, _pilot, _probes, controls
+from fastbiharm.methods.sketch import _coloring, _deflation, _estimator, _pilot, _probes, _stopping, controls
 
 _GRAPHS = ("com-amazon", "ego-twitter", "web-notredame", "mesh-wave", "road-ny", "pubmed")
 
@@ -30,6 +30,7 @@ class Trick(NamedTuple):
     k: int  # at which it acts
     left_out: Callable[[], AbstractContextManager]
     rtol: float = 0.1
+    n_jobs: int = 1
 
 
 def _setting(owner: Any, **values: Any) -> Callable[[], AbstractContextManager]:
@@ -50,6 +51,8 @@ TRICKS = [
     Trick("probing by colors", 2, partial(patch.dict, _probes.KINDS, colored=_probes.UNCOLORED)),
     Trick("colors that avoid neighbours", 2, _setting(_coloring, _NEAR_DELAY=0, _ADJACENT_DELAY=0)),
     Trick("coloring cluster by cluster", 2, _setting(MultigridSolver, locality_order=Solver.locality_order)),
+    Trick("signs for a round of one block", 1, _setting(_estimator, _FEWEST_COLORED=0)),
+    Trick("coloring while the pilot runs", 3, _setting(_stopping, likely_first_round=lambda *_: None), n_jobs=-1),
     Trick("control variate: near an edge", 1, _without_control(controls.NearResistance)),
     Trick("control variate: near an edge", 2, _without_control(controls.NearBiharmonic)),
     Trick("control variate: bridges", 2, _without_control(controls.Bridges)),
@@ -60,7 +63,7 @@ TRICKS = [
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
     Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1.0)),
     Trick("a cycle without Python", 2, _setting(_cycle, Program=_StepByStep)),
-    Trick("workspaces that are kept", 2, _setting(MultigridSolver, repeating=Solver.repeating)),
+    Trick("workspaces that are kept", 2, _setting(MultigridSolver, repeating=Solver.repeating), n_jobs=-1),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
     Trick("Kron reduction", 2, _setting(_kron, _LEAST_GAIN=2)),
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
@@ -72,12 +75,13 @@ TRICKS = [
 
 
 def ablation(setup: Setup) -> Iterator[Row]:
-    """The time of a sketch of all edges on one thread without each trick, over its time with all."""
+    """The time of a sketch of all edges without each trick, over its time with all. Most are timed on one thread."""
     graphs = dict(setup.graphs(*_GRAPHS)) | _generated()
     for trick in TRICKS:
         row: Row = {"left out": trick.name, "k": trick.k}
         for name, matrix in graphs.items():
-            call = partial(fb.edge_centrality, matrix, trick.k, rtol=trick.rtol, method="sketch", rng=0, n_jobs=1)
+            call = partial(fb.edge_centrality, matrix, trick.k, rtol=trick.rtol, n_jobs=trick.n_jobs)
+            call = partial(call, method="sketch", rng=0)
             row[name] = f"{_slowdown(call, trick.left_out):.2f}"
         yield row
 

@@ -32,7 +32,7 @@ _MESH_GROWTH = 1.4  # the most that aggregation raises a mesh's mean degree by
 _OVER_CORRECTION = 1.4  # piecewise constant potentials overstate a mesh's energy by about this
 _FIRST_OVER_CORRECTION = 1.26  # an overshoot on the first level goes straight into the differences along edges
 _MOST_REVISITING = 1.25  # the work of a cycle over that of a V-cycle; more gained nothing on 3-D meshes
-_VISIT = 20_000  # entries that take as long as the calls for one level do
+_VISIT = 20_000  # entries that a visit to any level counts as, for starting its loops; 1,000 is no faster
 
 
 class Level(NamedTuple):
