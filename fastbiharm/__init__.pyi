@@ -37,8 +37,8 @@ from .measures._flows import electrical_flow as electrical_flow
 from .measures._flows import isoperimetric_ratio as isoperimetric_ratio
 from .measures._flows import potential as potential
 from .measures._flows import sparse_cut as sparse_cut
+from .measures._nearest import nearest_vertices as nearest_vertices
 from .measures._pairs import pair_scores as pair_scores
-from .measures._similarity import nearest_vertices as nearest_vertices
 from .measures._sparsify import sparsify as sparsify
 from .measures._vertices import kirchhoff_index as kirchhoff_index
 from .measures._vertices import vertex_centrality as vertex_centrality

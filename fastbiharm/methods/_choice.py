@@ -180,9 +180,9 @@ def _cheapest(
     best, *others = sorted(seconds, key=seconds.__getitem__)
     own = max(seconds[best], 1e-9)
     reason = "".join(f"{each.name} would not fit in memory; " for each in too_large if too_large[each] <= own)
-    reason += "the cheapest that " + ("is exact" if all(each.is_exact for each in methods) else "keeps the promise")
+    reason += "the cheapest that is exact" if all(each.is_exact for each in methods) else "the cheapest method"
     if others:
-        reason += f" (predicted: {', '.join(f'{each.name} {seconds[each] / own:.2g}×' for each in others)})"
+        reason += f" (predicted: {', '.join(f'{each.name} {seconds[each] / own:,.1f}×' for each in others)})"
     return Candidate(best, reason, seconds[best])
 
 

@@ -111,9 +111,12 @@ def potentials(laplacian: Laplacian, question: Potentials, run: Run) -> Fields:
         what = "potentials" if question.flows is None else "flows"
         remedy = "clip the weights" if question.exponent <= 1 else "lower k, or clip the weights"
         raise ConvergenceError(f"float64 cannot resolve these {what}; {remedy}")
-    assert len(set(log_scales)) == 1
+    top = max(log_scales)
+    for own, log_scale in zip(columns, log_scales, strict=True):
+        if log_scale != top:  # never for a single solve, which alone has remainders
+            own *= math.exp(log_scale - top)
     remainder = None if remainders[0] is None else _joined(remainders)
-    return Fields(_joined(columns), max(errors), settler.report("direct"), log_scales[0], remainder)
+    return Fields(_joined(columns), max(errors), settler.report("direct"), top, remainder)
 
 
 def _joined(columns: tuple[np.ndarray, ...]) -> np.ndarray:

@@ -6,6 +6,7 @@ import scipy.linalg
 from reference import clique_edges, coordinates, laplacian, path, random_graph, union, weighted
 
 import fastbiharm as fb
+from fastbiharm.measures import _nearest
 
 
 def unit_vectors(graph, k, mass):
@@ -41,6 +42,38 @@ def test_the_nearest_vertices_are_the_dense_ones(n, kind):
     wanted = np.sort(apart)[:, 1:5].ravel()
     assert found.values == pytest.approx(1 - wanted / 2 if kind == "cosine" else wanted, rel=1e-5)
     assert apart[np.arange(3).repeat(4), found.pairs[:, 1]] == pytest.approx(wanted)
+
+
+def _network_scores(kind, k):
+    """A network on which most cosines are below the noise of a projection, with its hubs and leaves as sources."""
+    graph = fb.datasets.power_law(6000, rng=0)
+    by_degree = np.argsort(graph.adjacency.sum(axis=1), kind="stable")
+    sources = np.r_[by_degree[-16:], by_degree[:16]]
+    vectors = unit_vectors(graph, k, None) if kind == "cosine" else coordinates(graph, k, None)
+    apart = np.array([((vectors - vectors[source]) ** 2).sum(axis=1) for source in sources])
+    return graph, sources, apart
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize("kind", ["cosine", "squared_distance"])
+def test_the_nearest_vertices_of_a_network_are_found_for_sources_of_any_size(kind, k):
+    graph, sources, apart = _network_scores(kind, k)
+    found = fb.nearest_vertices(graph, graph.vertices[sources], 5, k, kind=kind, rng=0)
+    wanted = np.sort(apart)[:, 1:6].ravel()
+    assert found.report.n_probes
+    assert found.values == pytest.approx(1 - wanted / 2 if kind == "cosine" else wanted, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["cosine", "squared_distance"])
+def test_nearest_vertices_that_are_too_many_to_solve_for_have_relative_errors(kind, monkeypatch):
+    monkeypatch.setattr(_nearest, "_WORTH_OF_RANKING", 0)
+    monkeypatch.setattr(_nearest, "_LEAST_PATIENCE", 0)
+    graph, sources, apart = _network_scores(kind, 1)
+    found = fb.nearest_vertices(graph, graph.vertices[sources], 20, 1, kind=kind, rng=0)
+    own = apart[np.arange(32).repeat(20), graph.vertex_ids(found.pairs[:, 1])]
+    wanted = 1 - own / 2 if kind == "cosine" else own
+    assert np.mean(np.abs(found.values / wanted - 1) <= 0.1) >= 0.95
+    assert np.mean(np.abs(found.values - wanted) <= 2 * found.stderr) >= 0.85
 
 
 def test_a_small_component_gives_fewer_neighbours():
