@@ -30,7 +30,7 @@ from fastbiharm.methods.flow._currents import RandomCurrents
 from fastbiharm.methods.sketch import _stopping
 from fastbiharm.methods.sketch._pilot import SAMPLE
 from fastbiharm.methods.sketch.controls._bridges import bridge_sides
-from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._estimates import USUAL_OUTLIERS, Estimates
 from fastbiharm.problem._flow_sums import FlowSums
 from fastbiharm.problem._run import Run
 from fastbiharm.results import Report
@@ -39,6 +39,8 @@ _BLOCK_VARIANCE = math.pi**2 / 4 / WIDTH  # of the mean logarithm of a block of 
 _FIRST_TOLERANCE = 0.04  # two iterations
 _SHARE_95, _SHARE_99 = 1 / 4, 1 / 2  # of rtol, that the solver's error may take in so many percent of the values
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
+_NO_FLOW = 1e-10  # of all the current; weights are at most 1, so a smaller drop carries less than this
+_WORST_ERROR = 10  # beyond this, nothing is known of a value
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
 _AHEAD = 128  # edges
@@ -130,22 +132,47 @@ def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Pre
         _passes.rescale(block, np.empty(0), factor=1 / attempt.factor)
         return block, applied
 
+    def excess_of(errors: np.ndarray) -> float:
+        p95, p99 = np.quantile(errors[:: max(len(errors) // SAMPLE, 1)], [0.95, 0.99])
+        return max(p95 / _SHARE_95, p99 / _SHARE_99) / run.rtol
+
     def judge(trial: tuple[np.ndarray, Applied], reference: tuple[np.ndarray, Applied]) -> tuple[np.ndarray, float]:
         """An error in the drops is Cauchy too, so its scale adds to theirs."""
         change = as_block(trial[0], np.float64)
         _passes.add_scaled(-1.0, reference[0], change)
-        errors = np.exp(_log_drops(network, change) - _log_drops(network, reference[0]))
-        p95, p99 = np.quantile(errors[:: max(len(errors) // SAMPLE, 1)], [0.95, 0.99])
-        return errors, max(p95 / _SHARE_95, p99 / _SHARE_99) / run.rtol
+        errors = np.exp(_log_drops(network, change)) / _drops_that_count(network, reference[0])
+        return errors, excess_of(errors)
 
     is_mild = laplacian.spread < FLOAT32_SPREAD and laplacian.n <= _FLOAT32_VERTICES
-    first = Attempt(np.float32 if is_mild else np.float64, _FIRST_TOLERANCE)
-    verdict = verified(power, first, solve, judge, n_blocks=n_blocks)
-    if verdict.excess > 1:
+    for dtype in (np.float32, np.float64) if is_mild else (np.float64,):
+        verdict = verified(power, Attempt(dtype, _FIRST_TOLERANCE), solve, judge, n_blocks=n_blocks)
+        precision, unseen = verdict.trial[1].precision, _unseen_errors(network, verdict.reference[0])
+        errors = verdict.errors + unseen
+        is_resolved = np.count_nonzero(unseen > run.rtol) <= len(unseen) // USUAL_OUTLIERS and excess_of(errors) <= 1
+        if is_resolved or precision.dtype == np.float64:
+            break
+    if excess_of(errors) > 1:
         raise ConvergenceError(
             "float64 cannot resolve the flows on this graph; clip the weights, or drop the weakest edges"
         )
-    return verdict.trial[1].precision, verdict.errors
+    return precision, errors
+
+
+def _drops_that_count(network: _Network, z: np.ndarray) -> np.ndarray:
+    """The scale of each edge's drops. Symmetry can make one zero, and no error is small beside that."""
+    return np.maximum(np.exp(_log_drops(network, z)), _NO_FLOW * network.currents.total)
+
+
+def _unseen_errors(network: _Network, z: np.ndarray) -> np.ndarray:
+    """What rounding the potentials adds to each value, relatively. Two solves agree on a drop that both round away."""
+    logs = workers.by_slices(lambda rows: np.log(np.abs(z[rows]) + _LEAST_DROP).mean(axis=1), len(z), WIDTH)
+    rounding = _rounding(z) * np.exp(np.concatenate(logs), dtype=float)
+    share = rounding.take(network.u) / _drops_that_count(network, z)
+    return share / np.maximum(1 - share, 1 / _WORST_ERROR)
+
+
+def _rounding(z: np.ndarray) -> float:
+    return float(np.finfo(z.dtype).eps) / 4
 
 
 def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tuple[np.ndarray, int]:
@@ -158,7 +185,6 @@ def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tu
 def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
     """For each edge, the mean logarithm of its drops."""
     logs = np.empty(len(network.u))
-    rounding = float(np.finfo(z.dtype).eps) / 4
 
     def fill(run: slice) -> None:
         u, v, part = network.u[run], network.v[run], logs[run]
@@ -167,7 +193,7 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
         part[extreme] = 1
         np.log(part, out=part)  # one logarithm for a whole block
         part *= 1 / WIDTH
-        _mean_logs(z, u, v, extreme, rounding, part)
+        _mean_logs(z, u, v, extreme, _rounding(z), part)
 
     workers.by_slices(fill, len(logs), row_size=2)
     return logs

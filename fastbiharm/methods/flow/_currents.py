@@ -33,6 +33,7 @@ class RandomCurrents:
         self._tickets_per_share = np.zeros(self._n)
         self._tickets_per_share[self._terminals] = counts * people.sum() / (people * counts.sum())
         self.unit = float(people.sum() ** 2 / counts.sum())
+        self.total = float(counts.sum() / 2)  # the current of all pairs, over the unit
 
     def draw(self, entropy: tuple[int, ...], dtype: type[np.floating]) -> np.ndarray:
         """A block, each column of which sums to zero."""
