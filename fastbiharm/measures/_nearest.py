@@ -42,6 +42,7 @@ _WORTH_OF_RANKING = 20  # times the sketch, which solving for the candidates may
 _LEAST_PATIENCE = 5  # or so many seconds of one thread
 _VALUES_AT_ONCE = 2**22
 _LEAST_BLOCKS = 2  # of sources at once, since all vectors are read for each such step
+_RESOLUTION = 1e-9  # of K(s, s); a is known to about six digits, and its error counts squared
 _TINY = 1e-300
 
 
@@ -134,6 +135,8 @@ def _nearest(job: Job, piece: Piece, count: int, *, is_cosine: bool) -> tuple[np
     search = _Search(job.using(Policy(only_exact=True)), piece, count, key, log_unit)
     others, split = search.candidates(vectors, is_sampled=report.n_probes > 0)
     del vectors
+    if not is_cosine:
+        _sharpen(job, piece, others, split, count, log_unit)
 
     keys, errors = key(split), np.zeros(others.shape)
     if report.n_probes:
@@ -155,6 +158,17 @@ def _nearest(job: Job, piece: Piece, count: int, *, is_cosine: bool) -> tuple[np
     if not np.isfinite(values).all():
         raise InputError(f"at k={job.k:g} these distances overflow float64; use the cosine, or rescale the weights")
     return others, Found(values, errors, report)
+
+
+def _sharpen(job: Job, piece: Piece, others: np.ndarray, split: _Split, count: int, log_unit: float) -> None:
+    """Pick candidates anew, by distances to all, where strong edges bring the nearest within the vectors' rounding."""
+    last = split.squared_distances()[:, count - 1]
+    for row in np.flatnonzero(last < _RESOLUTION * split.own[:, 0]):
+        source = np.uint32(piece.places[row])
+        targets = np.delete(np.arange(piece.laplacian.n, dtype=np.uint32), source)
+        logs = job.ask(piece, Pairs(job.k, np.full(len(targets), source), targets)).settled().logs()
+        nearest = np.argsort(logs, kind="stable")[: others.shape[1]]
+        others[row], split.along[row], split.rest[row] = targets[nearest], 1, np.exp(logs[nearest] - log_unit)
 
 
 @dataclass(frozen=True)

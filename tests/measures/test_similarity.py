@@ -76,6 +76,16 @@ def test_nearest_vertices_that_are_too_many_to_solve_for_have_relative_errors(ki
     assert np.mean(np.abs(found.values - wanted) <= 2 * found.stderr) >= 0.85
 
 
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_the_nearest_vertices_along_very_strong_edges(method):
+    """On a path, a potential falls by 1/w along the edges between its two ends, and B² is n times its variance."""
+    weights = np.r_[np.ones(300), 1e8 * np.random.default_rng(0).uniform(1, 9, 599)]
+    found = fb.nearest_vertices(path(900, weights), [500, 700], 4, kind="squared_distance", method=method, rng=0)
+    place = np.r_[np.zeros(301), np.cumsum(1 / weights[300:])]
+    apart = [[900 * np.clip(place, *sorted(place[[s, t]])).var() for t in range(s - 20, s + 20)] for s in (500, 700)]
+    assert found.values == pytest.approx(np.sort(apart)[:, 1:5].ravel(), rel=1e-5, abs=0)
+
+
 def test_a_small_component_gives_fewer_neighbours():
     found = fb.nearest_vertices(union(path(5), path(2), isolated=1), [5, 7, 0], 3, kind="squared_distance")
     assert found.pairs.tolist() == [[5, 6], [0, 1], [0, 2], [0, 3]]
