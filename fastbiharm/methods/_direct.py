@@ -13,6 +13,7 @@ from fastbiharm.linalg._blocks import WIDTH, as_block
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._solver import Workload
+from fastbiharm.methods._dense import MAX_DENSE
 from fastbiharm.methods._method import Method, Options, PlainMethod
 from fastbiharm.problem._estimates import EPSILON, EXACT, Estimates
 from fastbiharm.problem._exponent import half_power, is_odd, workload
@@ -23,7 +24,8 @@ from fastbiharm.problem._run import Run
 if TYPE_CHECKING:
     from fastbiharm.methods._settling import Settler
 
-MOST_VALUES = 4096  # past this many, solving for each is never chosen
+MOST_VALUES = 4096  # past this many, solving for each is chosen only to spare a dense decomposition
+_LONG = 5  # seconds of that
 _HELD_BLOCKS = 4  # for each that is being solved: its currents, a trial, a correction and their sum
 _WORST_RESIDUAL = 1e-2  # a residual above this is a failure, even if rounding explains it
 
@@ -65,7 +67,7 @@ class DirectForms(PlainMethod[Direct]):
     options_type = Direct
 
     def plain_cost(self, laplacian: Laplacian, question: Forms, rival: float) -> Cost | None:
-        if len(question) > MOST_VALUES:
+        if len(question) > MOST_VALUES and not (laplacian.n <= MAX_DENSE and _LONG < rival < math.inf):
             return None
         return solve_cost(laplacian, half_power(question.k), len(question), self.options.aim)
 

@@ -55,7 +55,8 @@ class Estimates:
         values = np.full(len(self), np.inf)
         values[finite] = self.values[finite] / other.values[finite]
         errors = np.zeros(len(self))
-        errors[finite] = values[finite] * np.hypot(self.relative_errors(), other.relative_errors())[finite]
+        from_divisor = np.multiply(values, other.errors, out=np.zeros(len(self)), where=finite & (values > 0))
+        errors[finite] = np.hypot(self.errors, from_divisor)[finite] / other.values[finite]
         log_scale = self.log_scale - other.log_scale
         return replace(self, values=values, errors=errors, log_scale=log_scale, sampled=self.sampled | other.sampled)
 

@@ -19,6 +19,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import fastbiharm as fb
 from fastbiharm._support import memory
+from fastbiharm.problem._estimates import Estimates
 
 STAR = fb.Graph.from_edges([(0, leaf) for leaf in range(1, 1201)])
 
@@ -192,3 +193,11 @@ def test_rare_noisy_values_among_precise_ones_are_computed_again():
     wanted = 2 * np.linalg.matrix_power(np.linalg.inv([[2, -1], [-1, 3]]), 6)[1, 1]
     scores = fb.edge_centrality(graph, 6, method="sketch", rng=0)
     assert scores.values[graph.edge_ids(rings[:, 2:4])] == pytest.approx(wanted, rel=0.1)
+
+
+def test_a_quotient_whose_numerator_is_zero_keeps_the_error_of_that():
+    report = fb.Report(method="low_rank")
+    numerator = Estimates(np.array([0.0, 6.0]), np.array([1.0, 0.18]), 0.0, report, truncated=True)
+    quotient = numerator / Estimates(np.array([4.0, 2.0]), np.array([1.0, 0.08]), 0.0, report)
+    assert quotient.values.tolist() == [0, 3]
+    assert quotient.errors == pytest.approx([0.25, 3 * 0.05])

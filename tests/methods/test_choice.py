@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from reference import laplacian, modes, random_graph, share_within, squared_distances
+from reference import laplacian, modes, operator, random_graph, share_within, squared_distances
 from scipy.sparse.linalg import splu
 
 import fastbiharm as fb
@@ -14,10 +14,11 @@ from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._solver import Solved, Solver
 from fastbiharm.methods import _choice
-from fastbiharm.methods._direct import DirectPotentials
+from fastbiharm.methods._direct import Direct, DirectForms, DirectPotentials
 from fastbiharm.methods._gram import GramForms
 from fastbiharm.methods._method import Options, PlainMethod
 from fastbiharm.problem._estimates import Estimates
+from fastbiharm.problem._forms import Diagonal
 
 GRAPH = random_graph(900, 1200, decades=0.5)
 INVERSE = np.linalg.pinv(laplacian(GRAPH), hermitian=True)
@@ -140,3 +141,10 @@ def test_a_method_that_asks_a_question_of_its_own_reports_one_choice(monkeypatch
     monkeypatch.setattr(_choice, "METHODS", [GramForms, DirectPotentials])
     report = fb.pair_scores(GRAPH, [(0, 1), (1, 2), (2, 0)]).report
     assert (report.method, report.reason) == ("direct", "the cheapest that is exact")
+
+
+def test_many_values_are_solved_for_where_a_dense_decomposition_would_take_longer():
+    expander = operator(fb.Graph.from_edges(np.random.default_rng(0).integers(9000, size=(90_000, 2))))[0]
+    direct, diagonal = DirectForms(Direct()), Diagonal(2.0, np.arange(expander.n, dtype=np.uint32))
+    assert direct.cost(expander, diagonal, 0.1, rival=100).seconds < 100
+    assert direct.cost(expander, diagonal, 0.1, rival=np.inf) is None
