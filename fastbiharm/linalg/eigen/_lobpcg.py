@@ -7,7 +7,9 @@ Lanczos on L⁺M. Lanczos needs exact solves; here each step corrects the errors
 It departs from the textbook in
 1. an orthonormal basis, which keeps the small eigenproblem well conditioned (Hetmaniuk and Lehoucq 2006);
 2. a block wider than the rank, so that every copy of a repeated eigenvalue is found;
-3. residuals measured in the norm of L⁺, which the solves give for free.
+3. residuals measured in the norm of L⁺, which the solves give for free;
+4. products among the kept vectors that are carried from step to step. Each step can enlarge their errors, until a
+   vector near zero passes for an eigenvector. So a bound on that drift is carried too, and restarts it in time.
 """
 
 import numpy as np
@@ -27,6 +29,7 @@ _STALLED_STEPS = 5  # without progress, after which rounding is taken to be the 
 _HOPELESS_STEPS = 50
 _LEAST_NEW = 1e-2  # of a vector's squared norm,
 _WELL_CONDITIONED = 1e-3  # and 1 over the condition number of those parts; mixes then lose five digits at most
+_MOST_DRIFT = 1e5  # times the rounding of one step, so that the vectors stay orthonormal to about 1e-10
 _MOST_PASSES = 5  # two to subtract, two to whiten, and one to see that it is done
 _FLOAT32_CONDITION = 1e9  # λ_max over a Ritz value, up to which rounding a correction adds less energy than its error
 
@@ -41,7 +44,7 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
     basis = _bases.new_basis(3 * n_blocks, n, np.float64)
     fill_at_random(laplacian, basis[:n_blocks])
     old, count = 0, n_blocks
-    projected = np.empty((0, 0))
+    projected = drift = np.empty((0, 0))
     image = new_block(n, np.float64)
     best, stalled, iterations = np.inf, 0, 0
     bar.expect(-np.log(tolerance))  # the residual falls by about the same factor in each step
@@ -56,6 +59,8 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
         values, rotation = _ritz(mixes.T @ energies @ mixes, size, size if old else 0)
         mixes = mixes @ rotation
         projected = mixes.T @ energies @ mixes
+        of_old = mixes[: len(drift)]
+        drift = of_old.T @ drift @ of_old + np.eye(len(projected))
         old = -(-len(projected) // WIDTH)
         _bases.combine(basis[:count], mixes, basis[:old])
 
@@ -81,7 +86,9 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
         if worst < 0.9 * best:
             bar.advance(np.log(min(best, 1) / np.clip(worst, tolerance, 1)))
             best, stalled = worst, 0
-        if worst <= tolerance or (stalled >= _STALLED_STEPS and worst <= _ROUNDING_FLOOR):
+        if drift.max() > _MOST_DRIFT:
+            old, projected, drift = 0, projected[:0, :0], drift[:0, :0]
+        elif worst <= tolerance or (stalled >= _STALLED_STEPS and worst <= _ROUNDING_FLOOR):
             return Eigenpairs(values[:rank], _bases.as_columns(basis, rank), worst, iterations)
         if stalled >= _HOPELESS_STEPS:
             break
