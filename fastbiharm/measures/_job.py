@@ -162,12 +162,10 @@ class Job:
         for positions, found in chain([first] if first else [], answers):
             gathered.put(np.asarray(positions), found.settled())
             reports.append(found.at(slice(0)))
-        if (
-            reports
-            and not self.waived
-            and not self.run.allows_losing(share := len(gathered.lost(self.run.rtol)) / count)
-        ):
-            raise _choice.lost_to_rounding(self.k, share)
+        if reports and not (self.waived or self.policy.waives_promise):
+            share = len(gathered.lost(self.run.rtol)) / count
+            if not self.run.allows_losing(share):
+                raise _choice.lost_to_rounding(self.k, share)
         return replace(
             leading(reports),
             values=gathered.values,

@@ -201,3 +201,13 @@ def test_a_quotient_whose_numerator_is_zero_keeps_the_error_of_that():
     quotient = numerator / Estimates(np.array([4.0, 2.0]), np.array([1.0, 0.08]), 0.0, report)
     assert quotient.values.tolist() == [0, 3]
     assert quotient.errors == pytest.approx([0.25, 3 * 0.05])
+
+
+def test_the_top_edges_of_two_components_outlive_their_rough_grade():
+    cube, rng = fb.datasets.grid(9, 9, 9), np.random.default_rng(0)
+    parts = [fb.Graph.from_edges(cube.edges, 10 ** rng.uniform(0, 3, cube.n_edges)) for _ in range(2)]
+    graph = fb.as_graph(sp.block_diag([each.adjacency for each in parts], format="csr"))
+    slack = 1 - graph.weights * squared_distances(graph, 1)
+    exact = cube.n_vertices * graph.weights * squared_distances(graph, 2) / slack
+    found = fb.top_edges(graph, 9, kind="deletion", method="sketch", rng=0)
+    assert found.values == pytest.approx(np.sort(exact)[::-1][:9], rel=1e-5)
