@@ -23,8 +23,8 @@ from fastbiharm.measures._job import Job, Piece
 from fastbiharm.measures._similarity import (
     PROBES_AT_ONCE,
     Found,
-    completed,
     n_probes_for,
+    overall_report,
     seconds_of_probes,
     vectors_of,
 )
@@ -112,7 +112,7 @@ def nearest_vertices(
             rows = (np.cumsum(counts) - counts)[piece.positions, None] + np.arange(count)
             ends[rows, 1], values[rows], stderr[rows] = piece.members[others], found.values, found.stderr
             reports.append(found.report)
-    report = completed(job, reports, stderr if kind == "cosine" else stderr / np.maximum(values, 1e-300))
+    report = overall_report(job, reports, stderr if kind == "cosine" else stderr / np.maximum(values, 1e-300))
     return PairScores(
         values=values,
         stderr=stderr,

@@ -41,10 +41,10 @@ def cosines(job: Job, ends: np.ndarray) -> Found:
         compute = _exact_cosines if _is_exact(job, piece) else _projected_cosines
         values[own], stderr[own], report = compute(job, piece)
         reports.append(report)
-    return Found(np.clip(values, -1, 1), stderr, completed(job, reports, stderr))
+    return Found(np.clip(values, -1, 1), stderr, overall_report(job, reports, stderr))
 
 
-def completed(job: Job, reports: list[Report], errors: np.ndarray) -> Report:
+def overall_report(job: Job, reports: list[Report], errors: np.ndarray) -> Report:
     error = 2 * float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
     seconds = time.perf_counter() - job.run.started
     return replace(reports[0] if reports else NOTHING, estimated_error=error, seconds=seconds)
