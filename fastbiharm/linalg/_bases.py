@@ -12,7 +12,7 @@ from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
-from fastbiharm.linalg._blocks import WIDTH, new_block
+from fastbiharm.linalg._blocks import ONES, WIDTH, new_block
 from fastbiharm.linalg._lanes import LINE, like, load, store, weight_at, zero
 
 _STRIP = 64  # rows; those of two blocks stay in the first cache
@@ -20,7 +20,6 @@ _STRIP = 64  # rows; those of two blocks stay in the first cache
 _AT_ONCE = 4 if "+avx512f" in get_host_cpu_features() else 2
 _ROWS_PER_COLUMN = 8  # in a chunk, at least, so that its sums are small beside its rows
 _DEPENDENT = 1e-13  # an eigenvalue of a Gram matrix, over the largest, that is only rounding
-_ONES = np.empty(0)
 
 
 def new_basis(n_blocks: int, n_rows: int, dtype: DTypeLike) -> Array:
@@ -28,7 +27,7 @@ def new_basis(n_blocks: int, n_rows: int, dtype: DTypeLike) -> Array:
 
 
 def inner(
-    xs: Array, ys: Array, weights: Array = _ONES, dtype: DTypeLike = np.float64, *, is_symmetric: bool = False
+    xs: Array, ys: Array, weights: Array = ONES, dtype: DTypeLike = np.float64, *, is_symmetric: bool = False
 ) -> Array:
     """Xᵀ diag(weights) Y, with sums in that precision."""
     loop = _over_rows(xs, ys)

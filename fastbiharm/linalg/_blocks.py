@@ -11,6 +11,7 @@ from fastbiharm._support.loops import Loop
 from fastbiharm._support.memory import aligned
 
 WIDTH = 16  # float32 values in a cache line
+ONES = np.empty(0)  # as factors or weights for a kernel
 
 
 def new_block(n_rows: int, dtype: DTypeLike) -> np.ndarray:

@@ -13,7 +13,7 @@ from fastbiharm._support import workers
 from fastbiharm._support.progress import Progress
 from fastbiharm._support.workers import Task
 from fastbiharm.linalg import _passes
-from fastbiharm.linalg._blocks import WIDTH, as_block, new_block
+from fastbiharm.linalg._blocks import ONES, WIDTH, as_block, new_block
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import Workload
@@ -126,7 +126,7 @@ class Settler:
     def _solved(self, currents: np.ndarray, attempt: Attempt) -> tuple[np.ndarray, float]:
         block = as_block(currents, attempt.dtype)
         if not self._refines:
-            _passes.rescale(block, _ONES, factor=attempt.factor)
+            _passes.rescale(block, ONES, factor=attempt.factor)
         self._add_stray_currents(block, currents, attempt, 1.0)
         applied = self._power(
             block, self._power.precision(attempt.dtype, attempt.tolerance), is_centered=not self._refines
@@ -161,7 +161,6 @@ class Settler:
         return step
 
 
-_ONES = np.empty(0)
 _UNKNOWN = np.full(WIDTH, np.inf)
 
 

@@ -20,7 +20,7 @@ from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.graph._traversal import dead_ends
 from fastbiharm.linalg import _passes
-from fastbiharm.linalg._blocks import WIDTH, as_block
+from fastbiharm.linalg._blocks import ONES, WIDTH, as_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
 from fastbiharm.linalg._lanes import load, product
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
@@ -28,7 +28,7 @@ from fastbiharm.linalg._solvers import Chosen
 from fastbiharm.linalg._verified import Attempt, verified
 from fastbiharm.methods.flow._currents import RandomCurrents
 from fastbiharm.methods.sketch import _stopping
-from fastbiharm.methods.sketch._pilot import SAMPLE
+from fastbiharm.methods.sketch._pilot import SAMPLE, WORST_ERROR, hidden_by_rounding
 from fastbiharm.methods.sketch.controls._bridges import bridge_sides
 from fastbiharm.problem._estimates import USUAL_OUTLIERS, Estimates
 from fastbiharm.problem._flow_sums import FlowSums
@@ -40,7 +40,6 @@ _FIRST_TOLERANCE = 0.04  # two iterations
 _SHARE_95, _SHARE_99 = 1 / 4, 1 / 2  # of rtol, that the solver's error may take in so many percent of the values
 _FLOAT32_VERTICES = 2_000_000  # 24 random bits cut the tails, which matters in longer sums
 _NO_FLOW = 1e-10  # of all the current; weights are at most 1, so a smaller drop carries less than this
-_WORST_ERROR = 10  # beyond this, nothing is known of a value
 _LEAST_DROP = 1e-30
 _LEAST_PRODUCT = 1e-250
 _AHEAD = 128  # edges
@@ -127,9 +126,9 @@ def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Pre
 
     def solve(attempt: Attempt, _: object) -> tuple[np.ndarray, Applied]:
         block = network.currents.draw((*run.entropy, 0), attempt.dtype)
-        _passes.rescale(block, np.empty(0), factor=attempt.factor)
+        _passes.rescale(block, ONES, factor=attempt.factor)
         applied = power(block, power.precision(attempt.dtype, attempt.tolerance), is_centered=False)
-        _passes.rescale(block, np.empty(0), factor=1 / attempt.factor)
+        _passes.rescale(block, ONES, factor=1 / attempt.factor)
         return block, applied
 
     def excess_of(errors: np.ndarray) -> float:
@@ -148,10 +147,11 @@ def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Pre
         verdict = verified(power, Attempt(dtype, _FIRST_TOLERANCE), solve, judge, n_blocks=n_blocks)
         precision, unseen = verdict.trial[1].precision, _unseen_errors(network, verdict.reference[0])
         errors = verdict.errors + unseen
-        is_resolved = np.count_nonzero(unseen > run.rtol) <= len(unseen) // USUAL_OUTLIERS and excess_of(errors) <= 1
+        excess = excess_of(errors)
+        is_resolved = excess <= 1 and np.count_nonzero(unseen > run.rtol) <= len(unseen) // USUAL_OUTLIERS
         if is_resolved or precision.dtype == np.float64:
             break
-    if excess_of(errors) > 1:
+    if excess > 1:
         raise ConvergenceError(
             "float64 cannot resolve the flows on this graph; clip the weights, or drop the weakest edges"
         )
@@ -166,13 +166,9 @@ def _drops_that_count(network: _Network, z: np.ndarray) -> np.ndarray:
 def _unseen_errors(network: _Network, z: np.ndarray) -> np.ndarray:
     """What rounding the potentials adds to each value, relatively. Two solves agree on a drop that both round away."""
     logs = workers.by_slices(lambda rows: np.log(np.abs(z[rows]) + _LEAST_DROP).mean(axis=1), len(z), WIDTH)
-    rounding = _rounding(z) * np.exp(np.concatenate(logs), dtype=float)
+    rounding = hidden_by_rounding(z) * np.exp(np.concatenate(logs), dtype=float)
     share = rounding.take(network.u) / _drops_that_count(network, z)
-    return share / np.maximum(1 - share, 1 / _WORST_ERROR)
-
-
-def _rounding(z: np.ndarray) -> float:
-    return float(np.finfo(z.dtype).eps) / 4
+    return share / np.maximum(1 - share, 1 / WORST_ERROR)
 
 
 def _run_block(network: _Network, task: tuple[tuple[int, ...], Precision]) -> tuple[np.ndarray, int]:
@@ -193,7 +189,7 @@ def _log_drops(network: _Network, z: np.ndarray) -> np.ndarray:
         part[extreme] = 1
         np.log(part, out=part)  # one logarithm for a whole block
         part *= 1 / WIDTH
-        _mean_logs(z, u, v, extreme, _rounding(z), part)
+        _mean_logs(z, u, v, extreme, hidden_by_rounding(z), part)
 
     workers.by_slices(fill, len(logs), row_size=2)
     return logs

@@ -34,7 +34,7 @@ _FLOAT32_POWER = 6  # above this k, edges are too small a part of the potentials
 _SHARE_95, _SHARE_99 = 0.4, 0.8
 _ERROR_999 = 0.5
 _FIRST_SOLVE_MARGIN = 10  # rtol over this does for the first of many solves, whose modes are still all of a size
-_WORST_ERROR = 10.0  # beyond this, nothing is known of a value
+WORST_ERROR = 10.0  # beyond this, nothing is known of a value
 _LEAST_ERROR_QUANTILE = 0.7  # one comparison can agree by chance, so no value counts as better than this
 
 
@@ -84,7 +84,7 @@ def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: 
         if not has_failed and np.count_nonzero(errors > 1) > max(len(errors) // USUAL_OUTLIERS, WIDTH):
             excess = max(excess, 2.0)  # each would take a solve of its own later, and one more iteration may spare that
         has_failed |= excess > 1
-        return errors, math.inf if p999 >= _WORST_ERROR else float(excess)
+        return errors, math.inf if p999 >= WORST_ERROR else float(excess)
 
     first = first_attempt(laplacian, k, run.rtol)
     n_blocks = 1 + expected_probes(projection.question, run.rtol) / WIDTH
@@ -133,12 +133,16 @@ def _correlation(projection: Projection, rows: Array, sample: Array) -> float:
     return max(float(np.square(overlap).sum()) - 1 / WIDTH - 1 / len(y), 0.0)  # less what chance gives
 
 
+def hidden_by_rounding(block: Array) -> float:
+    """The part of a potential below which a difference from it may round to zero."""
+    return float(np.finfo(block.dtype).eps) / 4
+
+
 def _relative_errors(projection: Projection, trial: Projected, reference: Projected, known: Known) -> Array:
     log_unit = reference.applied.log_scale
     ratio = math.exp(min(trial.applied.log_scale - log_unit, 40))
     part, part_scale = (np.zeros(0), 0.0) if known.part is None else (known.part, WIDTH * math.exp(-2 * log_unit))
     limits = np.finfo(trial.rows.dtype)
-    rounding = float(limits.eps) / 4
     least = float(limits.tiny) ** 0.5  # variances are fourth powers, so a value must stay well clear of underflow
     errors = np.empty(len(projection.question), np.float32)
     arguments = (
@@ -148,7 +152,7 @@ def _relative_errors(projection: Projection, trial: Projected, reference: Projec
         *projection.question.ends(),
         part,
         part_scale,
-        rounding,
+        hidden_by_rounding(trial.rows),
         least,
         errors,
     )
@@ -183,4 +187,4 @@ def _compare(
         error = abs(total(change * (change + exact + exact))) + total(change * change + unseen * unseen)
         value = total(exact * exact)
         value += known_scale * known[i] if len(known) else 0.0
-        errors[i] = error / value if value > least and error < _WORST_ERROR * value else _WORST_ERROR
+        errors[i] = error / value if value > least and error < WORST_ERROR * value else WORST_ERROR

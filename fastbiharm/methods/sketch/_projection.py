@@ -17,7 +17,7 @@ from fastbiharm._support.hints import Chunk, bounds
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _bases, _passes
-from fastbiharm.linalg._blocks import as_block, new_block, zero_block
+from fastbiharm.linalg._blocks import ONES, as_block, new_block, zero_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
 from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
 from fastbiharm.linalg._laplacian import Laplacian
@@ -27,7 +27,6 @@ from fastbiharm.problem._exponent import is_odd
 from fastbiharm.problem._forms import Forms
 
 _EDGES_AT_ONCE = 2**16
-_ONES = np.empty(0)  # as kernels take them
 
 
 class Projected(NamedTuple):
@@ -129,7 +128,7 @@ class Projection:
         laplacian = self.laplacian
         currents = zero_block(laplacian.n, dtype)
         for rows in drawn:
-            amplitudes = np.sqrt(laplacian.w.take(rows.items)) if len(laplacian.matrix.weights) else _ONES
+            amplitudes = np.sqrt(laplacian.w.take(rows.items)) if len(laplacian.matrix.weights) else ONES
             add_currents(rows, laplacian.u, laplacian.v, amplitudes, currents)
             if len(copy):
                 _copy_rows(rows, copy)
@@ -137,7 +136,7 @@ class Projection:
 
     def _currents_of_vertices(self, drawn: Drawn) -> tuple[Array, Injected]:
         laplacian = self.laplacian
-        amplitudes = _ONES if laplacian.has_even_mass else np.sqrt(laplacian.mass.take(drawn.items))
+        amplitudes = ONES if laplacian.has_even_mass else np.sqrt(laplacian.mass.take(drawn.items))
         entering = _passes.summed(Loop.even(len(drawn.items)), _total, drawn, amplitudes)
         leaving = laplacian.outflow(entering).astype(drawn.table.dtype)
         currents = new_block(laplacian.n, drawn.table.dtype)
