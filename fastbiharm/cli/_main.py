@@ -9,9 +9,9 @@ from typing import NoReturn
 
 import click
 
+from fastbiharm._support.files import until_pipe_closes
 from fastbiharm._support.spelling import spelt_by
 from fastbiharm.cli._commands import commands
-from fastbiharm.cli._outputs import until_pipe_closes
 from fastbiharm.cli._process import COLLECT_AFTER
 from fastbiharm.cli._spelling import Flags
 from fastbiharm.errors import ConvergenceError, InputWarning, MissingExtraError

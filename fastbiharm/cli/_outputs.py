@@ -1,7 +1,6 @@
 """Where a command's results go: a table, the user's own table, a map, a graph file or a picture."""
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -67,26 +66,15 @@ def is_table(given: Given) -> bool:
     return given["written_as"] not in MAPS_AND_GRAPHS and not given.get("keep_columns")
 
 
-@contextmanager
-def until_pipe_closes() -> Iterator[None]:
-    """A reader such as `head` may leave early. The command goes on, since it may still have a picture to draw."""
-    try:
-        yield
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it again at exit
-
-
 def write(given: Given, table: "Table") -> None:
     from fastbiharm.io._write import write_table
 
-    with until_pipe_closes():
-        write_table(table, given["output"], given["written_as"])
+    write_table(table, given["output"], given["written_as"])
 
 
 def write_beside_rows(given: Given, results: "Table") -> None:
     is_named = given["output_format"] or Path(given["output"] or "").suffix.lower() not in ("", ".txt")
-    with until_pipe_closes():
-        given["own_table"].write(results, given["output"], given["written_as"] if is_named else None)
+    given["own_table"].write(results, given["output"], given["written_as"] if is_named else None)
 
 
 def write_vertices(given: Given, graph: "fb.Graph", columns: "Table") -> None:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastbiharm._support import workers
-from fastbiharm._support.files import whole_file
+from fastbiharm._support.files import until_pipe_closes, whole_file
 from fastbiharm.errors import InputError
 from fastbiharm.io import _arrow
 
@@ -38,12 +38,13 @@ def output_format(path: str | None, format: str | None, possible: tuple[str, ...
 @contextmanager
 def output(path: str | None) -> Iterator[BinaryIO]:
     """A file that is written whole or not at all, or standard output if there is no path."""
-    if path in (None, "-"):
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    with whole_file(str(path)) as stream:
-        yield stream
+    with until_pipe_closes():
+        if path in (None, "-"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        else:
+            with whole_file(str(path)) as stream:
+                yield stream
 
 
 def write_table(table: Table, path: str | None, format: str, *, has_gaps: bool = False) -> None:
