@@ -173,3 +173,61 @@ def test_a_matrix_without_one_of_its_rows_is_refused():
     table = cross_table(list(range(101, 109)))[1].iloc[:-2, :-1]
     with pytest.raises(fb.InputError, match="'108' names only a column"):
         edges(table.to_csv())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('"Oak, A." "Elm, B." 2\n"Elm, B." "Ash, C." 3\n', [["Oak, A.", "Elm, B."], ["Elm, B.", "Ash, C."]]),
+        ('"from" "to"\n"1" "a;b" "c;d"\n"2" "c;d" "e;f"\n', [["a;b", "c;d"], ["c;d", "e;f"]]),
+        ('"Oak, A.";"Elm, B."\n"Elm, B.";"Ash, C."\n', [["Oak, A.", "Elm, B."], ["Elm, B.", "Ash, C."]]),
+    ],
+)
+def test_a_mark_inside_quotes_is_no_separator(text, expected):
+    assert edges(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("#a,#b\n#b,#c\n", [["#a", "#b"], ["#b", "#c"]]),
+        ("# tags\n#a #b 3\n#b #c 2\n", [["#a", "#b"], ["#b", "#c"]]),
+        ("#jazz,ann\n#folk,ann\n", [["#jazz", "ann"], ["#folk", "ann"]]),
+        ("#jazz,#folk\n#folk,ann\nann,bob\n", [["#jazz", "#folk"], ["#folk", "ann"], ["ann", "bob"]]),
+        ("#note\n#ann,cy\nann,bob\n", [["ann", "bob"]]),
+        ("#source target\n", []),
+    ],
+)
+def test_hashtags_are_told_from_comments(text, expected):
+    assert edges(text) == expected
+
+
+def test_a_long_list_of_hashtags_is_read_whole():
+    pairs = [[f"#t{i}", f"#t{i + 1}"] for i in range(1000)]
+    assert edges("".join(f"{u}\t{v}\n" for u, v in pairs)) == pairs
+
+
+@pytest.mark.parametrize("names", [["TP53", "1E3", "NAN", "3E8", "F2", "X"], [-2, -1, 0, 1, 2, 3]])
+def test_a_matrix_under_names_that_look_like_numbers(names):
+    matrix = np.diag([0.5, 1.5, 2.5, 3.5, 4.5], 1)
+    text = pd.DataFrame(matrix + matrix.T, columns=names).to_csv(index=False)
+    assert edges(text) == [names[i : i + 2] for i in range(5)]
+
+
+def test_a_sparse_block_of_numbers_is_not_taken_for_edges():
+    rng = np.random.default_rng(0)
+    block = rng.random((30, 8)) * (rng.random((30, 8)) < 0.15)
+    with pytest.raises(fb.InputError, match="rectangular matrix"):
+        edges(pd.DataFrame(block, columns=list("abcdefgh")).to_csv(index=False))
+
+
+def test_the_column_numbers_of_pandas_are_not_taken_for_an_edge():
+    text = pd.DataFrame([(i, i + 2, i + 0.5) for i in range(12)]).to_csv(index=False)
+    with pytest.raises(fb.InputError, match="header=True"):
+        edges(text)
+    assert edges(text, header=True) == [[i, i + 2] for i in range(12)]
+    assert edges("0,1,2\n1,2,0.5\n") == [[0, 1], [1, 2]]
+
+
+def test_character_codes_in_pajek_names():
+    assert edges('*Vertices 2\n1 "6&#34; pipe"\n2 "R&D"\n*Edges\n1 2\n') == [['6" pipe', "R&D"]]

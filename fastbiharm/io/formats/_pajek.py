@@ -1,5 +1,6 @@
 """Pajek networks, and Infomap's dialect of them."""
 
+import html
 import re
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastbiharm.io._rows import Options, Rows, as_typed, numbered_ends, require_
 
 _MOST_UNNAMED = 1_000_000  # vertices, each of which gets its number as a text
 _VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
+_CHARACTER_CODE = re.compile(r"&#\d{1,7};")  # as igraph writes a quotation mark
 _OF_ARCS = ("*arcs", "*arcslist", "*matrix", "*links")
 
 
@@ -48,7 +50,8 @@ class _Network:
             assert found is not None
             if not 1 <= (vertex := whole(found[1])) <= (vertex if self.n is None else self.n):
                 raise ValueError(f"unknown vertex {vertex}; the header gives {self.n}")
-            self.names[vertex] = found[2] or found[3] or found[1]
+            name = found[2] or found[3] or found[1]
+            self.names[vertex] = _CHARACTER_CODE.sub(lambda code: html.unescape(code[0]), name)
         elif self._section in ("*arcs", "*edges", "*links"):
             has_weight = (len(fields) > 2 and not fields[2].isalpha()) or fields[2:3] in (["nan"], ["inf"])
             self.is_weighted |= has_weight

@@ -121,6 +121,8 @@ def _is_block(table: Table, samples: list[Sample]) -> bool:
         return False
     if table.n_rows > 2 and all(each.distinct <= {"0", "1", "0.0", "1.0"} for each in samples[:3]):
         return True
+    if len(samples) > _CONVENTIONAL_WIDTH and one.numbers is not None and _share_of_loops(one, other) > 1 / 2:
+        return True  # the zeros of a sparse matrix
     if one.is_text and not table.is_named:
         return min(one.likeness(other), other.likeness(rest[0])) >= _ALIKE
     n_alike = sum(other.likeness(each) >= _ALIKE for each in samples)

@@ -11,6 +11,8 @@ from fastbiharm.io.table._layout import names_ends
 from fastbiharm.io.table._sample import Sample, is_number
 from fastbiharm.io.table._text import TextTable
 
+_BEYOND_CHANCE = 10  # rows; a shorter list may be typed by hand, and begin with the edge 0, 1 of weight 2
+
 
 def has_header(headed: TextTable, bare: TextTable, options: Options) -> bool:
     """`headed` takes the first row for names, and `bare` for an edge."""
@@ -23,6 +25,8 @@ def has_header(headed: TextTable, bare: TextTable, options: Options) -> bool:
     if is_numeric and first != [str(i) for i in range(len(first))]:
         return False
     rows = headed.without_repeated_header()
+    if is_numeric and any(_has_only_fractions(rows.sample(column)) for column in rows.used):
+        raise _ambiguous(bare, "its first row numbers the columns, as pandas does, and is written unlike the rest")
     if not first[headed.used[0]] and len(headed.used) > 2:  # pandas and R leave the cell above the index empty
         return True
     words = [cell for cell in first if cell and not is_number(cell)]
@@ -60,6 +64,12 @@ def require_no_units(table: TextTable) -> None:
         raise InputError(
             f"{table.where(0)}: {', '.join(first)[:80]!r} is a row of units or names, not an edge; delete it"
         )
+
+
+def _has_only_fractions(column: Sample) -> bool:
+    """As they are written, so 3.0 counts."""
+    is_long = len(column.cells) >= _BEYOND_CHANCE
+    return is_long and column.numbers is not None and not any(cell.isdigit() for cell in column.cells)
 
 
 def _are_like_the_rest(labels: list[str], rest: Sample) -> bool:

@@ -20,7 +20,8 @@ _HEAD_LINES = 300
 _HEAD_CHARACTERS = 2**20  # where lines are long, fewer of them are looked at,
 _MOST_TITLES = 20  # but always more than this
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[ \t]*\n')  # Excel's first line
-_FILLED_LINE = re.compile(r"[^\n]*[^\s,;|][^\n]*")
+_QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
+_HASHTAG = re.compile(r"#\w")
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,16 @@ def separator_of(text: str, options: Options) -> tuple[str, int]:
     """And the number of lines that only declare it."""
     if declared := _DECLARED.match(text):
         return options.separator or declared[1], 1
-    rows = [line for line in _head(text, 0)[0] if not Dialect(" ").is_comment(line)]
-    return options.separator or _separator(rows), 0
+    return options.separator or _separator(_without_comments(_head(text, 0)[0])), 0
 
 
 def detect(text: str, options: Options) -> Layout:
     declared = _DECLARED.match(text)
     lines, end = _head(text, declared.end() if declared else 0)
-    plain = Dialect(" ")
-    rows = [line for line in lines if not plain.is_comment(line)]
+    rows = _without_comments(lines)
     separator, n_skipped = separator_of(text, options)
-    dialect = Dialect(separator)
-    records = list(dialect.records(text[:end]))[n_skipped:]
+    dialect = Dialect(separator, has_hashtags=bool(rows) and rows[0].startswith("#"))
+    records = list(islice(dialect.records(text[:end]), n_skipped, n_skipped + _HEAD_LINES))
     if not records:
         return Layout(dialect, 2, None, [], None, None)
     width = Counter(len(record.cells) for record in records[len(records) // 2 :]).most_common(1)[0][0]
@@ -70,8 +69,10 @@ def detect(text: str, options: Options) -> Layout:
     is_commented = len(names) == width and (names_ends(names, options) or _names.are_a_pair(*names[:2]))
     is_commented = is_commented and not names_ends(first.cells, options)
     has_text_labels = len(records) == 1 or not all(is_number(record.cells[0]) for record in records[1:])
-    has_hashtags = has_text_labels and (
-        names_ends(first.cells, options) or any(record.cells[1:2] and record.cells[1][:1] == "#" for record in records)
+    tagged = Dialect(separator, has_hashtags=True)
+    second_cells = (cell for line in lines[:_HEAD_LINES] for cell in tagged.split(line)[1:2])
+    has_hashtags = dialect.has_hashtags or (
+        has_text_labels and (names_ends(first.cells, options) or any(map(_HASHTAG.match, second_cells)))
     )
     dialect = Dialect(separator, has_hashtags)
     if has_hashtags and not (is_commented or names_ends(first.cells, options)):
@@ -108,9 +109,18 @@ def _head(text: str, start: int) -> tuple[list[str], int]:
     return lines, start
 
 
+def _without_comments(lines: list[str]) -> list[str]:
+    """If that would leave nothing, several lines that start like #python are rows, and not comments."""
+    rows = [line for line in lines if not Dialect(" ").is_comment(line)]
+    tagged = list(islice(filter(_HASHTAG.match, lines), _HEAD_LINES))
+    return tagged if not rows and len(tagged) > 1 else rows
+
+
 def _separator(lines: list[str]) -> str:
     """The mark that splits most lines. Spaces win where there is none, or where it would cut through numbers."""
-    split = {mark: [Dialect(mark).split(line) for line in lines] for mark in "\t;,|"}
+    shown = " / ".join(line[:40] for line in lines[:3])
+    lines = [_QUOTED_CELL.sub(lambda cell: re.sub(r"[\t;,|]", "", cell[0]), line) for line in lines]
+    split = {mark: [Dialect(mark, has_hashtags=True).split(line) for line in lines] for mark in "\t;,|"}
     n_split = {
         mark: sum(len(cells) > 1 or line.rstrip(" ").endswith(mark) for cells, line in zip(rows, lines, strict=True))
         for mark, rows in split.items()
@@ -118,7 +128,7 @@ def _separator(lines: list[str]) -> str:
     best = max(n_split, key=n_split.__getitem__)
     if 2 * n_split[best] < len(lines) or not n_split[best]:
         return " "
-    spaced = [Dialect(" ").split(line) for line in lines[len(lines) // 2 :] if best in line]
+    spaced = [Dialect(" ", has_hashtags=True).split(line) for line in lines[len(lines) // 2 :] if best in line]
     if best == "," and spaced and all(map(_has_decimal_commas, spaced)):
         return " "
     if best == "\t":
@@ -128,7 +138,7 @@ def _separator(lines: list[str]) -> str:
         is_inside_ends = (any(rival in cell and not is_number(cell) for cell in cells[:2]) for cells in split[best])
         if rival != best and n_split[rival] == len(lines) and all(is_inside_ends):
             raise InputError(
-                f"every line has both {best!r} and {rival!r}, as in {' / '.join(line[:40] for line in lines[:3])!r}; "
+                f"every line has both {best!r} and {rival!r}, as in {shown!r}; "
                 f"set {option(separator=best)} or {option(separator=rival)}"
             )
     return best

@@ -13,7 +13,7 @@ from fastbiharm.graph import _labels
 from fastbiharm.io._rows import Options, Rows, as_typed, matrix_rows
 from fastbiharm.io.table import _names
 from fastbiharm.io.table._edges import side_names
-from fastbiharm.io.table._sample import is_number
+from fastbiharm.io.table._sample import MISSING, is_number
 from fastbiharm.io.table._table import Table
 
 _LIST_WIDTH = 3  # a square of this size may well be two ends and a weight
@@ -157,7 +157,10 @@ def _not_square(table: Table, cause: str, *, same_vertices: bool) -> InputError:
 
 
 def _may_name(cells: list[str]) -> bool:
-    return not _has_repeats(cells) and all(cell.isdigit() or not is_number(cell) for cell in cells)
+    """Whole numbers may, and so may any cells with a word among them."""
+    has_word = any(not is_number(cell) and cell.lower() not in MISSING for cell in cells)
+    are_whole = all(cell.removeprefix("-").isdigit() or not is_number(cell) for cell in cells)
+    return not _has_repeats(cells) and (has_word or are_whole)
 
 
 def _has_repeats(names: list) -> bool:
