@@ -17,7 +17,7 @@ from fastbiharm._support.checks import one_of, warn, whole_number
 from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.spelling import either, option
 from fastbiharm._support.types import Features
-from fastbiharm.cluster import _features, _precomputed, _scaled
+from fastbiharm.cluster import _features, _precomputed
 from fastbiharm.errors import InputError, InputWarning
 from fastbiharm.graph import _neighbors
 from fastbiharm.graph._cleaning import Edges
@@ -78,11 +78,8 @@ class GraphEstimator(Versioned, BaseEstimator):
         if isinstance(X, Graph) or hasattr(X, "is_directed"):
             raise InputError("X is a graph; set affinity='precomputed'")
         points, arcs = self._nearest_points(X, n_groups or 1)
-        near = _neighbors.graph_of_symmetric(_scaled.similarities(arcs)) if is_scaled else _neighbors.unweighted(arcs)
-        links = _features.links(points, self._metric, near.components, 1 if is_scaled else n_groups or near.n_vertices)
-        weights = np.r_[near.weights, np.full(len(links), _scaled.LINK if is_scaled else 1)]
-        edges = Edges(np.r_[edges_of(near).ends, links].astype(np.int32), weights)
-        vertices = near.vertices if self._first_rows is None else self._first_rows
+        edges = _features.edges(points, self._metric, arcs, n_groups, is_scaled=is_scaled)
+        vertices = np.arange(arcs.shape[0]) if self._first_rows is None else self._first_rows
         self.graph_ = Graph(vertices, edges, _reading={"rows": str(len(self._per_row(vertices)))})
         return self.graph_
 

@@ -85,9 +85,11 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         k = whole_number("k", self.k)
         if y is None:
             raise InputError("KHarmonicClassifier requires y to be passed, but the target y is None")
+        given = np.array(list(y.values())) if isinstance(y, Mapping) else _as_column(y)
+        n_classes = len(set(given.tolist()).difference(_UNKNOWN))
         with self._threads():
-            source = self._fit_graph(X, n_groups=1, is_scaled=True)
-        votes = self._votes(y)
+            source = self._fit_graph(X, n_groups=max(n_classes, 1), is_scaled=True)
+        votes = self._votes(given, list(y) if isinstance(y, Mapping) else None)
         with Job.start(source, mass="degree", rng=0, n_jobs=self.n_jobs) as job:
             distributions, is_stray = self._spread(job, votes, k)
         self.label_distributions_ = self._per_row(distributions)
@@ -107,17 +109,12 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
-    def _votes(self, y: Any) -> np.ndarray:
-        """Set `classes_`, and count the labels of each class at each vertex."""
+    def _votes(self, given: np.ndarray, labels: list | None) -> np.ndarray:
+        """Set `classes_`, and count each class at each vertex. The given ones belong to `labels`, or else to rows."""
         n = self.graph_.n_vertices
-        if isinstance(y, Mapping):
-            vertices = self._vertices_named(list(y))
-            given = np.array(list(y.values()))
-        else:
-            vertices = self._per_row(np.arange(n))
-            given = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
-            if len(given) != len(vertices):
-                raise InputError(f"y has {len(given):,} entries for {len(vertices):,} rows; give -1 for an unknown one")
+        vertices = self._per_row(np.arange(n)) if labels is None else self._vertices_named(labels)
+        if len(given) != len(vertices):
+            raise InputError(f"y has {len(given):,} entries for {len(vertices):,} rows; give -1 for an unknown one")
         is_known = np.array([each not in _UNKNOWN for each in given.tolist()], bool)
         if not is_known.any():
             raise InputError("y has no labels: every entry is -1")
@@ -156,6 +153,10 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         distributions[is_contested] = softmax(_SHARPNESS * scores[is_contested], axis=1)
         distributions[is_known] = known
         return distributions, is_stray[component]
+
+
+def _as_column(y: ArrayLike) -> np.ndarray:
+    return column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
 
 
 def _as_shares(counts: np.ndarray) -> np.ndarray:

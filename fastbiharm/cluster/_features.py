@@ -9,14 +9,28 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from fastbiharm._support.checks import warn
 from fastbiharm._support.spelling import argument, option
+from fastbiharm.cluster import _scaled
+from fastbiharm.cluster._near_copies import Thinned, thinned
 from fastbiharm.errors import InputWarning
-from fastbiharm.graph._neighbors import Metric, Points, nearest, searcher
+from fastbiharm.graph._cleaning import Edges
+from fastbiharm.graph._graph import edges_of
+from fastbiharm.graph._neighbors import (
+    Metric,
+    Points,
+    graph_of_symmetric,
+    nearest,
+    nearest_listed,
+    searcher,
+    unweighted,
+)
 
 _FEW_POINTS = 30  # among so few, the default of 10 neighbours can span whole clusters
 
 
 def distinct_rows(matrix: Points) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each kind, ascending, and for every row the position of its kind among those."""
+    if isinstance(matrix, np.ndarray) and np.diff(np.sort(matrix[:, 0])).all():  # as is usual, and far quicker to see
+        return np.arange(len(matrix)), np.arange(len(matrix))
     # Adding zero turns -0.0 into 0.0.
     keys = [row.tobytes() for row in matrix + 0.0] if isinstance(matrix, np.ndarray) else row_keys(matrix)
     kinds: dict[bytes, int] = {}
@@ -48,15 +62,45 @@ def usable_neighbors(n_neighbors: int, n_points: int, n_groups: int) -> int:
     return fair
 
 
-def links(points: Points, metric: Metric, piece: np.ndarray, n_pieces: int) -> np.ndarray:
-    """The shortest pairs of points that leave at most `n_pieces` pieces, by Kruskal's algorithm."""
+def edges(points: Points, metric: Metric, arcs: sp.csr_array, n_groups: int | None, *, is_scaled: bool) -> Edges:
+    """They leave the points in one piece if they are scaled, and otherwise in at most `n_groups`."""
+    leader, leading_arcs = _without_near_copies(points, metric, arcs, n_groups or 1)
+    if is_scaled:
+        near = graph_of_symmetric(_scaled.similarities(leading_arcs) + _scaled.ties(leader))
+    else:
+        near = unweighted(_as_ones(arcs) + _as_ones(leading_arcs))
+    pairs, lengths = links(points, metric, near.components, 1 if is_scaled else n_groups or near.n_vertices)
+    weights = _scaled.link_weights(lengths, n_groups or 1) if is_scaled else np.ones(len(pairs))
+    return Edges(np.r_[edges_of(near).ends, pairs].astype(np.int32), np.r_[near.weights, weights])
+
+
+def _as_ones(arcs: sp.csr_array) -> sp.csr_array:
+    return sp.csr_array((np.ones(arcs.nnz), arcs.indices, arcs.indptr), arcs.shape)
+
+
+def _without_near_copies(points: Points, metric: Metric, arcs: sp.csr_array, n_groups: int) -> Thinned:
+    n = arcs.shape[0]
+    if not arcs.nnz or (metric == "precomputed" and sp.issparse(points)):  # no farther neighbours can be looked up
+        return Thinned(np.arange(n), arcs)
+
+    def search(rows: np.ndarray) -> sp.csr_array:
+        count = min(arcs.nnz // n, len(rows) - 1)
+        if metric == "precomputed":
+            return nearest_listed(points[np.ix_(rows, rows)], count, is_among_themselves=True)
+        return nearest(searcher(points[rows], count, metric))
+
+    return thinned(arcs, search, n_groups)
+
+
+def links(points: Points, metric: Metric, piece: np.ndarray, n_pieces: int) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest pairs of points that leave at most `n_pieces` pieces, and their lengths, by Kruskal's algorithm."""
     surplus = piece.max() + 1 - n_pieces
     if surplus <= 0:
-        return np.empty((0, 2), np.intp)
+        return np.empty((0, 2), np.intp), np.empty(0)
     pairs, lengths = _listed_tree(points) if metric == "precomputed" else _searched_tree(points, metric, piece)
     pieces = DisjointSet(range(piece.max() + 1))
-    tree = [pair for pair in pairs[np.argsort(lengths, kind="stable")] if pieces.merge(*piece[pair])]
-    return np.array(tree[:surplus], np.intp).reshape(-1, 2)
+    tree = [i for i in np.argsort(lengths, kind="stable") if pieces.merge(*piece[pairs[i]])][:surplus]
+    return pairs[tree], lengths[tree]
 
 
 def _listed_tree(distances: Points) -> tuple[np.ndarray, np.ndarray]:

@@ -164,7 +164,7 @@ class KHarmonicKMeans(GraphClusterer):
         assert modes is not None
         self.report_ = modes.report
         vectors = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, count))
-        kmeans, adjacency = self._kmeans(members, seed), graph.adjacency[members][:, members]
+        kmeans, adjacency = self._kmeans(members, seed), _within(graph.adjacency, members)
         labels, classical = kmeans(vectors, count), kmeans(_spectral.classical_rows(modes, count), count)
         cut, classical_cut = (normalized_cut(blocks(adjacency, each)) for each in (labels, classical))
         yield _Part(members, classical if _FAR_SPARSER * classical_cut < cut else labels, vectors)

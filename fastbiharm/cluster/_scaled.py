@@ -7,10 +7,13 @@ points bring more noise. Beyond the paper, an edge here is also weakened where p
 import numpy as np
 import scipy.sparse as sp
 
+from fastbiharm.graph._graph import symmetric_matrix
+
 _SCALE_NEIGHBOR = 7  # whose distance is a point's own unit of length, as in the paper
 _SHARPNESS = 4  # an edge of that length keeps 2% of its weight
 _LEAST_WEIGHT = 1e-5  # so that an outlier still hangs on its neighbours, and is no cluster
 LINK = _LEAST_WEIGHT / 10  # the weight that joins two pieces
+_LINK_POWER = 6  # a link of a fifth the length is an ordinary edge; a power of 3 ranked the gaps too weakly
 
 
 def similarities(arcs: sp.csr_array) -> sp.csr_array:
@@ -25,3 +28,19 @@ def similarities(arcs: sp.csr_array) -> sp.csr_array:
     density = np.maximum(np.maximum(own, other), 1) ** -2
     weights = sp.csr_array((np.maximum(nearness * density, _LEAST_WEIGHT), arcs.indices, arcs.indptr), arcs.shape)
     return (weights + weights.T) / 2
+
+
+def ties(leader: np.ndarray) -> sp.csr_array:
+    """A symmetric matrix that hangs near copies on their leader. Together they weigh as one ordinary edge."""
+    copies = np.flatnonzero(leader != np.arange(len(leader)))
+    weights = np.exp(-_SHARPNESS) / np.bincount(leader)[leader[copies]]
+    return symmetric_matrix(np.c_[copies, leader[copies]], weights, len(leader))
+
+
+def link_weights(lengths: np.ndarray, n_groups: int) -> np.ndarray:
+    """For links of ascending length. Those that must be cut to leave `n_groups` are weak, and shorter ones less so."""
+    if len(lengths) < max(n_groups, 2):
+        return np.full(len(lengths), LINK)
+    last_cut = lengths[-max(n_groups - 1, 1)]
+    with np.errstate(all="ignore"):
+        return np.fmin(LINK * np.fmax(last_cut / lengths, 1) ** _LINK_POWER, np.exp(-_SHARPNESS))

@@ -41,7 +41,8 @@ def test_it_is_kernel_ridge_regression(k):
     centering = np.eye(600) - degree / degree.sum()
     kernel = centering @ np.linalg.matrix_power(step * degree, k - 1) @ step @ centering.T
     block = kernel[np.ix_(known, known)]
-    scores = kernel[:, known] @ np.linalg.solve(block + block.trace() / 12 * np.eye(12), np.eye(3)[classes] - 1 / 3)
+    ridge = np.median(block.diagonal())
+    scores = kernel[:, known] @ np.linalg.solve(block + ridge * np.eye(12), np.eye(3)[classes] - 1 / 3)
     found = on_graph(graph, dict(zip(known.tolist(), classes.tolist(), strict=True)), k=k).transduction_
     assert np.mean(np.delete(found == scores.argmax(axis=1), known)) > 0.99
 
@@ -73,3 +74,11 @@ def test_one_label_for_each_of_many_classes():
     y[1::3] = np.arange(30)
     found = fb.KHarmonicClassifier(k=1, affinity="precomputed").fit(fb.datasets.grid(90), y)
     assert found.transduction_.tolist() == np.arange(30).repeat(3).tolist()
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_labels_reach_along_a_long_chain(k):
+    model = fb.KHarmonicClassifier(k, affinity="precomputed")
+    found = model.fit(fb.datasets.grid(30_000), {0: "a", 10: "a", 15_000: "b", 29_999: "c"}).transduction_
+    nearest = np.array(["a", "b", "b", "c"]).repeat(7500)
+    assert (found == nearest).mean() > 0.9

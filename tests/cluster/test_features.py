@@ -28,7 +28,7 @@ def test_separate_pieces_are_embedded_apart():
 
 def test_links_are_a_minimum_spanning_tree():
     points = np.random.default_rng(0).normal(size=(70, 3))
-    u, v = links(points, "euclidean", np.arange(70), 1).T
+    u, v = links(points, "euclidean", np.arange(70), 1)[0].T
     distances = squareform(pdist(points))
     assert distances[u, v].sum() == pytest.approx(minimum_spanning_tree(distances).sum())
 
@@ -91,3 +91,40 @@ def test_a_time_stamp_among_many_sparse_features_changes_no_neighbour():
     assert offset_of(stamped, "euclidean").sum() == 1e9
     assert abs(placed(stamped, "euclidean", offset_of(stamped, "euclidean"))).max() < 1
     assert fb.knn_graph(stamped, 3).edges.tolist() == fb.knn_graph(points, 3).edges.tolist()
+
+
+def touching_blobs(sizes=(350, 250, 150)):
+    return make_blobs(list(sizes), centers=4 * np.eye(3, 5), random_state=0)
+
+
+@pytest.mark.parametrize(("n_copied", "n_copies"), [(5, 12), (750, 5), (750, 12)])
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+def test_near_copies_make_no_clusters(n_copied, n_copies, metric):
+    points, classes = touching_blobs()
+    if metric == "precomputed":
+        points, classes = points[:300], classes[:300]
+    rows = np.r_[np.arange(len(points)), np.arange(len(points))[:n_copied].repeat(n_copies)]
+    points = points[rows] + np.random.default_rng(0).normal(0, 0.01, (len(rows), 5))
+    model = fb.KHarmonicKMeans(3, metric=metric, random_state=0)
+    model.fit(squareform(pdist(points)) if metric == "precomputed" else points)
+    assert adjusted_rand_score(classes[rows], model.labels_) > 0.9
+    assert model.graph_.n_vertices == len(rows)
+
+
+def test_near_copies_do_not_break_up_an_embedding():
+    points, classes = touching_blobs((100, 100, 100))
+    points = points.repeat(14, axis=0) + np.random.default_rng(0).normal(0, 0.01, (4200, 5))
+    plane = fb.KHarmonicEmbedding(2, random_state=0).fit_transform(points)[::14]
+    distances = squareform(pdist(plane))
+    is_same = classes[:, None] == classes
+    assert distances[is_same].mean() < 0.15 * distances[~is_same].mean()
+
+
+def test_a_tight_group_far_away_is_a_cluster():
+    points, classes = make_blobs([1500, 14], centers=[[0, 0], [40, 0]], cluster_std=[1, 0.01], random_state=0)
+    assert adjusted_rand_score(classes, fb.KHarmonicKMeans(2, random_state=0).fit_predict(points)) == 1
+
+
+def test_the_widest_gaps_are_cut_first():
+    points, blob = make_blobs([500, 500, 100, 100], centers=[[0, 0], [15, 0], [200, 0], [400, 0]], random_state=0)
+    assert adjusted_rand_score(np.maximum(blob, 1), fb.KHarmonicKMeans(3, random_state=0).fit_predict(points)) == 1
