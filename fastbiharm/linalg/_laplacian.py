@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from fastbiharm.linalg._solvers import Chosen
 
 FLOAT32_SPREAD = 1e7  # of weights and masses, from which float32 cannot add the least to the largest
+_LEAST_FLOAT32_DEGREE = 1e-11  # variances are fourth powers, and the rest of the graph's would underflow
+_FEW_VERTICES = 0.01  # of all, since a solve is verified up to the 99th percentile
+_FEW_EDGES = 16  # whose values drown behind a weak link; one more block recovers them
 _REMEMBERED = 8  # pieces of set-up
 _BYTES_PER_EDGE_IN_BLOCKS = 80  # with the rest of a job, that stays under 300
 _SMALL_BYTES = 2**26  # that blocks may take on any graph
@@ -80,6 +83,21 @@ class Laplacian:
         """That times the same for the masses. All of a ground counts as one more weight."""
         whole_ground = float(self.ground.sum()) if self.is_grounded else 1.0
         return max(self.weight_spread, 1 / whole_ground) / float(self.mass.min())
+
+    @cached_property
+    def suits_float32(self) -> bool:
+        """Edges too weak for it do no harm beside stronger paths, or if they hold only a few single vertices."""
+        if self.spread < FLOAT32_SPREAD:
+            return True
+        from scipy.sparse.csgraph import connected_components
+
+        weakest = 1 / (self.mass.min() * FLOAT32_SPREAD)
+        if self.is_grounded or weakest > 1 or self.degree.min() < _LEAST_FLOAT32_DEGREE:
+            return False
+        firm = self.matrix.only(self.matrix.weights > weakest)
+        part = connected_components(firm.to_scipy(), connection="strong")[1]
+        is_outside = part != np.bincount(part).argmax()
+        return bool(is_outside.mean() <= _FEW_VERTICES and firm.lengths[is_outside].sum() <= 2 * _FEW_EDGES)
 
     @cached_property
     def mass_key(self) -> bytes:

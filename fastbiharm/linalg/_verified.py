@@ -11,6 +11,7 @@ import numpy as np
 
 from fastbiharm._support import workers
 from fastbiharm._support.workers import Task
+from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._filter import Power
 from fastbiharm.linalg._solver import CONTRACTION
 
@@ -66,7 +67,13 @@ def verified(
             trial = Task(solve, attempt, None, size=power.laplacian.m)
         tighter = Attempt(attempt.dtype, attempt.tolerance * gap, attempt.number + 1)
         reference = Task(solve, tighter, trial, size=0)
-        verdict = _judged(reference.result(), trial.result(), judge)
+        try:
+            verdict = _judged(reference.result(), trial.result(), judge)
+        except ConvergenceError:
+            if attempt.dtype == np.float64:
+                raise
+            attempt, trial = Attempt(np.float64, attempt.tolerance, tighter.number + 1), None
+            continue
         if n_blocks > 1 and not power.is_direct and (step := _step_worth_trying(attempt, verdict.excess, n_blocks)):
             other = Attempt(attempt.dtype, step * attempt.tolerance, tighter.number + 1)
             second = _judged(verdict.reference, solve(other, None), judge)

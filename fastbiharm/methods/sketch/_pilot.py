@@ -59,7 +59,7 @@ class Pilot:
 
 def first_attempt(laplacian: Laplacian, k: float, rtol: float) -> Attempt:
     tolerance = max(first_tolerance(k, rtol), TIGHTEST[np.float64])
-    is_mild = laplacian.spread < FLOAT32_SPREAD and k <= _FLOAT32_POWER and tolerance >= TIGHTEST[np.float32]
+    is_mild = laplacian.suits_float32 and k <= _FLOAT32_POWER and tolerance >= TIGHTEST[np.float32]
     return Attempt(np.float32 if is_mild else np.float64, tolerance)
 
 
@@ -97,7 +97,7 @@ def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: 
     np.maximum(errors, np.quantile(errors[sample], _LEAST_ERROR_QUANTILE, method="lower"), out=errors)
     errors[known.result().ids] = 0
     precision = trial.applied.precision
-    if laplacian.spread >= FLOAT32_SPREAD:  # other probes are then less like the pilot's, so they take one more step
+    if not laplacian.suits_float32:  # other probes are then less like the pilot's, so they take one more step
         precision = precision._replace(tolerances=tuple(CONTRACTION * each for each in precision.tolerances))
     correlation = _correlation(projection, reference.rows, sample)
     return Pilot(

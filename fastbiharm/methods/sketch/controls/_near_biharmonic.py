@@ -16,7 +16,7 @@ from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
-from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
+from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch._probes import Drawn, row_of
 from fastbiharm.methods.sketch.controls._base import ControlVariate, Injected, Known
@@ -37,7 +37,7 @@ class NearBiharmonic(ControlVariate):
 
     @staticmethod
     def serves(laplacian: Laplacian, k: float) -> bool:
-        if k != 2 or laplacian.spread >= FLOAT32_SPREAD:
+        if k != 2 or not laplacian.suits_float32:
             return False
         degrees, sample = laplacian.matrix.lengths, slice(None, None, max(laplacian.m // _SAMPLE, 1))
         return np.minimum(degrees[laplacian.u[sample]], degrees[laplacian.v[sample]]).mean() <= _MOST_NEIGHBORS
