@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from fastbiharm import ConvergenceError
 from fastbiharm.linalg._verified import Attempt, verified
 
 POWER = SimpleNamespace(prepare=lambda dtype: None, is_direct=False, laplacian=SimpleNamespace(m=0))
@@ -39,3 +40,12 @@ def test_a_near_miss_is_mended_without_a_new_reference():
 def test_a_looser_trial_is_risked_only_for_many_blocks():
     assert search(0.01, allowed=0.1, n_blocks=50)[0] > 0.02
     assert search(0.01, allowed=0.1, n_blocks=5)[0] == 0.01
+
+
+def test_float64_takes_over_where_float32_does_not_converge():
+    def solve(attempt, trial):
+        if attempt.dtype == np.float32:
+            raise ConvergenceError("no convergence")
+        return attempt.dtype
+
+    assert verified(POWER, Attempt(np.float32, 0.1), solve, lambda *_: (np.zeros(1), 0.0)).trial == np.float64

@@ -5,9 +5,11 @@ import functools
 
 import numpy as np
 import pytest
-from reference import laplacian, precise_log_distances, random_graph, share_within, weakly_linked
+from reference import laplacian, precise_log_distances, random_graph, share_within, union, weakly_linked
 
 import fastbiharm as fb
+from fastbiharm.linalg import _solvers
+from fastbiharm.linalg.multigrid._solver import MultigridSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
 FAINT = (1e-6, 1e-10, 1e-14, 1e-17, 1e-22)
@@ -65,3 +67,27 @@ def test_a_flow_across_the_links_is_right_or_refused(n, weight):
     with may_refuse(weight):
         flow = fb.electrical_flow(weakly_linked(half, weight), 5, n + 5)
         np.testing.assert_allclose(flow, np.r_[inside, -inside, 0.5, 0.5], atol=5e-3)
+
+
+@pytest.mark.parametrize("weight", [1e-30, 1e-36, 1e-45])
+def test_a_cycle_that_rounding_made_indefinite_is_not_taken_for_converged(monkeypatch, weight):
+    """Eight clusters, as a Gaussian kernel joins them. Inside each, the resistances are those of the cluster alone."""
+    monkeypatch.setattr(_solvers, "SOLVERS", [MultigridSolver])
+    cluster = fb.knn_graph(np.random.default_rng(0).normal(size=(400, 3)), 6)
+    links = [(j, 400 * i + j) for i in range(1, 8) for j in range(4)]
+    graph = union(*[cluster] * 8).with_edges(links, weight)
+    inverse = np.linalg.pinv(laplacian(cluster), hermitian=True)
+    u, v = cluster.edges.T
+    exact = np.tile(inverse[u, u] + inverse[v, v] - 2 * inverse[u, v], 8)
+    assert share_within(fb.edge_centrality(graph, 1, method="sketch", rng=0).values[: len(exact)], exact) >= 0.95
+
+
+def test_float32_serves_where_weak_edges_lie_beside_strong_paths():
+    half = random_graph(1500, 9000)
+    beside = half.with_edges(np.c_[np.arange(700), np.arange(700, 1400)], 1e-25)
+    scores = fb.edge_centrality(beside, method="sketch", rng=0)
+    inverse = np.linalg.pinv(laplacian(half), hermitian=True)
+    exact = np.square(inverse[beside.edges[:, 0]] - inverse[beside.edges[:, 1]]).sum(axis=1)
+    assert share_within(scores, exact) >= 0.95
+    assert scores.report.precision == "float32"
+    assert fb.edge_centrality(weakly_linked(half, 1e-9), 1, method="sketch", rng=0).report.precision == "float64"

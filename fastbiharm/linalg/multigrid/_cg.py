@@ -54,6 +54,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
     limits = np.finfo(x.dtype)
     underflow = len(r) * limits.tiny / limits.eps
     floor = np.maximum(limits.eps**2 * first_energy, underflow)
+    breakdown = -np.maximum(np.sqrt(limits.eps) * first_energy, underflow)  # rounding has made the cycle indefinite
     error = 1.0
     for iteration in range(1, MAX_ITERATIONS + 1):
         workers.checkpoint()
@@ -62,7 +63,7 @@ def solve(system: System, cycle: Cycle, x: Array, tolerance: float) -> Solved:
         stray = _passes.summed(loop, _update, np.array([alpha, stray], x.dtype), q, drain, r)[0]
         cycle()
         previous, energy = energy, _passes.dot(r, z)
-        if not np.isfinite(energy).all():
+        if not np.isfinite(energy).all() or (energy < breakdown).any():
             break
         beta = _ratio(energy, previous, previous > floor)
         earlier_error = error
