@@ -91,3 +91,12 @@ def test_float32_serves_where_weak_edges_lie_beside_strong_paths():
     assert share_within(scores, exact) >= 0.95
     assert scores.report.precision == "float32"
     assert fb.edge_centrality(weakly_linked(half, 1e-9), 1, method="sketch", rng=0).report.precision == "float64"
+
+
+@pytest.mark.parametrize("weight", [1e-19, 1e-30])
+def test_eigenvalues_are_right_or_refused(weight):
+    """Twelve clusters on a ring. In the limit, the lowest modes are those of a cycle of heavy vertices."""
+    ring = union(*[random_graph(60, 200)] * 12).with_edges([(60 * i, (60 * i + 61) % 720) for i in range(12)], weight)
+    exact = weight / 60 * (2 - 2 * np.cos(2 * np.pi * np.array([1, 1, 2, 2]) / 12))
+    with may_refuse(weight):
+        np.testing.assert_allclose(fb.lowest_eigenpairs(ring, 4).values, exact, rtol=1e-6)

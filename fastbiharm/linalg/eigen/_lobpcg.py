@@ -94,7 +94,7 @@ def lowest_modes(laplacian: Laplacian, kind: type[Solver], rank: int, tolerance:
             break
     raise ConvergenceError(
         f"the lowest {rank} eigenpairs reached a residual of {best:.0e} only; the eigenvalues may be too close "
-        "together or span too wide a range, so try another rank, or the sketch"
+        "together or span too wide a range, so try another rank, or clip the weights"
     )
 
 

@@ -44,7 +44,8 @@ def correct(
     iterations = solver.solve(step, _TOLERANCE).iterations
     copy_block(step, out)
     laplacian.center(out)
-    return np.sqrt(np.abs(_passes.dot(residuals, out) / values)) / factors, iterations
+    sizes = np.sqrt(np.abs(_passes.dot(residuals, out) / values)) / factors
+    return np.where(values > 0, sizes, np.inf), iterations  # rounding can make a Ritz value negative
 
 
 @lean_kernel
