@@ -29,7 +29,10 @@ def solve(
     goal = tolerance**2 * np.einsum("ij,ij->j", b, directions[:, :wanted])
     for _ in range(_MAX_STEPS):
         workers.checkpoint()
-        directions = directions @ whitening(directions.T @ (diagonal * directions))[0]
+        gram = directions.T @ (diagonal * directions)
+        if not np.isfinite(gram).all():
+            break
+        directions = directions @ whitening(gram)[0]
         if not directions.size:
             return x
         images = apply(directions)
@@ -42,4 +45,4 @@ def solve(
         if (np.einsum("ij,ij->j", residual, scaled)[:wanted] <= goal).all():
             return x
         directions = scaled - directions @ (inverse @ (images.T @ scaled))
-    raise ConvergenceError(f"conjugate gradients did not converge in {_MAX_STEPS} steps; clip the weights")
+    raise ConvergenceError("conjugate gradients did not converge; clip the weights")

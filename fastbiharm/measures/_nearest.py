@@ -136,7 +136,7 @@ def _nearest(job: Job, piece: Piece, count: int, *, is_cosine: bool) -> tuple[np
     others, split = search.candidates(vectors, is_sampled=report.n_probes > 0)
     del vectors
     if not is_cosine:
-        _sharpen(job, piece, others, split, count, log_unit)
+        _sharpen(job, piece, others, split, log_unit)
 
     keys, errors = key(split), np.zeros(others.shape)
     if report.n_probes:
@@ -160,10 +160,10 @@ def _nearest(job: Job, piece: Piece, count: int, *, is_cosine: bool) -> tuple[np
     return others, Found(values, errors, report)
 
 
-def _sharpen(job: Job, piece: Piece, others: np.ndarray, split: _Split, count: int, log_unit: float) -> None:
+def _sharpen(job: Job, piece: Piece, others: np.ndarray, split: _Split, log_unit: float) -> None:
     """Pick candidates anew, by distances to all, where strong edges bring the nearest within the vectors' rounding."""
-    last = split.squared_distances()[:, count - 1]
-    for row in np.flatnonzero(last < _RESOLUTION * split.own[:, 0]):
+    least = split.squared_distances()[:, 0]
+    for row in np.flatnonzero(least < _RESOLUTION * split.own[:, 0]):
         source = np.uint32(piece.places[row])
         targets = np.delete(np.arange(piece.laplacian.n, dtype=np.uint32), source)
         logs = job.ask(piece, Pairs(job.k, np.full(len(targets), source), targets)).settled().logs()

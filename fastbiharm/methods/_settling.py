@@ -55,6 +55,7 @@ class Settler:
         self._steps_per_solve = 0  # of the progress bar, which only `each` moves
         # A correction then gains as many digits as its tolerance, and no link is weak enough to enlarge its rounding.
         self._is_even = self._refines and not self.kind.is_direct and laplacian.spread < FLOAT32_SPREAD / 10
+        self._is_wild = laplacian.spread > 1 / EPSILON  # the rounding of a rounding error may then matter
         if self._is_even:
             self._first = Attempt(np.float32, max(0.4 * aim**0.5, 1e-4))
             self._gap = min(max(aim / self._first.tolerance, 1e-4), _LOOSEST_CORRECTION)
@@ -85,6 +86,9 @@ class Settler:
             if trial.flows is not None and reference.flows is not None:
                 width = reference.flows.shape[1]
                 errors[:width] = np.maximum(errors[:width], relative_change(trial.flows, scale, reference.flows))
+                if self._is_wild:
+                    largest = np.abs(reference.flows).max(axis=0, initial=1e-300)
+                    errors[:width] += self._hidden_flows(trial, reference, width) / largest
             if self._is_even:
                 errors = extrapolated(errors, trial.tolerance, self._gap)
             if self._aim > 1e-3:  # one loose correction can leave a value unchanged by chance
@@ -102,6 +106,12 @@ class Settler:
             return errors, float(errors.max()) / self._aim
 
         return self._verified(currents, lambda x: x, None, judge)
+
+    def _hidden_flows(self, trial: Settled, reference: Settled, width: int) -> np.ndarray:
+        """The drops that the rounding of a correction takes away, and would take from any other too."""
+        before, after = trial.potentials[:, :width], reference.potentials[:, :width]
+        correction = np.abs(after - before) + EPSILON * np.abs(after)
+        return EPSILON * (correction * self._laplacian.degree[:, None]).max(axis=0)
 
     def _verified(self, currents: np.ndarray, read: Reader, flows: FlowReader | None, judge: Callable) -> Settled:
         def solve(attempt: Attempt, trial: Task[Settled] | None) -> Settled:
@@ -127,7 +137,8 @@ class Settler:
         block = as_block(currents, attempt.dtype)
         if not self._refines:
             _passes.rescale(block, ONES, factor=attempt.factor)
-        self._add_stray_currents(block, currents, attempt, 1.0)
+        if _has_strays(attempt):
+            self._add_stray_currents(block, currents, 1.0)
         applied = self._power(
             block, self._power.precision(attempt.dtype, attempt.tolerance), is_centered=not self._refines
         )
@@ -138,13 +149,8 @@ class Settler:
         self._laplacian.center(x)
         return x, 0.0
 
-    def _add_stray_currents(self, block: np.ndarray, currents: np.ndarray, attempt: Attempt, factor: float) -> None:
-        """In every other attempt, as large as rounding makes them.
-
-        Those of a solver's set-up are the same in every solve, and behind a weak link they raise large potentials.
-        """
-        if attempt.dtype == np.float32 or attempt.number % 2:
-            return
+    def _add_stray_currents(self, block: np.ndarray, currents: np.ndarray, factor: float) -> None:
+        """As large as rounding makes them. Behind a weak link they raise large potentials."""
         stray = new_block(len(block), np.float64)
         workers.by_slices(lambda rows: np.abs(currents[rows], out=stray[rows]), len(block), WIDTH)
         self._laplacian.balance(stray)
@@ -154,7 +160,11 @@ class Settler:
         """In units of the earlier tolerance, or it would soon be below the range of float32."""
         step = self._laplacian.residual(currents, earlier.potentials, factor=1 / earlier.tolerance, dtype=attempt.dtype)
         self._laplacian.balance(step)
-        self._add_stray_currents(step, currents, attempt, 1 / earlier.tolerance)
+        if _has_strays(attempt):
+            self._add_stray_currents(step, currents, 1 / earlier.tolerance)
+        if self._is_wild:  # the residual sums the flows that the rounding of the potentials drives
+            driven = EPSILON * self._laplacian.degree[:, None] * earlier.potentials
+            self._add_stray_currents(step, driven, (-1) ** attempt.number / earlier.tolerance)
         applied = self._power(step, self._power.precision(attempt.dtype, self._gap), is_centered=False)
         self._iterations.append(applied.iterations)
         self._laplacian.center(step)
@@ -162,6 +172,11 @@ class Settler:
 
 
 _UNKNOWN = np.full(WIDTH, np.inf)
+
+
+def _has_strays(attempt: Attempt) -> bool:
+    """Every other one, since the stray currents of a solver's set-up are the same in every solve."""
+    return attempt.dtype == np.float64 and attempt.number % 2 == 0
 
 
 def _rounded_off(earlier: Settled, step: np.ndarray, total: np.ndarray) -> np.ndarray:

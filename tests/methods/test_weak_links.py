@@ -10,6 +10,9 @@ from reference import laplacian, precise_log_distances, random_graph, share_with
 import fastbiharm as fb
 from fastbiharm.linalg import _solvers
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
+from fastbiharm.methods.sketch._bounds import confine
+from fastbiharm.problem._components import Components
+from fastbiharm.problem._forms import AllEdges
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastbiharm.errors.AccuracyWarning")
 FAINT = (1e-6, 1e-10, 1e-14, 1e-17, 1e-22)
@@ -100,3 +103,51 @@ def test_eigenvalues_are_right_or_refused(weight):
     exact = weight / 60 * (2 - 2 * np.cos(2 * np.pi * np.array([1, 1, 2, 2]) / 12))
     with may_refuse(weight):
         np.testing.assert_allclose(fb.lowest_eigenpairs(ring, 4).values, exact, rtol=1e-6)
+
+
+def faint_pairs(weight):
+    """Three pairs of firmly joined vertices, on a ring of faint links."""
+    return fb.Graph.from_edges([(i, (i + 1) % 6) for i in range(6)], [0.7, weight, 0.9, weight, 0.6, weight])
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-20, 1e-28, 1e-33, 1e-40])
+def test_flows_along_firm_edges_are_right_or_refused(weight):
+    """From vertex 0 to vertex 3, two thirds cross one faint link, and the rest cross two."""
+    with may_refuse(weight):
+        flows = fb.electrical_flow(faint_pairs(weight), 0, 3)
+        np.testing.assert_allclose(flows, np.array([2, 2, 2, -1, -1, -1]) / 3, atol=1e-5)
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-27, 1e-37, 1e-41])
+def test_harmonic_values_stay_in_range_or_are_refused(weight):
+    for seed in range(40):
+        whole = random_graph(9, 18, seed)
+        part = np.random.default_rng(seed).integers(3, size=9)[whole.edges]
+        weights = np.where(part[:, 0] == part[:, 1], 1, weight) * np.linspace(0.5, 1, whole.n_edges)
+        with may_refuse(weight):
+            found = fb.interpolate(fb.Graph.from_edges(whole.edges, weights), [0, 1], [0.0, 1.0], 1)
+            assert np.abs(found - 0.5).max() < 0.501
+
+
+@pytest.mark.parametrize("weight", [1e-6, 1e-23, 1e-27])
+def test_biharmonic_values_are_right_or_refused(weight):
+    """Swapping the two fixed vertices leaves the graph as it is."""
+    graph = fb.Graph.from_edges(
+        [(0, 1), (1, 2), (0, 3), (3, 1), (2, 0), (3, 2)], [weight, weight, 1, 1, weight, weight]
+    )
+    with may_refuse(weight):
+        np.testing.assert_allclose(fb.interpolate(graph, [0, 1], [0.0, 1.0], 2), [0, 1, 0.5, 0.5], atol=1e-4)
+
+
+def test_a_value_that_was_raised_to_its_bound_is_still_known_to_be_lost():
+    own = Components(faint_pairs(1e-20)).laplacian(0, None)
+    values, errors = np.full(6, 1e-150), np.full(6, 1e-149)
+    confine(own, AllEdges(2, own.u, own.v), values, errors, 0.0)
+    assert values.min() > 0.1
+    np.testing.assert_allclose(errors, 10 * values)
+
+
+def test_the_nearest_vertex_along_a_very_strong_edge():
+    graph = fb.Graph.from_edges([(0, 1), (1, 2), (1, 3), (0, 3)], [1, 1, 1, 1e12])
+    found = fb.nearest_vertices(graph, [0], 2, 3, kind="squared_distance")
+    assert found.values[0] == pytest.approx(2 / (2e12 + 1) ** 3, rel=1e-3, abs=0)

@@ -25,7 +25,7 @@ from fastbiharm.linalg._solver import Workload
 from fastbiharm.linalg._verified import Attempt, verified
 from fastbiharm.methods._settling import Settler, extrapolated, relative_change
 from fastbiharm.problem._circuits import Biharmonic
-from fastbiharm.problem._estimates import EXACT
+from fastbiharm.problem._estimates import EPSILON, EXACT
 from fastbiharm.problem._fields import Fields
 from fastbiharm.problem._run import Run
 
@@ -82,6 +82,8 @@ class _Problem:
             x, curvature, before = start if trial is None else trial.result()
             outflow = self._laplacian.multiply(as_block(x, np.float64))[self._fixed, : x.shape[1]]
             defect = outflow - self._fixed_mass * curvature
+            if attempt.number % 2:  # what rounding may hide from every round alike
+                defect += EPSILON * self._laplacian.degree[self._fixed, None] * np.abs(values)
             step = _block_cg.solve(
                 lambda c: self._product(c, attempt.dtype), defect, self._lumped[:, 0], attempt.tolerance / before
             )

@@ -14,8 +14,8 @@ from fastbiharm.problem._forms import Forms
 _AHEAD = 24  # values
 
 
-def confine(laplacian: Laplacian, question: Forms, values: Array, log_scale: float) -> None:
-    """In place, for values in units of exp(log_scale)."""
+def confine(laplacian: Laplacian, question: Forms, values: Array, errors: Array, log_scale: float) -> None:
+    """In place, in units of exp(log_scale). An error rises with its value, or a lost one would seem exact."""
     if question.ceiling < math.inf:
         np.minimum(values, question.ceiling * math.exp(-log_scale), out=values)
     if question.k in (1, 2) and (conductances := question.conductances(laplacian)) is not None:
@@ -24,7 +24,7 @@ def confine(laplacian: Laplacian, question: Forms, values: Array, log_scale: flo
 
         def clip(run: slice) -> None:
             pairs = question.first[run], question.second[run], np.ascontiguousarray(conductances[run])  # type: ignore[index]
-            _confine(*pairs, *network, question.k == 2, math.exp(-log_scale), values[run])
+            _confine(*pairs, *network, question.k == 2, math.exp(-log_scale), values[run], errors[run])
 
         workers.by_slices(clip, len(values))
 
@@ -40,6 +40,7 @@ def _confine(
     is_biharmonic: bool,
     scale: float,
     values: Array,
+    errors: Array,
 ) -> None:
     """Clip each R or B², times `scale`. Empty masses stand for ones.
 
@@ -54,4 +55,6 @@ def _confine(
         if is_biharmonic:
             ends = mass[s] * mass[t] / (mass[s] + mass[t]) if len(mass) else 0.5
             low, high = low * low * ends, high * high * total_mass / 4
-        values[i] = min(max(values[i], scale * low), scale * high)
+        raised = max(values[i], scale * low)
+        errors[i] *= raised / values[i]
+        values[i] = min(raised, scale * high)

@@ -65,7 +65,7 @@ def estimate(
 
     power.make_room()
     values, errors, log_scale = moments.conclude(pilot.errors, 2 * power.approximation_error)
-    confine(laplacian, question, values, 2 * pilot.log_unit)
+    confine(laplacian, question, values, errors, 2 * pilot.log_unit)
     report = _report(budget, pilot, sampler, moments)
     return Estimates(
         values, errors, log_scale + question.log_unit(laplacian), report, sampled=True, widening=moments.widening
