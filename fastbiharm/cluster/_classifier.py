@@ -90,7 +90,8 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         with self._threads():
             source = self._fit_graph(X, n_groups=max(n_classes, 1), is_scaled=True)
         votes = self._votes(given, list(y) if isinstance(y, Mapping) else None)
-        with Job.start(source, mass="degree", rng=0, n_jobs=self.n_jobs) as job:
+        mass = "degree" if self._copies() is None else self.graph_.adjacency.sum(axis=1) + self._volume_of_copies()
+        with Job.start(source, mass=mass, rng=0, n_jobs=self.n_jobs) as job:
             distributions, is_stray = self._spread(job, votes, k)
         self.label_distributions_ = self._per_row(distributions)
         self.transduction_ = self.classes_[self.label_distributions_.argmax(axis=1)]

@@ -166,6 +166,8 @@ class KHarmonicKMeans(GraphClusterer):
         vectors = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, count))
         kmeans, adjacency = self._kmeans(members, seed), _within(graph.adjacency, members)
         labels, classical = kmeans(vectors, count), kmeans(_spectral.classical_rows(modes, count), count)
+        if self._copies() is not None:
+            adjacency = adjacency + sp.diags_array(self._volume_of_copies()[members])
         cut, classical_cut = (normalized_cut(blocks(adjacency, each)) for each in (labels, classical))
         yield _Part(members, classical if _FAR_SPARSER * classical_cut < cut else labels, vectors)
 

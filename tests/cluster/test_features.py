@@ -128,3 +128,13 @@ def test_a_tight_group_far_away_is_a_cluster():
 def test_the_widest_gaps_are_cut_first():
     points, blob = make_blobs([500, 500, 100, 100], centers=[[0, 0], [15, 0], [200, 0], [400, 0]], random_state=0)
     assert adjusted_rand_score(np.maximum(blob, 1), fb.KHarmonicKMeans(3, random_state=0).fit_predict(points)) == 1
+
+
+@pytest.mark.parametrize(("n_features", "n_copies"), [(2, 300), (10, 30)])
+def test_many_equal_rows_far_away_are_a_cluster(n_features, n_copies):
+    """As where some records hold only default values."""
+    points = np.r_[np.random.default_rng(0).normal(7, 1, (1000, n_features)), np.zeros((n_copies, n_features))]
+    is_default = np.arange(len(points)) >= 1000
+    assert adjusted_rand_score(is_default, fb.KHarmonicKMeans(2, random_state=0).fit_predict(points)) > 0.95
+    known = np.r_[0, 0, 0, np.full(len(points) - 4, -1), 1]
+    assert np.mean(fb.KHarmonicClassifier().fit(points, known).transduction_ == is_default) > 0.95
