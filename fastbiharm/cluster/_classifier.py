@@ -16,6 +16,7 @@ from fastbiharm.cluster._base import Data, GraphEstimator, warn_of_strays
 from fastbiharm.errors import InputError
 from fastbiharm.graph import _vertex_values
 from fastbiharm.graph._neighbors import Metric
+from fastbiharm.graph._weak_links import with_firm_links
 from fastbiharm.measures._circuit import solved
 from fastbiharm.measures._job import Job
 from fastbiharm.problem._circuits import Regression
@@ -91,6 +92,8 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
             source = self._fit_graph(X, n_groups=max(n_classes, 1), is_scaled=True)
         votes = self._votes(given, list(y) if isinstance(y, Mapping) else None)
         mass = "degree" if self._copies() is None else self.graph_.adjacency.sum(axis=1) + self._volume_of_copies()
+        if (mended := with_firm_links(self.graph_)) is not self.graph_:
+            source = mended
         with Job.start(source, mass=mass, rng=0, n_jobs=self.n_jobs) as job:
             distributions, is_stray = self._spread(job, votes, k)
         self.label_distributions_ = self._per_row(distributions)

@@ -27,6 +27,7 @@ from fastbiharm.results import Report
 _DENSE_UP_TO = 600  # vertices
 _LEAST_PROBES = 96
 _FAR_SPARSER = 10  # by the normalized cut; at 3, a few outliers pass for a cluster
+_LEAST_SIZE = 0.2  # of an average cluster; in a network, the sparsest cuts of all only trim its fringes
 _RTOL = 0.2  # with a fixed budget, it sets only the solver's tolerance
 
 
@@ -168,8 +169,7 @@ class KHarmonicKMeans(GraphClusterer):
         labels, classical = kmeans(vectors, count), kmeans(_spectral.classical_rows(modes, count), count)
         if self._copies() is not None:
             adjacency = adjacency + sp.diags_array(self._volume_of_copies()[members])
-        cut, classical_cut = (normalized_cut(blocks(adjacency, each)) for each in (labels, classical))
-        yield _Part(members, classical if _FAR_SPARSER * classical_cut < cut else labels, vectors)
+        yield _Part(members, classical if _is_far_sparser(classical, labels, adjacency) else labels, vectors)
 
     def _of_network(self, pieces: Pieces, seed: int) -> Iterator[_Part]:
         from fastbiharm.cluster import _regularized
@@ -188,7 +188,12 @@ class KHarmonicKMeans(GraphClusterer):
             vectors = _spectral.unit_rows(modes, job.k)
             damped = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, n_pieces(count)))
             partitioner = self._partitioner(adjacency, members, damped, seed)
-            yield _Part(members, partitioner.refined(vectors, count), vectors)
+            labels = partitioner.refined(vectors, count)
+            if count is not None:  # modularity would rather halve a dense cluster than part a sparse one from it
+                classical = partitioner.kmeans(_spectral.classical_rows(modes, count), count, is_rough=True)
+                is_even = np.bincount(classical, minlength=count).min() >= _LEAST_SIZE * len(members) / count
+                labels = classical if is_even and _is_far_sparser(classical, labels, partitioner.adjacency) else labels
+            yield _Part(members, labels, vectors)
 
     def _by_kmeans_alone(self, pieces: Pieces, seed: int) -> Iterator[_Part]:
         method = self.method
@@ -218,6 +223,11 @@ class KHarmonicKMeans(GraphClusterer):
 
     def _partitioner(self, adjacency: sp.csr_array, members: np.ndarray, vectors: np.ndarray, seed: int) -> Partitioner:
         return Partitioner(_within(adjacency, members), vectors, self._kmeans(members, seed), adjacency.sum())
+
+
+def _is_far_sparser(labels: np.ndarray, rival: np.ndarray, adjacency: sp.csr_array) -> bool:
+    cut, rival_cut = (normalized_cut(blocks(adjacency, each)) for each in (labels, rival))
+    return _FAR_SPARSER * cut < rival_cut
 
 
 def _in_units_of_largest(graph: Graph) -> sp.csr_array:

@@ -9,6 +9,7 @@ from fastbiharm.graph._graph import Graph
 
 _EVEN = 1e-6  # of the largest weight; no edge above this is negligible
 _NEGLIGIBLE = 1e-8  # of a part's volume; the mode across such a link swamps all others
+_LEAST_LINK = 1e-12  # of the largest weight; float64 still resolves the potentials behind it
 _ABSENT = 1e-30  # of the largest weight
 
 
@@ -18,6 +19,15 @@ def strongest_forest(matrix: sp.csr_array) -> tuple[np.ndarray, np.ndarray, np.n
     lengths.data = 1 + np.log(matrix.data.max()) - np.log(matrix.data)
     forest = minimum_spanning_tree(lengths).tocoo()
     return forest.row, forest.col, matrix.sorted_indices()[forest.row, forest.col]
+
+
+def with_firm_links(graph: Graph) -> Graph:
+    """Where parts hang together only by negligible edges, the strongest of those is raised to a floor."""
+    least = _LEAST_LINK * graph.weights.max(initial=0)
+    if graph.weights.min(initial=np.inf) >= least:
+        return graph
+    u, v, weights = strongest_forest(graph.adjacency)
+    return graph.with_edges(graph.vertices[np.c_[u, v][weights < least]], least)
 
 
 def firm_parts(graph: Graph) -> np.ndarray | None:

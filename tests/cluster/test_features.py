@@ -138,3 +138,18 @@ def test_many_equal_rows_far_away_are_a_cluster(n_features, n_copies):
     assert adjusted_rand_score(is_default, fb.KHarmonicKMeans(2, random_state=0).fit_predict(points)) > 0.95
     known = np.r_[0, 0, 0, np.full(len(points) - 4, -1), 1]
     assert np.mean(fb.KHarmonicClassifier().fit(points, known).transduction_ == is_default) > 0.95
+
+
+def test_a_far_sparser_cut_of_a_kernel_wins_over_modularity():
+    for seed in range(4):
+        points, moon = make_moons(200, noise=0.05, random_state=seed)
+        labels = fb.KHarmonicKMeans(2, affinity="precomputed", random_state=0).fit_predict(rbf_kernel(points, gamma=50))
+        assert adjusted_rand_score(moon, labels) == 1
+
+
+def test_the_classifier_takes_a_kernel_whose_clusters_barely_touch():
+    points, blob = make_blobs([50, 50, 20], centers=[[0, 0], [20, 0], [33, 0]], random_state=0, shuffle=False)
+    known = np.full(120, -1)
+    known[[0, 50]] = 0, 1
+    found = fb.KHarmonicClassifier(affinity="precomputed").fit(rbf_kernel(points, gamma=1), known).transduction_
+    np.testing.assert_array_equal(found, np.minimum(blob, 1))
