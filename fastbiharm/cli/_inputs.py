@@ -86,13 +86,14 @@ def pairs_listed(
     from fastbiharm.graph._graph import reading_of
     from fastbiharm.io._read import errors_named_by, read_content
     from fastbiharm.io._rows import Options, Rows
+    from fastbiharm.io._sites import naming_vertices_of
 
     meaning = reading_of(graph).get("weights", "none")
     meaning = meaning if meaning in INVERTED else given["weight_is"]
     weight = given["weight"] if with_weights and not given["unweighted"] else None
-    settings = Options(weight=weight, weight_is=meaning, bipartite=False, encoding=given["encoding"], lists_pairs=True)
+    settings = Options(weight=weight, weight_is=meaning, bipartite=False, encoding=given["encoding"])
     with errors_named_by(path):
-        rows = read_content(path, None, settings)
+        rows = read_content(path, None, naming_vertices_of(graph, settings))
         if not isinstance(rows, Rows):
             raise fb.InputError("this is no list of pairs")
         pairs = known_labels(graph, rows.flat_labels().tolist()).reshape(-1, 2)

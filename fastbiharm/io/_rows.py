@@ -1,6 +1,7 @@
 """What every reader produces, and the helpers that they share."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -40,7 +41,13 @@ class Options:
     average: str | None = None
     plain_file: Path | None = None  # where the input lies, if it is not compressed
     keeps_table: bool = False
-    lists_pairs: bool = False  # of a graph that is known already, whose weight column it may or may not have
+    is_vertex: Callable[[str], bool] | None = None  # for a file that names vertices of a graph that is known already
+    has_hashtags: bool = False  # among that graph's labels
+
+    @property
+    def lists_pairs(self) -> bool:
+        """Of a known graph, whose weight column it may or may not have."""
+        return self.is_vertex is not None
 
     def check(self) -> None:
         one_of("weight_is", self.weight_is, WEIGHT_MEANINGS)

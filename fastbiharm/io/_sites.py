@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,17 @@ def known_labels(graph: Graph, typed: list) -> np.ndarray:
     return labels
 
 
+def naming_vertices_of(graph: Graph, options: Options) -> Options:
+    """The graph then settles whether a line is a header or a comment."""
+    meant = _meant(graph)
+
+    def is_vertex(cell: str) -> bool:
+        return bool(graph.vertex_ids(meant([cell]))[0] >= 0)
+
+    has_hashtags = graph.vertices.dtype == object and any(str(label).startswith("#") for label in graph.vertices)
+    return replace(options, is_vertex=is_vertex, has_hashtags=has_hashtags)
+
+
 def read_sites(graph: Graph, path: str, options: Options, *, needs_values: bool) -> Sites:
     """A raster's cells are the values if those are needed, and otherwise the numbers of regions."""
     with errors_named_by(path):
@@ -70,11 +82,9 @@ def _meant(graph: Graph) -> Callable[[list], list[Label]]:
 
 
 def _by_label(graph: Graph, data: bytes, options: Options) -> Sites:
-    meant = _meant(graph)
-
-    def is_vertex(cell: str) -> bool:
-        return bool(graph.vertex_ids(meant([cell]))[0] >= 0)
-
+    options = naming_vertices_of(graph, options)
+    is_vertex = options.is_vertex
+    assert is_vertex is not None
     table = PlainTable.read(data, options, is_vertex)
     first = table.rows[0].cells
     has_words = len(first) > 1 and not any(map(is_number, first[1:]))

@@ -175,3 +175,18 @@ def test_a_raster_of_sites_may_come_through_a_pipe(run):
     with open(reading):
         found = table(run(f"distance land.asc --weight-is resistance -k 1 --squared --among /dev/fd/{reading}").out)
     assert found["squared_distance"].tolist() == pytest.approx([2])
+
+
+def test_the_graph_settles_what_is_a_comment_or_a_header_in_a_list_of_its_vertices(run, tmp_path):
+    (tmp_path / "tags.csv").write_text("from,to\n#a,b\nb,1E3\n1E3,7d\n7d,1E4\n1E4,9e\n")
+    (tmp_path / "sites.txt").write_text("# three sites\n#a\nb\n7d\n")
+    (tmp_path / "pairs.csv").write_text("7d,9e\n1E3,1E4\n#a,b\n")
+    (tmp_path / "numbers.csv").write_text("7d,9e\n1E3,1E4\n")
+
+    def resistances(option):
+        lines = run(f"distance tags.csv -k 1 --squared {option}").out.split()[1:]
+        return [round(float(line.split(",")[2])) for line in lines]
+
+    assert resistances("--among sites.txt") == [1, 3, 2]
+    assert resistances("--pairs pairs.csv") == [2, 2, 1]
+    assert resistances("--pairs numbers.csv") == [2, 2]

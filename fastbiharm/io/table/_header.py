@@ -21,6 +21,8 @@ def has_header(headed: TextTable, bare: TextTable, options: Options) -> bool:
     first = list(map(str, headed.names or ()))
     ends = _names.known_ends(first) or headed.used[:2]
     own = [first[column] for column in ends]
+    if options.is_vertex is not None and all(map(options.is_vertex, own)) and not names_ends(first, options):
+        return False
     is_numeric = all(map(is_number, own))
     if is_numeric and first != [str(i) for i in range(len(first))]:
         return False

@@ -38,15 +38,15 @@ def separator_of(text: str, options: Options) -> tuple[str, int]:
     """And the number of lines that only declare it."""
     if declared := _DECLARED.match(text):
         return options.separator or declared[1], 1
-    return options.separator or _separator(_without_comments(_head(text, 0)[0])), 0
+    return options.separator or _separator(_without_comments(_head(text, 0)[0], options)), 0
 
 
 def detect(text: str, options: Options) -> Layout:
     declared = _DECLARED.match(text)
     lines, end = _head(text, declared.end() if declared else 0)
-    rows = _without_comments(lines)
+    rows = _without_comments(lines, options)
     separator, n_skipped = separator_of(text, options)
-    dialect = Dialect(separator, has_hashtags=bool(rows) and rows[0].startswith("#"))
+    dialect = Dialect(separator, has_hashtags=any(row.startswith("#") for row in rows))
     records = list(islice(dialect.records(text[:end]), n_skipped, n_skipped + _HEAD_LINES))
     if not records:
         return Layout(dialect, 2, None, [], None, None)
@@ -109,9 +109,9 @@ def _head(text: str, start: int) -> tuple[list[str], int]:
     return lines, start
 
 
-def _without_comments(lines: list[str]) -> list[str]:
+def _without_comments(lines: list[str], options: Options) -> list[str]:
     """If that would leave nothing, several lines that start like #python are rows, and not comments."""
-    rows = [line for line in lines if not Dialect(" ").is_comment(line)]
+    rows = [line for line in lines if not Dialect(" ", options.has_hashtags).is_comment(line)]
     tagged = list(islice(filter(_HASHTAG.match, lines), _HEAD_LINES))
     return tagged if not rows and len(tagged) > 1 else rows
 

@@ -30,7 +30,7 @@ class PlainTable:
             separator, n_skipped = ("\t", 0) if is_workbook else _layout.separator_of(text, options)
             if separator == " " and is_one_cell(text.strip().rpartition("\n")[2].strip()):
                 separator = "\t"
-            rows = list(Dialect(separator).records(text, is_strict=True))[n_skipped:]
+            rows = list(Dialect(separator, options.has_hashtags).records(text, is_strict=True))[n_skipped:]
         if not rows:
             raise InputError("it has no rows")
         width = max(len(row.cells) for row in rows)
