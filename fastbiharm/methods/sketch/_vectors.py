@@ -26,6 +26,7 @@ _MOST_BANDS = 8  # more would be so small that the allocator keeps them when the
 _LEAST_BAND = 2**15  # rows
 _STRIP_BYTES = 2**23  # of the result; a few huge pages, so that two threads seldom clear the same one
 _AHEAD = 2  # rows of the result
+_GATHERED_AHEAD = 32  # rows of a block
 
 
 class _Kept(NamedTuple):
@@ -62,7 +63,7 @@ class Blocks(Columns):
         kept = self._kept[source]
 
         def copy(band: int, _: int) -> None:
-            z.take(self._bands[band], axis=0, out=kept.bands[band][block], mode="wrap")  # "raise" would buffer
+            _gather(z, self._bands[band], kept.bands[band][block])
 
         workers.over(range(len(self._bands) + 1), copy)
         kept.scales[block] = scale
@@ -79,6 +80,14 @@ class Blocks(Columns):
                 column += source.size
             cuts = [*range(0, len(vertices), height), len(vertices)]
             workers.over(cuts, _write_strip, parts, rows[vertices], out)
+
+
+@lean_kernel
+def _gather(z: Array, vertices: Array, out: Array) -> None:
+    """NumPy's `take` would wait for each row in turn."""
+    for i in range(len(vertices)):
+        prefetch(z, vertices[min(i + _GATHERED_AHEAD, len(vertices) - 1)])
+        store(out, i, load(z, vertices[i]))
 
 
 def _write_strip(begin: int, end: int, parts: list[tuple], rows: Array, out: Array) -> None:
