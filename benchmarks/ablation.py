@@ -15,7 +15,7 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import Row, Setup, race
-from fastbiharm.linalg import _filter, _kron, _verified
+from fastbiharm.linalg import _filter, _kron, _laplacian, _verified
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
 from fastbiharm.linalg.multigrid import _aggregation, _cg, _cycle, _hierarchy, _smoother
@@ -59,6 +59,7 @@ TRICKS = [
     Trick("control variate: twins", 4, _without_control(controls.Twins)),
     Trick("deflation", 4, _setting(_deflation, CORRELATED=math.inf)),
     Trick("float32", 2, _setting(_pilot, _FLOAT32_POWER=0)),
+    Trick("float32 beside very weak edges", 2, _setting(_laplacian, _LEAST_FLOAT32_DEGREE=math.inf)),
     Trick("looser early solves", 4, _setting(_filter, _EARLY_SLACK=1)),
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
     Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1.0)),
@@ -102,8 +103,11 @@ def _generated() -> dict[str, Any]:
     weights = 10 ** rng.uniform(-3, 3, grid.n_edges)
     pairs = rng.permutation(grid.n_vertices).reshape(-1, 2)
     with_pairs = np.r_[grid.edges, pairs], np.r_[grid.weights, np.full(len(pairs), 1e3)]
+    network = fb.datasets.power_law(500_000, rng=0)
+    lognormal = np.random.default_rng(1).lognormal(0, 2, network.n_edges)
     return {
-        "power law": fb.datasets.power_law(500_000, rng=0).adjacency,
+        "power law": network.adjacency,
+        "power law, lognormal weights": fb.Graph.from_edges(network.edges, lognormal).adjacency,
         "3-D grid, six decades": fb.Graph.from_edges(grid.edges, weights).adjacency,
         "3-D grid, heavy pairs": fb.Graph.from_edges(*with_pairs, duplicates="sum").adjacency,
         "expander": fb.Graph.from_edges(rng.integers(50_000, size=(500_000, 2))).adjacency,
