@@ -16,7 +16,7 @@ _OF_ALL = 0.02  # and so may one with more of all points,
 _FEW = 30  # unless those are no more than this
 _FEWEST_LEADERS = 50  # for a graph of neighbours that is not nearly complete
 _HARMFUL_GROUP = 8  # one smaller group leaves its members a neighbour to take their scale from,
-_HARMFUL_SHARE = 0.1  # and chance makes small groups of fewer of the points than this
+_HARMFUL_SHARE = 0.3  # and on a curve, chance puts a quarter of the points into small groups
 
 
 class Thinned(NamedTuple):
@@ -45,17 +45,19 @@ def thinned(arcs: sp.csr_array, search: Callable[[np.ndarray], sp.csr_array], n_
 
     proposed = _with_leaders(leader, search)
     closed = np.unique(first[is_closed & is_copy])
-    is_spared = np.isin(first, closed[_are_remote(closed, proposed.arcs)])
+    width = np.zeros(n)  # of a group that is too large to be taken on trust
+    np.maximum.at(width, first, (lengths * is_near).max(axis=1) * (size > _FEW))
+    is_spared = np.isin(first, closed[_are_clusters(closed, width[closed], proposed.arcs)])
     return _with_leaders(np.where(is_spared, alone, leader), search) if is_spared.any() else proposed
 
 
-def _are_remote(leaders: np.ndarray, arcs: sp.csr_array) -> np.ndarray:
-    """A closed group far from all other points is a small cluster."""
+def _are_clusters(leaders: np.ndarray, widths: np.ndarray, arcs: sp.csr_array) -> np.ndarray:
+    """A closed group is a small cluster if it is far from all other points, or too wide to be seen as one point."""
     count = np.diff(arcs.indptr).max()
     gap = arcs.data[arcs.indptr[leaders]]
     neighbors = arcs.indices[arcs.indptr[leaders, None] + np.arange(count)]
     spacing = np.median(arcs.data[arcs.indptr[neighbors] + count - 1], axis=1)
-    return gap > _GAP * spacing
+    return (gap > _GAP * spacing) | (gap < _GAP * widths)
 
 
 def _are_before_gap(lengths: np.ndarray) -> np.ndarray:

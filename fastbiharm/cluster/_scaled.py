@@ -13,7 +13,8 @@ _SCALE_NEIGHBOR = 7  # whose distance is a point's own unit of length, as in the
 _SHARPNESS = 4  # an edge of that length keeps 2% of its weight
 _LEAST_WEIGHT = 1e-5  # so that an outlier still hangs on its neighbours, and is no cluster
 LINK = _LEAST_WEIGHT / 10  # the weight that joins two pieces
-_LINK_POWER = 6  # a link of a fifth the length is an ordinary edge; a power of 3 ranked the gaps too weakly
+_ALIKE = 4  # links within this factor weigh the same, so that size decides and a far clump of outliers is no cluster
+_LINK_POWER = 6  # one that is five times shorter still is an ordinary edge
 
 
 def similarities(arcs: sp.csr_array) -> sp.csr_array:
@@ -38,9 +39,9 @@ def ties(leader: np.ndarray) -> sp.csr_array:
 
 
 def link_weights(lengths: np.ndarray, n_groups: int) -> np.ndarray:
-    """For links of ascending length. Those that must be cut to leave `n_groups` are weak, and shorter ones less so."""
+    """The lengths ascend. Links that must be cut to leave `n_groups` are weak, and far shorter ones less so."""
     if len(lengths) < max(n_groups, 2):
         return np.full(len(lengths), LINK)
     last_cut = lengths[-max(n_groups - 1, 1)]
     with np.errstate(all="ignore"):
-        return np.fmin(LINK * np.fmax(last_cut / lengths, 1) ** _LINK_POWER, np.exp(-_SHARPNESS))
+        return np.fmin(LINK * np.fmax(last_cut / _ALIKE / lengths, 1) ** _LINK_POWER, np.exp(-_SHARPNESS))

@@ -60,9 +60,10 @@ def of_points(job: Job, members: np.ndarray, n_clusters: int) -> Component:
 
 def classical_rows(modes: Spectrum, n_clusters: int) -> np.ndarray:
     """Those of Ng, Jordan and Weiss (2001): the first modes, with the constant one, and all alike."""
-    n = len(modes.vectors)
-    rows = np.c_[np.full(n, n**-0.5), modes.vectors[:, : n_clusters - 1]]
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    first = modes.vectors[:, 0]
+    rows = np.c_[np.full_like(first, np.sqrt(np.mean(first**2))), modes.vectors[:, : n_clusters - 1]]
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    return rows
 
 
 def _modes(job: Job, piece: Piece, question: Modes) -> Spectrum:

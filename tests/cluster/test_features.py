@@ -153,3 +153,10 @@ def test_the_classifier_takes_a_kernel_whose_clusters_barely_touch():
     known[[0, 50]] = 0, 1
     found = fb.KHarmonicClassifier(affinity="precomputed").fit(rbf_kernel(points, gamma=1), known).transduction_
     np.testing.assert_array_equal(found, np.minimum(blob, 1))
+
+
+def test_clumps_of_outliers_a_little_farther_off_are_no_clusters():
+    centers = [[0, 0], [12, 0], [24, 0], [12, 22], [12, -22]]
+    points, blob = make_blobs([150, 60, 60, 12, 12], centers=centers, random_state=0)
+    labels = fb.KHarmonicKMeans(3, random_state=0).fit_predict(points)
+    assert adjusted_rand_score(blob[blob < 3], labels[blob < 3]) == 1
