@@ -1,6 +1,7 @@
 """k-means on k-harmonic coordinates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -190,7 +191,8 @@ class KHarmonicKMeans(GraphClusterer):
             partitioner = self._partitioner(adjacency, members, damped, seed)
             labels = partitioner.refined(vectors, count)
             if count is not None:  # modularity would rather halve a dense cluster than part a sparse one from it
-                classical = partitioner.kmeans(_spectral.classical_rows(modes, count), count, is_rough=True)
+                once = replace(partitioner.kmeans, n_init=1)  # a cut that is so much sparser is easy to find
+                classical = once(_spectral.classical_rows(modes, count), count, is_rough=True)
                 is_even = np.bincount(classical, minlength=count).min() >= _LEAST_SIZE * len(members) / count
                 labels = classical if is_even and _is_far_sparser(classical, labels, partitioner.adjacency) else labels
             yield _Part(members, labels, vectors)
