@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbiharm._support import memory
+from fastbiharm._support import blas, memory
 from fastbiharm._support.checks import whole_number
 from fastbiharm._support.spelling import option
 from fastbiharm._support.types import LabelPairs, Seed
@@ -84,9 +84,10 @@ def best_additions(
         streams = [_in_graph(piece, search.edges) for piece, search in searches]
         job.run.progress.expect(n_edges)
         found = []
-        for edge in itertools.islice(heapq.merge(*streams, key=lambda edge: -edge.gain), n_edges):
-            found.append(edge)
-            job.run.progress.advance()
+        with blas.on_one_thread():  # the searches run only now, as their edges are taken
+            for edge in itertools.islice(heapq.merge(*streams, key=lambda edge: -edge.gain), n_edges):
+                found.append(edge)
+                job.run.progress.advance()
         del searches, streams
         ends = np.sort(np.array([(edge.first, edge.second) for edge in found], np.intp).reshape(-1, 2), axis=1)
         gains = _exact_gains(job.using(Policy()), ends, np.array([edge.weight for edge in found]))

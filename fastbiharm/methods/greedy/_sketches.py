@@ -1,9 +1,10 @@
 """Sketches of R and B² that follow a component as edges are added, and loose solves on the changed component."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from fastbiharm._support import memory, workers
@@ -16,7 +17,7 @@ from fastbiharm.problem._fields import Potentials
 _LEAST_LEFT = 1e-2  # of the first tr (L⁺)²; the solver's error in the rest would soon decide the search
 _SKETCH_TOLERANCE = 1e-2
 _POOL_TOLERANCE = 1e-4
-_STRIP = 2**14  # pairs or vertices at once
+_STRIP = 2**14  # pairs at once
 _CACHED_STRIP = 2**12  # vertices whose distances from all sources stay in the cache
 _FLOAT32_SPREAD = 1e3  # of the weights, up to which the currents of probes add up well enough in float32
 
@@ -49,7 +50,7 @@ class Sketches:
             self._biharmonic[:, columns] = self._solve(self._signs(rng, (n, WIDTH)), _SKETCH_TOLERANCE)
 
         workers.each(fill, range(n_blocks), laplacian.blocks_at_once(self._solver, 8 * WIDTH * (6 * n + laplacian.m)))
-        self._norms = self._measured()
+        self._norms = _squared_rows(self._resistance), _squared_rows(self._biharmonic)
         self._first_trace = self._norms[1].sum(dtype=float)
 
     def are_sound(self) -> bool:
@@ -70,10 +71,12 @@ class Sketches:
 
         n = len(self._resistance)
         gains = np.empty((len(sources), n), np.result_type(self._resistance, weight))
-        for start in range(0, n, _CACHED_STRIP):
-            strip = slice(start, start + _CACHED_STRIP)
+
+        def fill(strip: slice) -> None:
             resistance = squares(self._resistance, self._norms[0], strip)
             gains[:, strip] = gain(resistance, squares(self._biharmonic, self._norms[1], strip), weight)
+
+        _by_strips(fill, n)
         return gains
 
     def between(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,11 +105,18 @@ class Sketches:
         c = weight / (1 + weight * (x[s] - x[t]))
         # The new edge brings probes of its own to the resistances.
         own = self._signs(self.rng, self._resistance.shape[1:]) / np.sqrt(weight)
-        for z, extra in ((self._resistance, own), (self._biharmonic, 0)):
-            scipy.linalg.blas.sger(1.0, extra - (z[s] - z[t]), c * x, a=z.T, overwrite_a=True)
+        sketches = self._resistance, self._biharmonic
+        changes = [(extra - (z[s] - z[t])).astype(np.float32) for z, extra in zip(sketches, (own, 0), strict=True)]
+        along = (c * x).astype(np.float32)[:, None]
+
+        def update(strip: slice) -> None:
+            for z, change, norms in zip(sketches, changes, self._norms, strict=True):
+                z[strip] += along[strip] * change
+                norms[strip] = _squared_rows(z[strip])
+
+        _by_strips(update, n)
         self._lost[self._n_added] = np.sqrt(c) * x
         self._n_added += 1
-        self._norms = self._measured()
         self.adjacency = self.adjacency + sp.csr_array(([weight, weight], ([s, t], [t, s])), shape=(n, n))
 
     def _currents(self, ends: np.ndarray) -> np.ndarray:
@@ -116,12 +126,11 @@ class Sketches:
         block = as_block(b, np.float64)
         self._laplacian.center(block)
         lost = self._lost[: self._n_added]
-        along = lost @ block
+        along = sum(_by_strips(lambda strip: lost[:, strip] @ block[strip], len(block)))
         self._solver.solve(block, tolerance)
         self._laplacian.center(block)
         if len(lost):
-            for start in range(0, len(block), _STRIP):
-                block[start : start + _STRIP] -= lost[:, start : start + _STRIP].T @ along
+            _by_strips(lambda strip: np.subtract(block[strip], lost[:, strip].T @ along, out=block[strip]), len(block))
         return block[:, : b.shape[1]]
 
     def _signs(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -129,7 +138,10 @@ class Sketches:
         bits = np.unpackbits(rng.integers(256, size=-(-count // 8), dtype=np.uint8), count=count).view(np.int8)
         return (2 * bits - 1).reshape(shape) * np.float32(self._resistance.shape[1] ** -0.5)
 
-    def _measured(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.einsum("ij,ij->i", self._resistance, self._resistance), np.einsum(
-            "ij,ij->i", self._biharmonic, self._biharmonic
-        )
+
+def _squared_rows(z: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", z, z)
+
+
+def _by_strips(function: Callable[[slice], Any], n: int) -> list[Any]:
+    return workers.over([*range(0, n, _CACHED_STRIP), n], lambda begin, end: function(slice(begin, end)))
