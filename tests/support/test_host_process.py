@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastbiharm as fb
 from fastbiharm._support import blas
+from fastbiharm.methods.greedy import _search
 
 GRAPH = fb.datasets.power_law(20_000, rng=0)
 
@@ -94,3 +95,18 @@ def test_blas_has_one_thread_until_the_last_job_has_gone():
         assert counts() == {1}
         second.__exit__(None, None, None)
         assert counts() == {3}
+
+
+def test_the_search_for_new_edges_keeps_blas_on_one_thread(monkeypatch):
+    """It runs lazily, after its method has answered."""
+    seen, propose = set(), _search._proposals
+
+    def watched(*arguments):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return propose(*arguments)
+
+    monkeypatch.setattr(_search, "_proposals", watched)
+    with threadpool_limits(3, "blas"):
+        found = [fb.best_additions(GRAPH, 3, rng=0, n_jobs=n_jobs) for n_jobs in (1, 3)]
+    assert seen == {1}
+    np.testing.assert_array_equal(found[0].values, found[1].values)
