@@ -151,3 +151,11 @@ def test_the_nearest_vertex_along_a_very_strong_edge():
     graph = fb.Graph.from_edges([(0, 1), (1, 2), (1, 3), (0, 3)], [1, 1, 1, 1e12])
     found = fb.nearest_vertices(graph, [0], 2, 3, kind="squared_distance")
     assert found.values[0] == pytest.approx(2 / (2e12 + 1) ** 3, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-14, 1e-15])
+def test_no_current_flows_to_a_leaf_that_is_no_terminal(weight):
+    weights = np.r_[weight, weight, np.ones(1000)]
+    star = fb.Graph.from_edges(np.c_[np.zeros(1002, int), np.arange(1, 1003)], weights)
+    found = fb.edge_current_flow_betweenness(star, among=np.arange(2, 602), method="exact").values
+    np.testing.assert_allclose(found, np.r_[0, np.full(600, 599), np.zeros(401)], atol=0.01)

@@ -18,7 +18,6 @@ from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm._support.remote import Dispatcher
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.graph._traversal import dead_ends
 from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import ONES, WIDTH, as_block
 from fastbiharm.linalg._filter import Applied, Power, Precision
@@ -26,10 +25,10 @@ from fastbiharm.linalg._lanes import load, product
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solvers import Chosen
 from fastbiharm.linalg._verified import Attempt, verified
+from fastbiharm.methods.flow._closed_forms import known_sums
 from fastbiharm.methods.flow._currents import RandomCurrents
 from fastbiharm.methods.sketch import _stopping
 from fastbiharm.methods.sketch._pilot import SAMPLE, WORST_ERROR, hidden_by_rounding
-from fastbiharm.methods.sketch.controls._bridges import bridge_sides
 from fastbiharm.problem._estimates import USUAL_OUTLIERS, Estimates
 from fastbiharm.problem._flow_sums import FlowSums
 from fastbiharm.problem._run import Run
@@ -57,18 +56,9 @@ class _Network(NamedTuple):
 def estimate(
     laplacian: Laplacian, question: FlowSums, chosen: Chosen, n_blocks: int, is_fixed: bool, run: Run
 ) -> Estimates:
-    """Bridges, and edges that no current reaches, are exact."""
     u, v = np.ascontiguousarray(question.ends.T, np.uint32)
-    is_open = np.ones(len(u), bool)
-    if not question.population.all():
-        is_dead = dead_ends(laplacian.matrix.indptr, laplacian.matrix.indices, question.population > 0)
-        is_open = ~(is_dead[u] | is_dead[v])
-    values, errors = np.zeros((2, len(u)))
-    bridges, near, far = bridge_sides(laplacian, question.population, u, v)
-    if len(bridges):
-        weights = laplacian.matrix.to_scipy()[u[bridges], v[bridges]]
-        values[bridges] = np.where(is_open[bridges], near * far / weights, 0)
-        is_open[bridges] = False
+    values, is_open = known_sums(laplacian, question)
+    errors = np.zeros(len(u))
     report = Report(method="sketch")
     if is_open.any():
         network = _Network(

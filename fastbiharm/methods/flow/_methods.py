@@ -41,7 +41,13 @@ class ByEdges(Method[Options, FlowSums]):
         found = run.ask(
             laplacian, Potentials.of_pairs(laplacian.n, question.ends, use=use, worst_error=run.rtol / _MARGIN)
         )
-        return _exact(found.values, found, laplacian, "a solve and a sort for each edge")
+        sums = found.values
+        if found.error > EXACT:  # an edge without current would show that error, times all the pairs
+            from fastbiharm.methods.flow._closed_forms import known_sums
+
+            known, is_open = known_sums(laplacian, question)
+            sums = np.where(is_open, sums, known)
+        return _exact(sums, found, laplacian, "a solve and a sort for each edge")
 
 
 class ByTerminals(Method[Options, FlowSums]):
