@@ -87,7 +87,7 @@ def _without_near_copies(points: Points, metric: Metric, arcs: sp.csr_array, n_g
         count = min(arcs.nnz // n, len(rows) - 1)
         if metric == "precomputed":
             return nearest_listed(points[np.ix_(rows, rows)], count, is_among_themselves=True)
-        return nearest(searcher(points[rows], count, metric))
+        return nearest(searcher(points, count, metric, rows))
 
     return thinned(arcs, search, n_groups)
 
@@ -132,7 +132,7 @@ def _nearest_outside(points: Points, metric: Metric, piece: np.ndarray) -> tuple
         is_set = piece >> bit & 1 == 1
         for side in (is_set, ~is_set):
             asking, asked = np.flatnonzero(side), np.flatnonzero(~side)
-            arcs = nearest(searcher(points[asked], 1, metric), points[asking])
+            arcs = nearest(searcher(points, 1, metric, asked), points[asking])
             is_closer = arcs.data < distance[asking]
             distance[asking[is_closer]] = arcs.data[is_closer]
             partner[asking[is_closer]] = asked[arcs.indices[is_closer]]

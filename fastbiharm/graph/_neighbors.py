@@ -80,15 +80,18 @@ def placed(points: Points, metric: Metric, offset: sp.csr_array | None) -> Point
     return points
 
 
-def searcher(points: Points, n_neighbors: int, metric: Metric) -> "NearestNeighbors":
-    """The quickest search whose rounding does not decide the neighbours."""
+def searcher(points: Points, n_neighbors: int, metric: Metric, rows: np.ndarray | None = None) -> "NearestNeighbors":
+    """The quickest search whose rounding does not decide the neighbours; among some `rows`, or all."""
     from sklearn.neighbors import NearestNeighbors
 
     from fastbiharm._support import workers
 
-    index = NearestNeighbors(n_neighbors=n_neighbors, n_jobs=workers.count())
+    parameters = _parameters(points, metric)
+    points = points if rows is None else points[rows]
+    # scikit-learn's threads would share one buffer for this metric, and get wrong distances.
+    index = NearestNeighbors(n_neighbors=n_neighbors, n_jobs=1 if metric == "mahalanobis" else workers.count())
     if metric not in _EUCLIDEAN:
-        return index.set_params(metric=metric, metric_params=_parameters(points, metric)).fit(points)
+        return index.set_params(metric=metric, metric_params=parameters).fit(points)
     if isinstance(points, np.ndarray) and points.shape[1] <= _TREE_DIMENSIONS:
         return index.set_params(algorithm="kd_tree").fit(points)
     if not _cancels(index.set_params(algorithm="brute").fit(points), points):

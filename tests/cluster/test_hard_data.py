@@ -109,3 +109,11 @@ def test_repeated_rows_can_be_drawn():
     model = fb.KHarmonicKMeans(3, random_state=0).fit(points)
     ax = fb.plot.clusters(model.graph_, model.labels_, positions=points[:, :2], ax=Figure().add_subplot())
     np.testing.assert_array_equal(ax.collections[0].get_offsets(), points[model.graph_.vertices, :2])
+
+
+def test_mahalanobis_neighbors_are_those_of_whitened_points():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(12_000, 5)) @ rng.normal(size=(5, 5))
+    whitened = points @ np.linalg.cholesky(np.linalg.inv(np.cov(points.T)))
+    found = fb.KHarmonicKMeans(1, metric="mahalanobis", refine=False, n_jobs=4).fit(points).graph_
+    assert (found.adjacency != fb.KHarmonicKMeans(1, refine=False).fit(whitened).graph_.adjacency).nnz == 0
