@@ -23,6 +23,7 @@ from fastbiharm.measures._embed import coordinates, rows_alone
 from fastbiharm.measures._job import NOTHING, Job
 from fastbiharm.methods._policy import Choice
 from fastbiharm.methods._sketch import Sketch
+from fastbiharm.problem._fields import Spectrum
 from fastbiharm.results import Report
 
 _DENSE_UP_TO = 600  # vertices
@@ -167,7 +168,7 @@ class KHarmonicKMeans(GraphClusterer):
         self.report_ = modes.report
         vectors = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, count))
         kmeans, adjacency = self._kmeans(members, seed), _within(graph.adjacency, members)
-        labels, classical = kmeans(vectors, count), kmeans(_spectral.classical_rows(modes, count), count)
+        labels, classical = kmeans(vectors, count), _classical(modes, count, kmeans)
         if self._copies() is not None:
             adjacency = adjacency + sp.diags_array(self._volume_of_copies()[members])
         yield _Part(members, classical if _is_far_sparser(classical, labels, adjacency) else labels, vectors)
@@ -191,8 +192,7 @@ class KHarmonicKMeans(GraphClusterer):
             partitioner = self._partitioner(adjacency, members, damped, seed)
             labels = partitioner.refined(vectors, count)
             if count is not None:  # modularity would rather halve a dense cluster than part a sparse one from it
-                once = replace(partitioner.kmeans, n_init=1)  # a cut that is so much sparser is easy to find
-                classical = once(_spectral.classical_rows(modes, count), count, is_rough=True)
+                classical = _classical(modes, count, partitioner.kmeans)
                 is_even = np.bincount(classical, minlength=count).min() >= _LEAST_SIZE * len(members) / count
                 labels = classical if is_even and _is_far_sparser(classical, labels, partitioner.adjacency) else labels
             yield _Part(members, labels, vectors)
@@ -225,6 +225,11 @@ class KHarmonicKMeans(GraphClusterer):
 
     def _partitioner(self, adjacency: sp.csr_array, members: np.ndarray, vectors: np.ndarray, seed: int) -> Partitioner:
         return Partitioner(_within(adjacency, members), vectors, self._kmeans(members, seed), adjacency.sum())
+
+
+def _classical(modes: Spectrum, count: int, kmeans: KMeansRuns) -> np.ndarray:
+    """From one rough run, since it counts only where its cut is plain to see."""
+    return replace(kmeans, n_init=1)(_spectral.classical_rows(modes, count), count, is_rough=True)
 
 
 def _is_far_sparser(labels: np.ndarray, rival: np.ndarray, adjacency: sp.csr_array) -> bool:
