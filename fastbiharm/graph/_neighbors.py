@@ -24,6 +24,8 @@ _EUCLIDEAN = ("euclidean", "l2", "minkowski", "cosine")  # `placed` turns cosine
 _FOR_SPARSE = (*_EUCLIDEAN, "manhattan", "cityblock", "l1")
 # A kd-tree breaks ties the way the paper's graphs do, but in many dimensions brute force is far faster.
 _TREE_DIMENSIONS = 32
+_PAPER_LEAF = 30  # points; it decides those ties too
+_QUICK_LEAF = 15  # a fifth faster in the plane
 _SAMPLE = 64  # points
 _HARMLESS = 1e-8  # rounding, relative to the squared distance of a neighbour
 _DENSE_MARGIN = 4
@@ -54,7 +56,7 @@ def knn_graph(X: Features, n_neighbors: int, *, metric: Metric = "euclidean") ->
     if metric == "precomputed":
         return unweighted(nearest_listed(points, n_neighbors, is_among_themselves=True))
     points = placed(points, metric, offset_of(points, metric))
-    return unweighted(nearest(searcher(points, n_neighbors, metric)))
+    return unweighted(nearest(searcher(points, n_neighbors, metric, leaf_size=_PAPER_LEAF)))
 
 
 def offset_of(points: Points, metric: Metric) -> sp.csr_array | None:
@@ -80,7 +82,9 @@ def placed(points: Points, metric: Metric, offset: sp.csr_array | None) -> Point
     return points
 
 
-def searcher(points: Points, n_neighbors: int, metric: Metric, rows: np.ndarray | None = None) -> "NearestNeighbors":
+def searcher(
+    points: Points, n_neighbors: int, metric: Metric, rows: np.ndarray | None = None, leaf_size: int = _QUICK_LEAF
+) -> "NearestNeighbors":
     """The quickest search whose rounding does not decide the neighbours; among some `rows`, or all."""
     from sklearn.neighbors import NearestNeighbors
 
@@ -93,7 +97,7 @@ def searcher(points: Points, n_neighbors: int, metric: Metric, rows: np.ndarray 
     if metric not in _EUCLIDEAN:
         return index.set_params(metric=metric, metric_params=parameters).fit(points)
     if isinstance(points, np.ndarray) and points.shape[1] <= _TREE_DIMENSIONS:
-        return index.set_params(algorithm="kd_tree").fit(points)
+        return index.set_params(algorithm="kd_tree", leaf_size=leaf_size).fit(points)
     if not _cancels(index.set_params(algorithm="brute").fit(points), points):
         return index
     # With unit variances this is the Euclidean distance, but taken from differences.
