@@ -34,6 +34,10 @@ def other_jobs():
             fb.embed(solver, n_components=16, rng=0)
             fb.KHarmonicKMeans(3, affinity="precomputed", random_state=0).fit(solver)
             fb.distances(solver, [(0, 99)], 1)
+        is_weak = (plain.edges >= plain.n_vertices // 2).any(axis=1)
+        halves = fb.Graph.from_edges(plain.edges, np.where(is_weak, 1e-8, 1))  # which takes float64
+        fb.edge_centrality(halves, kind="deletion", method=fb.Sketch(16), rng=0)
+        fb.embed(halves, n_components=16, rng=0)
         fb.lowest_eigenpairs(plain, 2)
         fb.edge_centrality(plain, 0.5, method=fb.Sketch(16), rng=0)
         fb.edge_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
