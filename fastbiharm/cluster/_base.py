@@ -122,11 +122,13 @@ class GraphEstimator(Versioned, BaseEstimator):
         """How many rows each vertex stands for."""
         return None if self._vertex_of is None else np.bincount(self._vertex_of)
 
-    def _volume_of_copies(self) -> np.ndarray:
+    def _volume_of_copies(self) -> np.ndarray | None:
         """What edges among its copies would add to each degree. Without that, a remote crowd is one outlier."""
         copies, graph = self._copies(), self.graph_
+        if copies is None:
+            return None
         mean_degree = 2 * graph.weights.sum() / graph.n_vertices
-        return np.zeros(graph.n_vertices) if copies is None else (copies - 1) * mean_degree
+        return (copies - 1) * mean_degree
 
     def _seed(self) -> int:
         """Unlike scikit-learn, None draws fresh entropy and leaves NumPy's global state alone."""

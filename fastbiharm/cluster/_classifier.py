@@ -91,7 +91,8 @@ class KHarmonicClassifier(ClassifierMixin, GraphEstimator):
         with self._threads():
             source = self._fit_graph(X, n_groups=max(n_classes, 1), is_scaled=True)
         votes = self._votes(given, list(y) if isinstance(y, Mapping) else None)
-        mass = "degree" if self._copies() is None else self.graph_.adjacency.sum(axis=1) + self._volume_of_copies()
+        volume = self._volume_of_copies()
+        mass = "degree" if volume is None else self.graph_.adjacency.sum(axis=1) + volume
         if (mended := with_firm_links(self.graph_)) is not self.graph_:
             source = mended
         with Job.start(source, mass=mass, rng=0, n_jobs=self.n_jobs) as job:

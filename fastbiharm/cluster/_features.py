@@ -68,14 +68,10 @@ def edges(points: Points, metric: Metric, arcs: sp.csr_array, n_groups: int | No
     if is_scaled:
         near = graph_of_symmetric(_scaled.similarities(leading_arcs) + _scaled.ties(leader))
     else:
-        near = unweighted(_as_ones(arcs) + _as_ones(leading_arcs))
+        near = unweighted(arcs, leading_arcs)
     pairs, lengths = links(points, metric, near.components, 1 if is_scaled else n_groups or near.n_vertices)
     weights = _scaled.link_weights(lengths, n_groups or 1) if is_scaled else np.ones(len(pairs))
     return Edges(np.r_[edges_of(near).ends, pairs].astype(np.int32), np.r_[near.weights, weights])
-
-
-def _as_ones(arcs: sp.csr_array) -> sp.csr_array:
-    return sp.csr_array((np.ones(arcs.nnz), arcs.indices, arcs.indptr), arcs.shape)
 
 
 def _without_near_copies(points: Points, metric: Metric, arcs: sp.csr_array, n_groups: int) -> Thinned:

@@ -169,8 +169,8 @@ class KHarmonicKMeans(GraphClusterer):
         vectors = _spectral.unit_rows(modes, job.k, _spectral.eigenvalue(modes, count))
         kmeans, adjacency = self._kmeans(members, seed), _within(graph.adjacency, members)
         labels, classical = kmeans(vectors, count), _classical(modes, count, kmeans)
-        if self._copies() is not None:
-            adjacency = adjacency + sp.diags_array(self._volume_of_copies()[members])
+        if (volume := self._volume_of_copies()) is not None:
+            adjacency = adjacency + sp.diags_array(volume[members])
         yield _Part(members, classical if _is_far_sparser(classical, labels, adjacency) else labels, vectors)
 
     def _of_network(self, pieces: Pieces, seed: int) -> Iterator[_Part]:

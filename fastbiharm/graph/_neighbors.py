@@ -1,6 +1,7 @@
 """Nearest-neighbour graphs of feature vectors."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -138,9 +139,11 @@ def nearest_listed(distances: Points, n_neighbors: int, *, is_among_themselves: 
     return sp.csr_array((values[order].astype(float), columns[order], starts), shape=distances.shape)
 
 
-def unweighted(arcs: sp.csr_array) -> Graph:
-    ones = sp.csr_array((np.ones(arcs.nnz), arcs.indices.copy(), arcs.indptr), arcs.shape)
-    return graph_of_symmetric(ones.maximum(ones.T))
+def unweighted(*arcs: sp.csr_array) -> Graph:
+    """An edge wherever any of these has an arc, even one of length zero."""
+    ones = (sp.csr_array((np.ones(each.nnz), each.indices.copy(), each.indptr), each.shape) for each in arcs)
+    joined = reduce(sp.csr_array.maximum, ones)
+    return graph_of_symmetric(joined.maximum(joined.T))
 
 
 def graph_of_symmetric(matrix: sp.csr_array) -> Graph:

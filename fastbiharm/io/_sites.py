@@ -85,7 +85,7 @@ def _by_label(graph: Graph, data: bytes, options: Options) -> Sites:
     options = naming_vertices_of(graph, options)
     is_vertex = options.is_vertex
     assert is_vertex is not None
-    table = PlainTable.read(data, options, is_vertex)
+    table = PlainTable.read(data, options)
     first = table.rows[0].cells
     has_words = len(first) > 1 and not any(map(is_number, first[1:]))
     if (has_words and table.has_words_above_numbers()) or (_names.plain(first[0]) in _IDS and not is_vertex(first[0])):

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
 from fastbiharm.errors import ConvergenceError
-from fastbiharm.linalg._blocks import Csr, new_block
+from fastbiharm.linalg._blocks import WIDTH, Csr, new_block
 from fastbiharm.linalg._pattern import Pattern
 from fastbiharm.linalg._solver import Solver, Workload
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FLOAT32_SPREAD = 1e7  # of weights and masses, from which float32 cannot add the least to the largest
 _LEAST_FLOAT32_DEGREE = 1e-11  # variances are fourth powers, and the rest of the graph's would underflow
 _FEW_VERTICES = 0.01  # of all, since a solve is verified up to the 99th percentile
-_FEW_EDGES = 16  # whose values drown behind a weak link; one more block recovers them
+_FEW_EDGES = WIDTH  # whose values drown behind a weak link; one more block recovers them
 _REMEMBERED = 8  # pieces of set-up
 _BYTES_PER_EDGE_IN_BLOCKS = 80  # with the rest of a job, that stays under 300
 _SMALL_BYTES = 2**26  # that blocks may take on any graph

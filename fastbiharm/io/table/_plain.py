@@ -1,6 +1,5 @@
 """Tables that are no graph: values at vertices, sites on a map, and features of points."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +21,9 @@ class PlainTable:
     decimal: str | None
 
     @classmethod
-    def read(cls, data: bytes, options: Options, is_one_cell: Callable[[str], bool] = lambda _: False) -> "PlainTable":
-        """As yet without a header. `is_one_cell` knows labels such as "New York", whose spaces part nothing."""
+    def read(cls, data: bytes, options: Options) -> "PlainTable":
+        """As yet without a header. The spaces in a known label, such as "New York", part nothing."""
+        is_one_cell = options.is_vertex or (lambda _: False)
         is_workbook = XLSX.magic is not None and XLSX.magic(data)
         text = sheet_text(data) if is_workbook else _source.decode(data, options.encoding)
         with _cells.long_cells():
