@@ -18,6 +18,7 @@ from fastbiharm._support import workers
 from fastbiharm.linalg import _kron
 from fastbiharm.linalg._blocks import Csr
 from fastbiharm.linalg._kron import Reduction, Substitution
+from fastbiharm.linalg.multigrid import _thinning
 from fastbiharm.linalg.multigrid._aggregation import Aggregates, aggregates
 from fastbiharm.linalg.multigrid._smoother import Smoother
 
@@ -49,33 +50,58 @@ class Level(NamedTuple):
         return len(self.parent)
 
 
+class _Coarsening(NamedTuple):
+    """What a level is laid out from."""
+
+    matrix: Csr
+    ground: np.ndarray
+    diagonal: np.ndarray
+    group: np.ndarray
+    members: Csr
+    below: Reduction  # of the network of aggregates
+
+
 def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
     """The levels for what a reduction has left."""
     is_even = spread <= _EVEN_SPREAD
     budget = (_MAX_COMPLEXITY if is_even else _MAX_UNEVEN_COMPLEXITY) * core.matrix.n_entries
-    laying_out: list[workers.Task] = []
-    systems: list[tuple[Csr, np.ndarray]] = []
+    steps: list[_Coarsening] = []
+    laying_out: dict[int, workers.Task[Level]] = {}  # by depth; levels that may be thinned must wait for those below
     n_over_corrected = 0
     while len(core.kept):
         workers.checkpoint()
-        matrix, ground = core.matrix, core.ground
-        is_first = not laying_out
+        matrix, ground, depth = core.matrix, core.ground, len(steps)
         degree = matrix.row_sums()
         budget -= matrix.n_entries
-        coarse = _coarsened(matrix, degree, budget / 2, may_skip=is_even and is_first)
-        if _is_mesh_like(matrix, coarse.matrix):
-            coarse.matrix.weights[:] /= _FIRST_OVER_CORRECTION if is_first else _OVER_CORRECTION
+        coarse = _coarsened(matrix, degree, budget / 2, may_skip=is_even and depth == 0)
+        is_mesh_like = _is_mesh_like(matrix, coarse.matrix)
+        if is_mesh_like:
+            coarse.matrix.weights[:] /= _OVER_CORRECTION if depth else _FIRST_OVER_CORRECTION
             n_over_corrected += 1
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
-        arguments = matrix, degree, ground, coarse.group, coarse.members, core, dtype, is_first
-        laying_out.append(workers.Task(_level, *arguments, size=matrix.n_entries))
-        systems.append((matrix, ground))
-    levels = [task.result() for task in reversed(laying_out)][::-1]
-    if _OVER_CORRECTION**n_over_corrected > 2:
-        for depth in _revisited([matrix.n_entries for matrix, _ in systems]):
-            matrix, ground = systems[depth]
-            levels[depth] = levels[depth]._replace(revisit=(matrix.astype(dtype), ground))
-    return levels
+        steps.append(_Coarsening(matrix, ground, degree + ground, coarse.group, coarse.members, core))
+        if is_mesh_like or depth == 0:
+            laying_out[depth] = workers.Task(_level, steps[depth], dtype, depth, size=matrix.n_entries)
+
+    twice = _revisited([step.matrix.n_entries for step in steps]) if _OVER_CORRECTION**n_over_corrected > 2 else ()
+    waiting = [depth for depth in range(len(steps)) if depth not in laying_out]
+    remoteness = _remoteness(steps, waiting[0]) if waiting and not twice else {}  # a second visit needs the true matrix
+    levels = workers.each(lambda depth: _level(steps[depth], dtype, depth, remoteness.get(depth)), waiting)
+    by_depth = dict(zip(waiting, levels, strict=True))
+    by_depth |= {depth: task.result() for depth, task in reversed(laying_out.items())}
+    for depth in twice:
+        by_depth[depth] = by_depth[depth]._replace(revisit=(steps[depth].matrix.astype(dtype), steps[depth].ground))
+    return [by_depth[depth] for depth in range(len(steps))]
+
+
+def _remoteness(steps: list[_Coarsening], top: int) -> dict[int, np.ndarray]:
+    """Of the vertices at each depth from `top` on."""
+    found = {len(steps): np.empty(0)}
+    for depth in reversed(range(top, len(steps))):
+        step = steps[depth]
+        of_aggregates = _thinning.remoteness(step.below, found[depth + 1])
+        found[depth] = np.maximum(of_aggregates.take(step.group), 1 / step.diagonal)
+    return found
 
 
 def _revisited(entries: list[int]) -> range:
@@ -91,21 +117,16 @@ def _revisited(entries: list[int]) -> range:
     return next(twice for twice in choices if work(twice) <= _MOST_REVISITING * work(range(0)))
 
 
-def _level(
-    matrix: Csr,
-    degree: np.ndarray,
-    ground: np.ndarray,
-    group: np.ndarray,
-    members: Csr,
-    below: Reduction,
-    dtype: DTypeLike,
-    is_first: bool,
-) -> Level:
+def _level(step: _Coarsening, dtype: DTypeLike, depth: int, remoteness: np.ndarray | None = None) -> Level:
+    matrix, ground, diagonal, group, members, below = step
+    if remoteness is not None:
+        matrix = _thinning.thinned(matrix, remoteness)
+        diagonal = matrix.row_sums() + ground
     n_aggregates = members.n_rows
     rows = np.empty(n_aggregates, np.uint32)
     rows[np.concatenate([below.gone, below.kept])] = np.arange(n_aggregates, dtype=np.uint32)
     return Level(
-        smoother=Smoother(matrix, degree + ground, group, members, rows, dtype, keeps_b=is_first),
+        smoother=Smoother(matrix, diagonal, group, members, rows, dtype, keeps_b=depth == 0),
         n_aggregates=n_aggregates,
         elimination=_kron.substitution(below, rows, dtype),
         parent=_kron.heirs(below, n_aggregates).take(group),
