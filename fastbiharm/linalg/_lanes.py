@@ -24,6 +24,7 @@ intrinsic: Any = extending.intrinsic  # callers see other signatures than the de
 Values = list[ir.Value]
 Definition = tuple[Signature, Callable[..., ir.Value]] | None  # None declines these types
 LINE = 8  # float64 values in a cache line
+_BYTES_AHEAD = 20 * 2**10  # the more, the better they hide the latency of memory, while the first cache holds them
 _INDEX = ir.IntType(32)
 
 
@@ -192,6 +193,16 @@ def like(_: object, block: types.Array, value: Lanes) -> Definition:
         return convert(args[1], context.get_value_type(signature.return_type))
 
     return Lanes(block.dtype)(block, value), emit
+
+
+@intrinsic
+def rows_ahead(_: object, block: types.Array) -> Definition:
+    """How far ahead to fetch, in a loop that does little else than read rows at random."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        return context.get_constant(types.uint64, 8 * _BYTES_AHEAD // (WIDTH * block.dtype.bitwidth))
+
+    return types.uint64(block), emit
 
 
 @inlined_kernel

@@ -7,10 +7,9 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import Kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Step
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import like, load, store, weight_at, zero
+from fastbiharm.linalg._lanes import like, load, rows_ahead, store, weight_at, zero
 
 _ROW_SIZE = 4  # entries of a matrix that take as long as a row of a block
-_AHEAD = 128  # entries; enough loads are then under way to hide the latency of memory
 
 
 def over_rows(block: Array) -> Loop:
@@ -39,14 +38,14 @@ def _multiply(chunk: Chunk, a: Csr, ground: Array, x: Array, out: Array, sums: A
     for i in range(*bounds(chunk)):
         here = load(x, i)
         current = (ground[i] if len(ground) else 0.0) * here
-        twice_spent = 2 * current * here
+        twice_spent, other_part = 2 * current * here, zero(x)  # they take turns, so no product waits for the last
         for p in short_range(indptr[i], indptr[i + 1]):
-            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
+            prefetch(x, indices[min(p + rows_ahead(x), last)])
             drop = here - load(x, indices[p])
             flow = weights[p] * drop if len(weights) else drop
             current += flow
-            twice_spent += flow * drop
-        energy += like(sums, twice_spent)
+            twice_spent, other_part = other_part, twice_spent + flow * drop
+        energy += like(sums, twice_spent + other_part)
         if len(out):
             store(out, i, current)
     store(sums[chunk.number], 0, 0.5 * energy)
@@ -65,7 +64,7 @@ def _residual(chunk: Chunk, a: Csr, ground: Array, b: Array, x: Array, factor: f
         here = load(x, i)
         rest = load(b, i) - (ground[i] if len(ground) else 0.0) * here
         for p in short_range(indptr[i], indptr[i + 1]):
-            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
+            prefetch(x, indices[min(p + rows_ahead(x), last)])
             rest -= weight_at(weights, p) * (here - load(x, indices[p]))
         store(out, i, like(out, factor * rest))
 

@@ -15,11 +15,10 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Step
 from fastbiharm.linalg._blocks import Rows, running_total
-from fastbiharm.linalg._lanes import load, store, weight_at, zero
+from fastbiharm.linalg._lanes import load, rows_ahead, store, weight_at, zero
 
 _GROUP = 4  # entries; two are as fast on networks and slower on meshes, and eight are mostly padding
-_AHEAD = 192  # entries; enough loads are then under way to hide the latency of memory
-_STREAM_AHEAD = 4 * _AHEAD  # in the matrix itself, which the processor does not fetch far enough ahead
+_STREAM_AHEAD = 1024  # entries of the matrix itself, which the processor does not fetch far enough ahead
 
 
 class Triangle(NamedTuple):
@@ -50,7 +49,7 @@ class Sweep:
         lengths = triangle.matrix.stop - triangle.matrix.start + np.uint32(len(triangle.sources) > 0)
         cuts = running_total(np.maximum((lengths + np.uint32(_GROUP - 1)) // np.uint32(_GROUP), 1), np.int64)
         count = cuts[-1]
-        columns = np.empty(_GROUP * count + _AHEAD, np.uint32)  # fetching ahead may point anywhere
+        columns = np.empty(_GROUP * count + _STREAM_AHEAD, np.uint32)  # fetching ahead may point anywhere
         self._groups = _Groups(np.empty(count, np.uint32), columns, np.empty(_GROUP * count, dtype))
         if is_reversed:
             np.subtract(count, cuts, out=cuts)
@@ -90,7 +89,7 @@ def _sweep(chunk: Chunk, a: _Groups, block: Array) -> None:
     """Each group stores the sum of its row so far. Only a row's first group reads the row's old value."""
     begin, end = bounds(chunk)
     targets, columns, weights = a
-    total, previous = zero(block), np.int64(-1)
+    total, previous, ahead = zero(block), np.int64(-1), rows_ahead(block)
     for group in range(np.uint64(begin), np.uint64(end)):
         first, part = np.uint64(_GROUP) * group, zero(block)
         prefetch(targets, group + np.uint64(_STREAM_AHEAD))
@@ -98,7 +97,7 @@ def _sweep(chunk: Chunk, a: _Groups, block: Array) -> None:
         prefetch(weights, first + np.uint64(_STREAM_AHEAD))
         for lane in range(_GROUP):
             p = first + np.uint64(lane)
-            prefetch(block, columns[p + np.uint64(_AHEAD)])
+            prefetch(block, columns[p + ahead])
             part += weights[p] * load(block, columns[p])
         total = np.float32(targets[group] == previous) * total + part
         previous = np.int64(targets[group])

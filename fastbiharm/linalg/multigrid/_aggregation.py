@@ -73,12 +73,13 @@ def _relax(chunk: Chunk, a: Csr, degree: Array, old: int, new: int, x: Array) ->
     indptr, indices, weights = a
     last = np.uint64(len(indices) - 1)
     for i in range(begin, end):
-        pull, scale = zero(x), 1 / degree[i]
+        pull, other_part, scale = zero(x), zero(x), 1 / degree[i]
         for p in short_range(indptr[i], indptr[i + 1]):
             prefetch(x, old + indices[min(p + np.uint64(_AHEAD), last)])
             is_relaxed = np.uint64(indices[p] - begin) < np.uint64(i - begin)
-            pull += (scale * weight_at(weights, p)) * load(x, chosen(is_relaxed, new, old) + indices[p])
-        store(x, new + i, pull)
+            row = load(x, chosen(is_relaxed, new, old) + indices[p])
+            pull, other_part = other_part, pull + (scale * weight_at(weights, p)) * row
+        store(x, new + i, pull + other_part)
 
 
 @lean_kernel

@@ -151,7 +151,7 @@ def _fill_restriction(
     slot = scratch[chunk.seat]
     stop = np.uint64(out.start[begin])
     for group in range(begin, end):
-        start = stop
+        start = listed = stop
         for r in short_range(members.indptr[group], members.indptr[group + 1]):
             i = members.indices[r]
             ahead = a.indptr[members.indices[min(r + _MEMBERS_AHEAD, len(members.indices) - 1)]]
@@ -159,8 +159,10 @@ def _fill_restriction(
             prefetch(a.weights, ahead)
             prefetch(leads, ahead)
             for p in short_range(a.indptr[i], a.indptr[i + 1]):
-                if leads[p] >= 0:
-                    stop = _add(out, start, stop, slot, a.indices[p], weight_at(a.weights, p))
-            if loops[i] > 0:
-                stop = _add(out, start, stop, slot, np.uint32(i), loops[i])
+                out.indices[listed], out.weights[listed] = a.indices[p], weight_at(a.weights, p)
+                listed += np.uint64(leads[p] >= 0)
+            out.indices[listed], out.weights[listed] = i, loops[i]
+            listed += np.uint64(loops[i] > 0)
+        for p in short_range(start, listed):
+            stop = _add(out, start, stop, slot, out.indices[p], out.weights[p])
         out.start[group], out.stop[group] = start, stop

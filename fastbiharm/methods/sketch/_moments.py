@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
-from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm._support.loops import Loop
 from fastbiharm.linalg._blocks import WIDTH, zero_block
 from fastbiharm.linalg._lanes import load, magnitude, store, unzipped
 from fastbiharm.methods.sketch._probes import Identity, Round
@@ -26,9 +26,6 @@ _WIDENING = 3.5  # error bars grow by this over the probes, about as Student's t
 _USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
 _LEAST_LOG = -600  # of a value in the common unit
 _AHEAD = 128  # values
-_N_PAIRS = WIDTH // 2
-_N_LEAVES = _N_SUMS * _N_PAIRS  # rows of terms for 16 values, which are added pairwise until a row is left for each sum
-_N_NODES = 2 * _N_LEAVES - _N_SUMS
 
 
 class Block(NamedTuple):
@@ -45,8 +42,12 @@ class Block(NamedTuple):
         return sums
 
     def add_to(self, totals: tuple[Array, ...], factors: Array) -> None:
-        tree = Scratch((_N_NODES, WIDTH), self.rows.dtype)
-        Loop.even(len(totals[0]), row_size=4 * WIDTH).run(_reduce, *self, factors, totals, scratch=tree)
+        n_full, n_left = divmod(len(self.first), WIDTH)
+        Loop.even(n_full, row_size=4 * WIDTH).run(_reduce, *self, factors, totals)
+        if n_left:
+            first, second = (np.resize(ends[n_full * WIDTH :], min(WIDTH * len(ends), WIDTH)) for ends in self[1:3])
+            last = tuple(each[n_full:] for each in totals)
+            Loop.even(1).run(_reduce, self.rows, first, second, self.scale, factors, last)
 
 
 def _zeros(n_sums: int, count: int, dtype: DTypeLike) -> Array:
@@ -145,7 +146,11 @@ class Moments:
 @inlined_kernel
 def difference(z: Array, first: Array, second: Array, i: int) -> Any:
     """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
-    ahead = min(np.uint64(i) + np.uint64(_AHEAD), np.uint64(len(first) - 1))
+    return _difference(z, first, second, i, min(np.uint64(i) + np.uint64(_AHEAD), np.uint64(len(first) - 1)))
+
+
+@inlined_kernel
+def _difference(z: Array, first: Array, second: Array, i: int, ahead: int) -> Any:
     prefetch(z, first[ahead])
     if len(second) == 0:
         return load(z, first[i])
@@ -153,28 +158,45 @@ def difference(z: Array, first: Array, second: Array, i: int) -> Any:
     return load(z, first[i]) - load(z, second[i])
 
 
+@inlined_kernel
+def _terms(y: Any, next_y: Any) -> tuple:
+    """Of the three sums, for two values."""
+    one, other = unzipped(magnitude(y), magnitude(next_y))
+    gap = one - other
+    change = gap * (one + other)
+    return one * one + other * other, change * change, gap * gap
+
+
+@inlined_kernel
+def _merged(left: tuple, right: tuple) -> tuple:
+    """Half as many terms for each of twice as many values."""
+    a, b, c = unzipped(left[0], right[0]), unzipped(left[1], right[1]), unzipped(left[2], right[2])
+    return a[0] + a[1], b[0] + b[1], c[0] + c[1]
+
+
+@inlined_kernel
+def _four(z: Array, first: Array, second: Array, scale: float, i: int, ahead: int) -> tuple:
+    a = scale * _difference(z, first, second, i, ahead)
+    b = scale * _difference(z, first, second, i + np.uint64(1), ahead + np.uint64(1))
+    c = scale * _difference(z, first, second, i + np.uint64(2), ahead + np.uint64(2))
+    d = scale * _difference(z, first, second, i + np.uint64(3), ahead + np.uint64(3))
+    return _merged(_terms(a, b), _terms(c, d))
+
+
 @lean_kernel
-def _reduce(
-    chunk: Chunk, z: Array, first: Array, second: Array, scale: float, factors: Array, out: tuple, scratch: Array
-) -> None:
+def _reduce(chunk: Chunk, z: Array, first: Array, second: Array, scale: float, factors: Array, out: tuple) -> None:
     """Sixteen values at a time, so that their sums over the lanes share their shuffles."""
-    tree, last = scratch[chunk.seat], len(first) - 1
+    last = len(first) // WIDTH - 1
     for row in range(*bounds(chunk)):
-        for pair in range(_N_PAIRS):
-            i = WIDTH * row + 2 * pair
-            y = difference(z, first, second, np.uint64(min(i, last)))
-            next_y = difference(z, first, second, np.uint64(min(i + 1, last)))
-            one, other = unzipped(magnitude(scale * y), magnitude(scale * next_y))
-            gap = one - other
-            change = gap * (one + other)
-            store(tree, pair, one * one + other * other)
-            store(tree, _N_PAIRS + pair, change * change)
-            store(tree, 2 * _N_PAIRS + pair, gap * gap)
-        for node in range(_N_NODES - _N_LEAVES):
-            even, odd = unzipped(load(tree, 2 * node), load(tree, 2 * node + 1))
-            store(tree, _N_LEAVES + node, even + odd)
-        for i in range(_N_SUMS):
-            store(out[i], row, load(out[i], row) + factors[i] * load(tree, _N_NODES - _N_SUMS + i))
+        i, ahead = np.uint64(WIDTH * row), np.uint64(WIDTH * min(row + _AHEAD // WIDTH, last))
+        a = _four(z, first, second, scale, i, ahead)
+        b = _four(z, first, second, scale, i + np.uint64(4), ahead + np.uint64(4))
+        c = _four(z, first, second, scale, i + np.uint64(8), ahead + np.uint64(8))
+        d = _four(z, first, second, scale, i + np.uint64(12), ahead + np.uint64(12))
+        sums = _merged(_merged(a, b), _merged(c, d))
+        for j in range(_N_SUMS):
+            prefetch(out[j], row + 16)
+            store(out[j], row, load(out[j], row) + factors[j] * sums[j])
 
 
 @lean_kernel
