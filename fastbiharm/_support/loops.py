@@ -55,8 +55,10 @@ class Loop(NamedTuple):
             return cls.even(n_rows, row_size=0)
         sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
         before = indptr.take(sample) + _ROW_COST * sample
-        cuts = np.interp(np.linspace(before[0], before[-1], count + 1), before, sample).round().astype(np.int64)
-        return cls.of_cuts(cuts[np.diff(cuts, prepend=-1) > 0], size)
+        cuts = np.interp(before[0] + np.arange(count + 1) * (size / count), before, sample).round().astype(np.int64)
+        is_filled = cuts[:-1] < cuts[1:]
+        begins, ends = cuts[:-1][is_filled], cuts[1:][is_filled]
+        return cls(begins, ends, np.array([len(begins)]), size)
 
     @classmethod
     def of_stages(cls, stages: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Loop":
