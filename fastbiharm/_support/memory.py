@@ -1,5 +1,6 @@
 """How much memory a job may use, and refusing one that needs more."""
 
+import mmap
 import sys
 import time
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike
 from fastbiharm.errors import TooLargeError
 
 _LINE = 64  # bytes
+_LEAST_LASTING = 2**18  # a huge page
 _ALWAYS_FITS = 32 * 2**20
 _READINGS_PER_SECOND = 100  # at most; one takes as long as a small call does, and memory fills slowly
 _NO_LIMIT = 2**60  # version 1 writes a number above this where version 2 writes "max"
@@ -24,6 +26,22 @@ def aligned(count: int, dtype: DTypeLike) -> np.ndarray:
     flat = np.empty(count + _LINE, dtype)
     start = -flat.ctypes.data % _LINE // flat.itemsize
     return flat[start : start + count]
+
+
+def lasting(count: int, dtype: DTypeLike) -> np.ndarray:
+    """An uninitialised vector on pages of its own, for what outlives the temporary arrays that it is made from.
+
+    On the heap it would lie between those, and leave holes that no block fits in.
+    """
+    n_bytes = int(count) * np.dtype(dtype).itemsize
+    if n_bytes < _LEAST_LASTING or sys.platform != "linux":
+        return np.empty(count, dtype)
+    try:
+        pages = mmap.mmap(-1, n_bytes, mmap.MAP_PRIVATE)
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    except OSError:  # there are no huge pages, or there is no memory, which NumPy will say
+        return np.empty(count, dtype)
+    return np.frombuffer(pages, dtype)
 
 
 def available() -> float:

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Step
+from fastbiharm._support.memory import lasting
 from fastbiharm.linalg._blocks import Rows, running_total
 from fastbiharm.linalg._lanes import load, rows_ahead, store, weight_at, zero
 
@@ -49,8 +50,8 @@ class Sweep:
         lengths = triangle.matrix.stop - triangle.matrix.start + np.uint32(len(triangle.sources) > 0)
         cuts = running_total(np.maximum((lengths + np.uint32(_GROUP - 1)) // np.uint32(_GROUP), 1), np.int64)
         count = cuts[-1]
-        columns = np.empty(_GROUP * count + _STREAM_AHEAD, np.uint32)  # fetching ahead may point anywhere
-        self._groups = _Groups(np.empty(count, np.uint32), columns, np.empty(_GROUP * count, dtype))
+        columns = lasting(_GROUP * count + _STREAM_AHEAD, np.uint32)  # fetching ahead may point anywhere
+        self._groups = _Groups(lasting(count, np.uint32), columns, lasting(_GROUP * count, dtype))
         if is_reversed:
             np.subtract(count, cuts, out=cuts)
             self._loop = Loop(cuts[loop.ends], cuts[loop.begins], loop.stage_ends).backwards()

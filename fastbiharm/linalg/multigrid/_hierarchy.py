@@ -68,6 +68,10 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
     steps: list[_Coarsening] = []
     laying_out: dict[int, workers.Task[Level]] = {}  # by depth; levels that may be thinned must wait for those below
     n_over_corrected = 0
+
+    def laid_out(depth: int, remoteness: np.ndarray | None) -> workers.Task[Level]:
+        return workers.Task(_level, steps[depth], dtype, depth, remoteness, size=steps[depth].matrix.n_entries)
+
     while len(core.kept):
         workers.checkpoint()
         matrix, ground, depth = core.matrix, core.ground, len(steps)
@@ -81,17 +85,17 @@ def build(core: Reduction, dtype: DTypeLike, spread: float) -> list[Level]:
         core = _kron.reduce(coarse.matrix, np.bincount(coarse.group, ground))
         steps.append(_Coarsening(matrix, ground, degree + ground, coarse.group, coarse.members, core))
         if is_mesh_like or depth == 0:
-            laying_out[depth] = workers.Task(_level, steps[depth], dtype, depth, size=matrix.n_entries)
+            laying_out[depth] = laid_out(depth, None)
 
     twice = _revisited([step.matrix.n_entries for step in steps]) if _OVER_CORRECTION**n_over_corrected > 2 else ()
     waiting = [depth for depth in range(len(steps)) if depth not in laying_out]
     remoteness = _remoteness(steps, waiting[0]) if waiting and not twice else {}  # a second visit needs the true matrix
-    levels = workers.each(lambda depth: _level(steps[depth], dtype, depth, remoteness.get(depth)), waiting)
-    by_depth = dict(zip(waiting, levels, strict=True))
-    by_depth |= {depth: task.result() for depth, task in reversed(laying_out.items())}
+    for depth in waiting:
+        laying_out[depth] = laid_out(depth, remoteness.get(depth))
+    levels = [laying_out[depth].result() for depth in reversed(range(len(steps)))][::-1]
     for depth in twice:
-        by_depth[depth] = by_depth[depth]._replace(revisit=(steps[depth].matrix.astype(dtype), steps[depth].ground))
-    return [by_depth[depth] for depth in range(len(steps))]
+        levels[depth] = levels[depth]._replace(revisit=(steps[depth].matrix.astype(dtype), steps[depth].ground))
+    return levels
 
 
 def _remoteness(steps: list[_Coarsening], top: int) -> dict[int, np.ndarray]:
@@ -117,7 +121,7 @@ def _revisited(entries: list[int]) -> range:
     return next(twice for twice in choices if work(twice) <= _MOST_REVISITING * work(range(0)))
 
 
-def _level(step: _Coarsening, dtype: DTypeLike, depth: int, remoteness: np.ndarray | None = None) -> Level:
+def _level(step: _Coarsening, dtype: DTypeLike, depth: int, remoteness: np.ndarray | None) -> Level:
     matrix, ground, diagonal, group, members, below = step
     if remoteness is not None:
         matrix = _thinning.thinned(matrix, remoteness)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from fastbiharm._support import workers
+from fastbiharm._support import memory, workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Scratch
@@ -56,7 +56,7 @@ class NearBiharmonic(ControlVariate):
     def known(self) -> Known:
         laplacian = self.laplacian
         at_hubs, edges = _by_hubs(laplacian)
-        part = np.empty(laplacian.m)
+        part = memory.lasting(laplacian.m, float)
         arguments = laplacian.matrix, laplacian.degree, 1 / laplacian.mass, self._c, self._own, at_hubs, edges, part
         at_hubs.loop.run(_known_part, *arguments, scratch=Scratch((laplacian.n,), np.float32))
         return Known(part)
