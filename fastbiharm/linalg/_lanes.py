@@ -200,7 +200,7 @@ def rows_ahead(_: object, block: types.Array) -> Definition:
     """How far ahead to fetch, in a loop that does little else than read rows at random."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        return context.get_constant(types.uint64, 8 * _BYTES_AHEAD // (WIDTH * block.dtype.bitwidth))
+        return context.get_constant(types.uint64, _BYTES_AHEAD // (WIDTH * np.dtype(block.dtype.name).itemsize))
 
     return types.uint64(block), emit
 

@@ -1,8 +1,8 @@
 """Thinning a coarse level for its smoother, by sampling edges as Spielman and Srivastava (2008) do.
 
 Aggregation merges few of a network's edges, so its coarse levels are dense. An edge is kept with a chance in proportion
-to its weight times its resistance, and its weight is divided by that chance. The resistances are guessed from the levels
-below. Those are made from all the edges, so whatever is drawn, the cycle stays positive definite.
+to its weight times its resistance, and its weight is divided by that chance. The resistances are guessed from the
+levels below. Those are made from all the edges, so whatever is drawn, the cycle stays positive definite.
 """
 
 import numpy as np

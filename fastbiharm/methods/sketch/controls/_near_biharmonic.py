@@ -14,7 +14,7 @@ from fastbiharm._support import memory, workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Scratch
-from fastbiharm.linalg._blocks import WIDTH, Csr
+from fastbiharm.linalg._blocks import ONES, WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._sorting import grouped
@@ -33,7 +33,9 @@ class NearBiharmonic(ControlVariate):
 
     def __init__(self, laplacian: Laplacian, question: AllEdges) -> None:
         super().__init__(laplacian, question)
-        self._c, self._own = self._coefficients()
+        at_center, around = self._squared_currents()
+        self._c = (1 / (at_center + _NEIGHBOR_WEIGHT * around)).astype(np.float32)  # any will do
+        self._norms = at_center + around
 
     @staticmethod
     def serves(laplacian: Laplacian, k: float) -> bool:
@@ -42,22 +44,23 @@ class NearBiharmonic(ControlVariate):
         degrees, sample = laplacian.matrix.lengths, slice(None, None, max(laplacian.m // _SAMPLE, 1))
         return np.minimum(degrees[laplacian.u[sample]], degrees[laplacian.v[sample]]).mean() <= _MOST_NEIGHBORS
 
-    def _coefficients(self) -> tuple[Array, Array]:
-        """For each vertex u, its c, and 2c - c² ‖Le_u‖² in the norm of M⁻¹."""
+    def _squared_currents(self) -> tuple[Array, Array]:
+        """For each vertex u, ‖Le_u‖² in the norm of M⁻¹: the part at u, and that at its neighbours."""
         laplacian = self.laplacian
         matrix, degree = laplacian.matrix, laplacian.degree
-        at_center = degree**2 / laplacian.mass
         around = degree
         if laplacian.spread != 1 or laplacian.has_parallel_lines:
             around = matrix._replace(weights=matrix.weights**2).to_scipy() @ (1 / laplacian.mass)
-        c = (1 / (at_center + _NEIGHBOR_WEIGHT * around)).astype(np.float32)  # any will do, and they are read at random
-        return c, c * (2 - c * (at_center + around))
+        return degree**2 / laplacian.mass, around
 
     def known(self) -> Known:
-        laplacian = self.laplacian
+        laplacian, c = self.laplacian, self._c
         at_hubs, edges = _by_hubs(laplacian)
+        ends = np.empty((laplacian.n, 2))  # side by side, since they are read at random
+        ends[:, 0], ends[:, 1] = c, c * (2 - c * self._norms)
         part = memory.lasting(laplacian.m, float)
-        arguments = laplacian.matrix, laplacian.degree, 1 / laplacian.mass, self._c, self._own, at_hubs, edges, part
+        inverse_mass = ONES if laplacian.has_even_mass else 1 / laplacian.mass
+        arguments = laplacian.matrix, laplacian.degree, inverse_mass, ends.ravel(), at_hubs, edges, part
         at_hubs.loop.run(_known_part, *arguments, scratch=Scratch((laplacian.n,), np.float32))
         return Known(part)
 
@@ -94,8 +97,7 @@ def _known_part(
     a: Csr,
     degree: Array,
     inverse_mass: Array,
-    c: Array,
-    own: Array,
+    ends: Array,
     at_hubs: Csr,
     edges: Array,
     out: Array,
@@ -109,22 +111,22 @@ def _known_part(
         if starts[u] == starts[u + 1]:
             continue
         for p in short_range(indptr[u], indptr[u + 1]):
-            column[indices[p]] = -inverse_mass[indices[p]] * weight_at(weights, p)
-        column[u] = degree[u] * inverse_mass[u]
+            column[indices[p]] = -weight_at(inverse_mass, indices[p]) * weight_at(weights, p)
+        column[u] = degree[u] * weight_at(inverse_mass, u)
         for place in short_range(starts[u], starts[u + 1]):
             v = others[place]
             far, near = min(place + _AHEAD, len(others) - 1), min(place + _AHEAD // 2, len(others) - 1)
             prefetch(indptr, others[far])
             prefetch(out, edges[far])
-            prefetch(degree, others[far])
-            prefetch(c, others[far])
-            prefetch(own, others[far])
+            prefetch(ends, np.uint64(2) * others[far])
             prefetch(indices, indptr[others[near]])
             prefetch(indices, indptr[others[near]] + WIDTH)
             if len(weights):
                 prefetch(weights, indptr[others[near]])
-            product = degree[v] * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
-            out[edges[place]] = own[u] + own[v] + 2 * product * c[u] * c[v]
+                prefetch(degree, others[near])
+            at_v = degree[v] if len(weights) else np.float64(indptr[v + 1] - indptr[v])
+            product = at_v * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
+            out[edges[place]] = ends[2 * u + 1] + ends[2 * v + 1] + 2 * product * ends[2 * u] * ends[2 * v]
         for p in short_range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0
