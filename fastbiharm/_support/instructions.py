@@ -15,6 +15,7 @@ from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch, sh
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 _WORD = ir.IntType(64)
+_ROW_BITS = _WORD(2**48 - 1)  # more than any row has
 _CACHE_LINE = 64  # bytes
 _REPLAY = ir.FunctionType(ir.VoidType(), [_WORD] * 5)  # of the address of a record, and the four numbers of a chunk
 
@@ -136,7 +137,7 @@ def _type_bounds(_: Any) -> Callable[[types.Type], types.Type]:
 def _emit_bounds(context: CPUContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
     """To record a call is to store the kernel's other arguments, behind a function that calls it with them, and return.
 
-    Otherwise the beginning is known not to be negative, which spares the kernel numba's test for negative indices.
+    Otherwise a mask shows the compiler that no row is negative, which spares the kernel numba's test for that.
     """
     begin, end = cgutils.unpack_tuple(builder, args[0])[:2]
     others = context.call_conv.get_arguments(builder.function)[len(signature.args[0]) :]
@@ -147,7 +148,8 @@ def _emit_bounds(context: CPUContext, builder: ir.IRBuilder, signature: Signatur
         for i, value in enumerate([_replayer(builder.function, record), *others]):
             builder.store(value, cgutils.gep_inbounds(builder, place, 0, i))
         context.call_conv.return_native_none(builder)
-    return context.make_tuple(builder, signature.return_type, [begin, end])
+    masked = [builder.and_(each, _ROW_BITS) for each in (begin, end)]
+    return context.make_tuple(builder, signature.return_type, masked)
 
 
 def _replayer(kernel: ir.Function, record: ir.LiteralStructType) -> ir.Function:

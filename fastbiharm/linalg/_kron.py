@@ -23,7 +23,10 @@ _MAX_FILL = 1.5  # elimination stops once it has multiplied the edges by this
 
 
 class Round(NamedTuple):
-    """Vertices that are eliminated together. Row j of `stars` has the edges that vertex gone[j] had by then."""
+    """Vertices that are eliminated together.
+
+    Row j of `stars` has the neighbours that vertex gone[j] had by then, and the share of its current that each gets.
+    """
 
     gone: np.ndarray
     stars: Csr
@@ -90,7 +93,7 @@ def _dense_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> Round:
     weights = np.ascontiguousarray(matrix.to_scipy().toarray()[order][:, order])
     inverse_pivots = np.empty(len(order))
     _star_mesh.eliminate_all(weights, ground[order], inverse_pivots)
-    stars = Csr.of(sp.csr_array(np.triu(weights, 1)))
+    stars = Csr.of(sp.csr_array(np.triu(weights, 1) * inverse_pivots[:, None]))
     return Round(names[order], stars._replace(indices=names[order][stars.indices]), inverse_pivots)
 
 
@@ -116,7 +119,7 @@ class Substitution:
         place[order] = np.arange(len(order), dtype=np.uint32)
         targets = workers.take(rows, order)
 
-        received = _transposed(stars, inverse_pivots, place)
+        received = stars._replace(indices=workers.take(place, stars.indices)).to_scipy(len(place)).T.tocsr()
         receivers = np.flatnonzero(np.diff(received.indptr))
         indptr = np.append(received.indptr.take(receivers), received.nnz).astype(np.uint32)
         matrix = Rows.of(Csr(indptr, workers.take(targets, received.indices), received.data))
@@ -128,15 +131,8 @@ class Substitution:
 
         matrix = Rows.of(stars._replace(indices=workers.take(rows, stars.indices)))
         loop = _by_rounds(stars.indptr, round_ends, ends_densely)
-        triangle = Triangle(matrix, inverse_pivots, inverse_pivots, targets, targets)
+        triangle = Triangle(matrix, none, inverse_pivots, targets, targets)
         self.backward = Sweep(triangle, loop, dtype, is_reversed=True)
-
-
-def _transposed(stars: Csr, inverse_pivots: np.ndarray, place: np.ndarray) -> sp.csr_array:
-    """For each place, the share that it gets of the current of each eliminated neighbour."""
-    shares = np.repeat(inverse_pivots, stars.lengths)
-    shares *= stars.weights
-    return Csr(stars.indptr, workers.take(place, stars.indices), shares).to_scipy(len(place)).T.tocsr()
 
 
 def _by_rounds(indptr: np.ndarray, ends: np.ndarray, ends_densely: bool) -> Loop:

@@ -211,6 +211,12 @@ def weight_at(weights: np.ndarray, place: int) -> float:
     return weights[place] if len(weights) else 1.0
 
 
+@inlined_kernel
+def entries_ahead(indices: np.ndarray, stop: int | np.integer, most: int) -> np.uint64:
+    """How far it is safe to look beyond any entry before `stop`. A test for each entry would slow a short loop."""
+    return min(np.uint64(most), np.uint64(len(indices)) - np.uint64(stop))
+
+
 def _define(instruction: str, *operators: Callable) -> None:
     """By the low-level interface: an `overload` would compile a function for each operator and pair of types."""
 

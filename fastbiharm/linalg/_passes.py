@@ -7,7 +7,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import Kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Step
 from fastbiharm.linalg._blocks import WIDTH, Csr
-from fastbiharm.linalg._lanes import like, load, rows_ahead, store, weight_at, zero
+from fastbiharm.linalg._lanes import entries_ahead, like, load, rows_ahead, store, weight_at, zero
 
 _ROW_SIZE = 4  # entries of a matrix that take as long as a row of a block
 
@@ -34,18 +34,19 @@ def multiply(a: Csr, ground: Array, x: Array, out: Array) -> Array:
 @lean_kernel
 def _multiply(chunk: Chunk, a: Csr, ground: Array, x: Array, out: Array, sums: Array) -> None:
     indptr, indices, weights = a
-    energy, last = zero(sums), np.uint64(len(indices) - 1)
+    energy = zero(sums)
     for i in range(*bounds(chunk)):
         here = load(x, i)
         current = (ground[i] if len(ground) else 0.0) * here
-        twice_spent, other_part = 2 * current * here, zero(x)  # they take turns, so no product waits for the last
+        twice_spent = 2 * current * here
+        ahead = entries_ahead(indices, indptr[i + 1], rows_ahead(x))
         for p in short_range(indptr[i], indptr[i + 1]):
-            prefetch(x, indices[min(p + rows_ahead(x), last)])
+            prefetch(x, indices[p + ahead])
             drop = here - load(x, indices[p])
             flow = weights[p] * drop if len(weights) else drop
             current += flow
-            twice_spent, other_part = other_part, twice_spent + flow * drop
-        energy += like(sums, twice_spent + other_part)
+            twice_spent += flow * drop
+        energy += like(sums, twice_spent)
         if len(out):
             store(out, i, current)
     store(sums[chunk.number], 0, 0.5 * energy)
@@ -59,12 +60,12 @@ def residual(a: Csr, ground: Array, b: Array, x: Array, factor: float, out: Arra
 @lean_kernel
 def _residual(chunk: Chunk, a: Csr, ground: Array, b: Array, x: Array, factor: float, out: Array) -> None:
     indptr, indices, weights = a
-    last = np.uint64(len(indices) - 1)
     for i in range(*bounds(chunk)):
         here = load(x, i)
         rest = load(b, i) - (ground[i] if len(ground) else 0.0) * here
+        ahead = entries_ahead(indices, indptr[i + 1], rows_ahead(x))
         for p in short_range(indptr[i], indptr[i + 1]):
-            prefetch(x, indices[min(p + rows_ahead(x), last)])
+            prefetch(x, indices[p + ahead])
             rest -= weight_at(weights, p) * (here - load(x, indices[p]))
         store(out, i, like(out, factor * rest))
 

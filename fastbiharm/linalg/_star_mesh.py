@@ -11,7 +11,7 @@ from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
-from fastbiharm.linalg._lanes import weight_at
+from fastbiharm.linalg._lanes import entries_ahead, weight_at
 from fastbiharm.linalg._sorting import grouped
 
 _AHEAD = 12  # rows
@@ -108,7 +108,8 @@ def _divide(a: Rows, is_chosen: Array, growth: Array, out: Split) -> None:
 def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, Csr, Array]:
     """Eliminate an independent set.
 
-    Returns the network that remains, its number of entries and its ground; and the set's stars and 1/pivot.
+    Returns the network that remains, its number of entries and its ground; and the set's stars and 1/pivot. A star's
+    weights are divided by its pivot.
     """
     n_gone = len(split.gone)
     n_kept = len(split.kept)
@@ -116,10 +117,10 @@ def star_mesh(a: Rows, ground: Array, split: Split) -> tuple[Rows, int, Array, C
     stars = Csr(split.star_start.copy(), np.empty(size, np.uint32), np.empty(size))
     inverse_pivots = np.empty(n_gone)
     stars.loop.run(_stars, a, ground, split, stars, inverse_pivots)
-    leaks = ground.take(split.gone) if ground.any() else ground[:0]
+    leaks = ground.take(split.gone) * inverse_pivots if ground.any() else ground[:0]
     out = Rows.empty(n_kept, split.room[-1])
     new_ground = workers.take(ground, split.kept)
-    arguments = a, split, stars, inverse_pivots, leaks, out, new_ground
+    arguments = a, split, stars, leaks, out, new_ground
     Loop.balanced(split.room).run(_mesh, *arguments, scratch=Scratch((n_kept + 1 + n_gone + 1,), np.uint32))
     return out, int((out.stop - out.start).sum()), new_ground, stars, inverse_pivots
 
@@ -131,9 +132,9 @@ def _stars(chunk: Chunk, a: Rows, ground: Array, split: Split, stars: Csr, inver
         pivot = ground[i]
         for p in short_range(a.start[i], a.stop[i]):
             pivot += weight_at(a.weights, p)
-        inverse_pivots[j] = 1 / pivot
+        inverse_pivots[j] = inverse = 1 / pivot
         for p in short_range(a.start[i], a.stop[i]):
-            stars.indices[q], stars.weights[q] = split.position[a.indices[p]], weight_at(a.weights, p)
+            stars.indices[q], stars.weights[q] = split.position[a.indices[p]], weight_at(a.weights, p) * inverse
             q += np.uint32(1)
 
 
@@ -143,7 +144,6 @@ def _mesh(
     a: Rows,
     split: Split,
     stars: Csr,
-    inverse_pivots: Array,
     leaks: Array,
     out: Rows,
     ground: Array,
@@ -156,8 +156,9 @@ def _mesh(
     q = np.uint64(split.room[begin])
     for row in range(begin, end):
         i, first, n_stars = split.kept[row], q, np.uint64(0)
+        ahead = entries_ahead(a.indices, a.stop[i], _ENTRIES_AHEAD)
         for p in short_range(a.start[i], a.stop[i]):
-            prefetch(split.position, a.indices[min(p + _ENTRIES_AHEAD, len(a.indices) - 1)])
+            prefetch(split.position, a.indices[p + ahead])
             column = split.position[a.indices[p]]
             out.indices[q], out.weights[q], centers[n_stars] = column, weight_at(a.weights, p), p
             slot[min(np.uint32(column), np.uint32(n))] = q + one
@@ -167,18 +168,16 @@ def _mesh(
             start = stars.indptr[np.uint32(~split.position[a.indices[centers[star]]])]
             prefetch(stars.indices, start)
             prefetch(stars.weights, start)
-            prefetch(inverse_pivots, np.uint32(~split.position[a.indices[centers[star]]]))
         for star in short_range(0, n_stars):
             j, weight = np.uint32(~split.position[a.indices[centers[star]]]), weight_at(a.weights, centers[star])
-            multiplier = weight * inverse_pivots[j]
             if len(leaks):
-                ground[row] += multiplier * leaks[j]
+                ground[row] += weight * leaks[j]
             for r in short_range(stars.indptr[j], stars.indptr[j + 1]):
                 column = stars.indices[r]
                 is_new = slot[column] <= first  # as likely as not, so it takes no branch
                 place = chosen(is_new, q, slot[column] - one)
                 out.indices[q], out.weights[q] = column, 0
-                out.weights[place] += multiplier * stars.weights[r]
+                out.weights[place] += weight * stars.weights[r]
                 slot[column] = place + one
                 q += np.uint64(is_new)
         slot[row] = 0

@@ -14,7 +14,7 @@ from fastbiharm._support.jit import lean_kernel
 from fastbiharm.linalg import _bases, _passes
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block, copy_block, randomize, zero_block
 from fastbiharm.linalg._filter import Power
-from fastbiharm.linalg._lanes import load, store, weight_at, zero
+from fastbiharm.linalg._lanes import entries_ahead, load, rows_ahead, store, weight_at, zero
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import Solver
 
@@ -23,7 +23,6 @@ TOLERANCE = 0.2  # of a solve; the filter removes the rough error that is left
 _DEGREE = 8
 _LEAST_GAP = 1 / _DEGREE**2  # a polynomial of that degree resolves no smaller one
 _LEAST_VALUE = 1e-30
-_AHEAD = 128  # entries
 
 
 def lowest_modes(
@@ -86,11 +85,11 @@ def _filter(laplacian: Laplacian, block: Array, values: Array, highest: float) -
 def _recur(chunk: Chunk, a: Csr, degree: Array, mass: Array, coefficients: Array, x: Array, out: Array) -> None:
     """out = scale (D⁻¹(L - λM) - middle) x - out. L acts on differences, which keep the digits of smooth vectors."""
     values, middle, scale = load(coefficients, 0), load(coefficients, 1), load(coefficients, 2)
-    last = np.uint64(len(a.indices) - 1)
     for i in range(*bounds(chunk)):
         here, flow = load(x, i), zero(x)
+        ahead = entries_ahead(a.indices, a.indptr[i + 1], rows_ahead(x))
         for p in short_range(a.indptr[i], a.indptr[i + 1]):
-            prefetch(x, a.indices[min(p + np.uint64(_AHEAD), last)])
+            prefetch(x, a.indices[p + ahead])
             flow += weight_at(a.weights, p) * (here - load(x, a.indices[p]))
         image = (1 / degree[i]) * (flow - mass[i] * (values * here))
         store(out, i, scale * (image - middle * here) - load(out, i))

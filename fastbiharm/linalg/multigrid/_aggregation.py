@@ -12,7 +12,7 @@ from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, new_block, randomize, running_total
-from fastbiharm.linalg._lanes import load, store, total, weight_at, zero
+from fastbiharm.linalg._lanes import entries_ahead, load, store, total, weight_at, zero
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.linalg._star_mesh import pack
 
@@ -71,29 +71,28 @@ def _relax(chunk: Chunk, a: Csr, degree: Array, old: int, new: int, x: Array) ->
     """Gauss-Seidel within these rows, and Jacobi between them and the others."""
     begin, end = bounds(chunk)
     indptr, indices, weights = a
-    last = np.uint64(len(indices) - 1)
     for i in range(begin, end):
-        pull, other_part, scale = zero(x), zero(x), 1 / degree[i]
+        pull, scale = zero(x), 1 / degree[i]
+        ahead = entries_ahead(indices, indptr[i + 1], _AHEAD)
         for p in short_range(indptr[i], indptr[i + 1]):
-            prefetch(x, old + indices[min(p + np.uint64(_AHEAD), last)])
+            prefetch(x, old + indices[p + ahead])
             is_relaxed = np.uint64(indices[p] - begin) < np.uint64(i - begin)
-            row = load(x, chosen(is_relaxed, new, old) + indices[p])
-            pull, other_part = other_part, pull + (scale * weight_at(weights, p)) * row
-        store(x, new + i, pull + other_part)
+            pull += (scale * weight_at(weights, p)) * load(x, chosen(is_relaxed, new, old) + indices[p])
+        store(x, new + i, pull)
 
 
 @lean_kernel
 def _closest(chunk: Chunk, a: Csr, x: Array, closest: Array) -> None:
     """For each vertex, the strong neighbour that differs least from it."""
     indptr, indices, weights = a
-    last = np.uint64(len(indices) - 1)
     for i in range(*bounds(chunk)):
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
         here, least, best, strongest = load(x, i), np.inf, np.uint32(i), 0.0
         for p in short_range(start, stop if len(weights) else start):
             strongest = max(strongest, weights[p])
+        ahead = entries_ahead(indices, stop, _AHEAD)
         for p in short_range(start, stop):
-            prefetch(x, indices[min(p + np.uint64(_AHEAD), last)])
+            prefetch(x, indices[p + ahead])
             difference, weight = here - load(x, indices[p]), weight_at(weights, p)
             distance = chosen(weight >= _STRONG * strongest, total(difference * difference) / weight, np.inf)
             best = chosen(distance < least, indices[p], best)

@@ -32,7 +32,7 @@ def _inherit(gone: Array, stars: Csr, inverse_pivots: Array, remoteness: Array) 
         around = 0.0
         for p in short_range(stars.indptr[j], stars.indptr[j + 1]):
             around += stars.weights[p] * remoteness[stars.indices[p]]
-        remoteness[gone[j]] = inverse_pivots[j] * max(around, 1.0)
+        remoteness[gone[j]] = max(around, inverse_pivots[j])
 
 
 def thinned(a: Csr, remoteness: Array) -> Csr:
