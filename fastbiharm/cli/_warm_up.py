@@ -74,7 +74,15 @@ def _stop(helpers: list[subprocess.Popen]) -> None:
 def _help(group: str, share: int, count: int) -> None:
     logging.disable()
     gc.set_threshold(COLLECT_AFTER)
-    _compile(_listed(group)[share::count] if group == "all" else _listed(group)[::-1][share::count])
+    if group == "all":
+        _compile(_listed(group)[share::count])
+        return
+    was_new = True
+    for kernel in _listed(group)[::-1][share::count]:
+        is_new = _compile([kernel])
+        if not is_new and not was_new:  # the job has come this far, and now wants the core; one may be another's callee
+            return
+        was_new = is_new
 
 
 def _listed(group: str) -> list[list]:
@@ -82,12 +90,17 @@ def _listed(group: str) -> list[list]:
     return groups["usual"] + (groups["rest"] if group == "all" else [])
 
 
-def _compile(kernels: list[list]) -> None:
+def _compile(kernels: list[list]) -> bool:
+    """Returns whether any was not on the disk."""
     from fastbiharm._support import jit
 
+    is_any_new = False
     for module, name, arguments in kernels:
         importlib.import_module(module)
-        jit.dispatchers()[module, name].compile(tuple(map(as_type, arguments)))
+        dispatcher, signature = jit.dispatchers()[module, name], tuple(map(as_type, arguments))
+        dispatcher.compile(signature)
+        is_any_new |= not dispatcher.stats.cache_hits[signature]
+    return is_any_new
 
 
 def as_type(described: str | list) -> Any:
