@@ -17,7 +17,6 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fastbiharm._support.jit import inlined_kernel
 from fastbiharm.linalg._blocks import WIDTH
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions below
@@ -205,16 +204,30 @@ def rows_ahead(_: object, block: types.Array) -> Definition:
     return types.uint64(block), emit
 
 
-@inlined_kernel
-def weight_at(weights: np.ndarray, place: int) -> float:
-    """Of a `Csr`."""
-    return weights[place] if len(weights) else 1.0
+@intrinsic
+def weight_at(_: object, weights: types.Array, place: types.Integer) -> Definition:
+    """Of a `Csr`, in float64: 1 if the weights are empty."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        array = context.make_array(weights)(context, builder, args[0])
+        weight = cgutils.alloca_once_value(builder, context.get_constant(types.float64, 1))
+        with builder.if_then(cgutils.is_not_null(builder, array.nitems)):
+            stored = builder.load(builder.gep(array.data, [args[1]]))
+            builder.store(context.cast(builder, stored, weights.dtype, types.float64), weight)
+        return builder.load(weight)
+
+    return (types.float64(weights, types.int64), emit) if weights.layout == "C" else None
 
 
-@inlined_kernel
-def entries_ahead(indices: np.ndarray, stop: int | np.integer, most: int) -> np.uint64:
+@intrinsic
+def entries_ahead(_: object, indices: types.Array, stop: types.Integer, most: types.Integer) -> Definition:
     """How far it is safe to look beyond any entry before `stop`. A test for each entry would slow a short loop."""
-    return min(np.uint64(most), np.uint64(len(indices)) - np.uint64(stop))
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        left = builder.sub(context.make_array(indices)(context, builder, args[0]).nitems, args[1])
+        return builder.select(builder.icmp_unsigned("<", left, args[2]), left, args[2])
+
+    return types.uint64(indices, types.uint64, types.uint64), emit
 
 
 def _define(instruction: str, *operators: Callable) -> None:

@@ -14,6 +14,7 @@ from fastbiharm.linalg._blocks import Csr, Rows
 from fastbiharm.linalg._kron import Reduction
 from fastbiharm.linalg._star_mesh import pack
 
+_N_LOTS = 2**32
 _OVERSAMPLING = 16.0  # edges for each vertex; with 8, some web graphs took three times the iterations
 
 
@@ -37,7 +38,7 @@ def _inherit(gone: Array, stars: Csr, inverse_pivots: Array, remoteness: Array) 
 
 def thinned(a: Csr, remoteness: Array) -> Csr:
     """What a vertex loses of its degree becomes a loop, so that no sweep overshoots."""
-    keys = np.random.default_rng(0).integers(2**32, size=a.n_rows, dtype=np.uint32) | np.uint32(1)
+    keys = np.random.default_rng(0).integers(_N_LOTS, size=a.n_rows, dtype=np.uint32) | np.uint32(1)
     out = Rows.empty(a.n_rows, a.n_entries + a.n_rows)
     a.loop.run(_sample, a, _OVERSAMPLING * remoteness, keys, out)
     return pack(out)
@@ -52,7 +53,7 @@ def _sample(chunk: Chunk, a: Csr, rates: Array, keys: Array, out: Rows) -> None:
         out.start[i], lost = q, 0.0
         for p in short_range(a.indptr[i], a.indptr[i + 1]):
             j, weight = a.indices[p], a.weights[p]
-            lot = np.uint32(keys[i] * keys[j]) * 2.0**-32
+            lot = np.uint32(keys[i] * keys[j]) / _N_LOTS
             raised = max(weight, 1 / (rates[i] + rates[j]))
             is_kept = lot * raised < weight
             out.indices[q], out.weights[q] = j, raised

@@ -16,7 +16,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg._blocks import WIDTH, zero_block
-from fastbiharm.linalg._lanes import load, magnitude, store, unzipped
+from fastbiharm.linalg._lanes import entries_ahead, load, magnitude, store, unzipped
 from fastbiharm.methods.sketch._probes import Identity, Round
 from fastbiharm.methods.sketch.controls import Known
 
@@ -25,7 +25,7 @@ _LESSER_OF_TWO = 1 - 2 / math.pi  # E min(a², b²) for independent standard nor
 _WIDENING = 3.5  # error bars grow by this over the probes, about as Student's t does
 _USUAL_DISAGREEMENT = 3  # variances; chance alone passes one more than this for one value in twenty
 _LEAST_LOG = -600  # of a value in the common unit
-_AHEAD = 128  # values
+AHEAD = 128  # values
 
 
 class Block(NamedTuple):
@@ -45,9 +45,9 @@ class Block(NamedTuple):
         n_full, n_left = divmod(len(self.first), WIDTH)
         Loop.even(n_full, row_size=4 * WIDTH).run(_reduce, *self, factors, totals)
         if n_left:
-            first, second = (np.resize(ends[n_full * WIDTH :], min(WIDTH * len(ends), WIDTH)) for ends in self[1:3])
-            last = tuple(each[n_full:] for each in totals)
-            Loop.even(1).run(_reduce, self.rows, first, second, self.scale, factors, last)
+            first, second = (ends[n_full * WIDTH :] for ends in (self.first, self.second))
+            padded = self._replace(first=np.resize(first, WIDTH), second=np.resize(second, WIDTH * bool(len(second))))
+            padded.add_to(tuple(each[n_full:] for each in totals), factors)
 
 
 def _zeros(n_sums: int, count: int, dtype: DTypeLike) -> Array:
@@ -144,17 +144,13 @@ class Moments:
 
 
 @inlined_kernel
-def difference(z: Array, first: Array, second: Array, i: int) -> Any:
-    """z[first[i]] - z[second[i]]. Values come in the user's order, so their rows are fetched well ahead."""
-    return _difference(z, first, second, i, min(np.uint64(i) + np.uint64(_AHEAD), np.uint64(len(first) - 1)))
-
-
-@inlined_kernel
-def _difference(z: Array, first: Array, second: Array, i: int, ahead: int) -> Any:
-    prefetch(z, first[ahead])
+def difference(z: Array, first: Array, second: Array, i: int, ahead: np.uint64) -> Any:
+    """z[first[i]] - z[second[i]]. Values come in the user's order, so the rows of a later one are fetched now."""
+    later = np.uint64(i) + ahead
+    prefetch(z, first[later])
     if len(second) == 0:
         return load(z, first[i])
-    prefetch(z, second[ahead])
+    prefetch(z, second[later])
     return load(z, first[i]) - load(z, second[i])
 
 
@@ -175,28 +171,24 @@ def _merged(left: tuple, right: tuple) -> tuple:
 
 
 @inlined_kernel
-def _four(z: Array, first: Array, second: Array, scale: float, i: int, ahead: int) -> tuple:
-    a = scale * _difference(z, first, second, i, ahead)
-    b = scale * _difference(z, first, second, i + np.uint64(1), ahead + np.uint64(1))
-    c = scale * _difference(z, first, second, i + np.uint64(2), ahead + np.uint64(2))
-    d = scale * _difference(z, first, second, i + np.uint64(3), ahead + np.uint64(3))
-    return _merged(_terms(a, b), _terms(c, d))
+def _of_four(z: Array, first: Array, second: Array, scale: float, i: int, ahead: np.uint64) -> tuple:
+    a, b = difference(z, first, second, i, ahead), difference(z, first, second, i + 1, ahead)
+    c, d = difference(z, first, second, i + 2, ahead), difference(z, first, second, i + 3, ahead)
+    return _merged(_terms(scale * a, scale * b), _terms(scale * c, scale * d))
 
 
 @lean_kernel
 def _reduce(chunk: Chunk, z: Array, first: Array, second: Array, scale: float, factors: Array, out: tuple) -> None:
-    """Sixteen values at a time, so that their sums over the lanes share their shuffles."""
-    last = len(first) // WIDTH - 1
+    """Sixteen values at a time, so that their sums over the lanes share their shuffles, and stay in registers."""
     for row in range(*bounds(chunk)):
-        i, ahead = np.uint64(WIDTH * row), np.uint64(WIDTH * min(row + _AHEAD // WIDTH, last))
-        a = _four(z, first, second, scale, i, ahead)
-        b = _four(z, first, second, scale, i + np.uint64(4), ahead + np.uint64(4))
-        c = _four(z, first, second, scale, i + np.uint64(8), ahead + np.uint64(8))
-        d = _four(z, first, second, scale, i + np.uint64(12), ahead + np.uint64(12))
+        i = WIDTH * row
+        ahead = entries_ahead(first, i + WIDTH, AHEAD)
+        a, b = _of_four(z, first, second, scale, i, ahead), _of_four(z, first, second, scale, i + 4, ahead)
+        c, d = _of_four(z, first, second, scale, i + 8, ahead), _of_four(z, first, second, scale, i + 12, ahead)
         sums = _merged(_merged(a, b), _merged(c, d))
-        for j in range(_N_SUMS):
-            prefetch(out[j], row + 16)
-            store(out[j], row, load(out[j], row) + factors[j] * sums[j])
+        for number in range(_N_SUMS):
+            prefetch(out[number], row + AHEAD // WIDTH)
+            store(out[number], row, load(out[number], row) + factors[number] * sums[number])
 
 
 @lean_kernel

@@ -14,12 +14,12 @@ from fastbiharm._support.workers import Task
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._filter import Precision
-from fastbiharm.linalg._lanes import load, total
+from fastbiharm.linalg._lanes import entries_ahead, load, total
 from fastbiharm.linalg._laplacian import FLOAT32_SPREAD, Laplacian
 from fastbiharm.linalg._solver import CONTRACTION
 from fastbiharm.linalg._verified import TIGHTEST, Attempt, verified
 from fastbiharm.methods.sketch._budget import expected_probes, first_tolerance
-from fastbiharm.methods.sketch._moments import difference
+from fastbiharm.methods.sketch._moments import AHEAD, difference
 from fastbiharm.methods.sketch._probes import RADEMACHER, Round
 from fastbiharm.methods.sketch._projection import Basis, Projected, Projection
 from fastbiharm.methods.sketch.controls import Known
@@ -181,8 +181,9 @@ def _compare(
     `known`, if not empty, adds to the values; any below `least` are lost.
     """
     for i in range(*bounds(chunk)):
-        exact = difference(reference, first, second, i)
-        change = scale * difference(z, first, second, i) - exact
+        ahead = entries_ahead(first, i + 1, AHEAD)
+        exact = difference(reference, first, second, i, ahead)
+        change = scale * difference(z, first, second, i, ahead) - exact
         unseen = rounding * load(reference, first[i])
         error = abs(total(change * (change + exact + exact))) + total(change * change + unseen * unseen)
         value = total(exact * exact)

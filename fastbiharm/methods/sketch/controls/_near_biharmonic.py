@@ -12,7 +12,7 @@ from numpy import ndarray as Array
 
 from fastbiharm._support import memory, workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
-from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import ONES, WIDTH, Csr
 from fastbiharm.linalg._lanes import load, store, weight_at
@@ -123,32 +123,13 @@ def _known_part(
             prefetch(indices, indptr[others[near]] + WIDTH)
             if len(weights):
                 prefetch(weights, indptr[others[near]])
-                prefetch(degree, others[near])
-            at_v = degree[v] if len(weights) else np.float64(indptr[v + 1] - indptr[v])
-            product = at_v * column[v] - _sparse_dot(indices, weights, indptr[v], indptr[v + 1], column)
+            product, at_v = np.float32(0), column[v]
+            for p in short_range(indptr[v], indptr[v + 1]):
+                product += np.float32(weight_at(weights, p)) * (at_v - column[indices[p]])
             out[edges[place]] = ends[2 * u + 1] + ends[2 * v + 1] + 2 * product * ends[2 * u] * ends[2 * v]
         for p in short_range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0
-
-
-@inlined_kernel
-def _sparse_dot(indices: Array, weights: Array, start: int, stop: int, x: Array) -> float:
-    """In two chains, so that one's latency hides behind the other's."""
-    one, other, p, end, step = 0.0, 0.0, np.uint64(start), np.uint64(stop), np.uint64(1)
-    if len(weights) == 0:
-        while p + np.uint64(3) < end:
-            one += x[indices[p]] + x[indices[p + step]]
-            other += x[indices[p + np.uint64(2)]] + x[indices[p + np.uint64(3)]]
-            p += np.uint64(4)
-        for rest in short_range(p, end):
-            one += x[indices[rest]]
-        return one + other
-    while p + step < end:
-        one += weights[p] * x[indices[p]]
-        other += weights[p + step] * x[indices[p + step]]
-        p += step + step
-    return one + other + (weights[p] * x[indices[p]] if p < end else 0.0)
 
 
 @lean_kernel
