@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +72,9 @@ class Loop(NamedTuple):
         return len(self.begins)
 
     def backwards(self) -> "Loop":
-        stage_ends = self.n_chunks - np.r_[0, self.stage_ends[:-1]]
-        return Loop(self.begins[::-1].copy(), self.ends[::-1].copy(), stage_ends[::-1].copy())
+        """The stages from last to first. Within each, the chunks stay in order, and so with the same threads."""
+        stages = [slice(*each) for each in pairwise([0, *self.stage_ends])]
+        return Loop.of_stages([(self.begins[each], self.ends[each]) for each in reversed(stages)])
 
     def run(self, kernel: Kernel, *arguments: object, scratch: Scratch | None = None) -> None:
         """kernel(chunk, *arguments) for each chunk. A thread meets its chunks in their order.

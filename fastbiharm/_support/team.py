@@ -4,6 +4,9 @@ A loop of a default job lasts about a millisecond on one core. Python threads wo
 these stay inside a kernel of their own. The thread that has a loop *leads* it: it records its call (`hints.bounds`),
 posts that on a board, and rings for helpers. Whoever is awake first takes the next chunk, and whoever leaves a stage
 last opens the next one. So none waits for a sleeper.
+
+A stage's chunks are cut into *stretches*. Each thread begins with the same one in every loop, and so finds its rows in
+its own cache; from another die they come as slowly as from memory. Then it goes on to what is left of the others.
 """
 
 import threading
@@ -21,12 +24,16 @@ _FAN_OUT = 4  # sleepers that one thread rings for, each of whom rings for as ma
 _MUTEX, _IS_CLOSED, _N_FREE_CORES, _N_HELPERS, _N_ASLEEP = range(5)
 # and of a post. Arrays are given by their addresses.
 _CALLS, _BEGINS, _ENDS, _STAGE_ENDS, _N_STAGES, _SCRATCH, _SCRATCH_BYTES, _BELL = range(8)
-_STAGE, _NEXT, _STOP, _N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _IS_LEADER_ASLEEP = range(8, 16)
-_WORDS = 16  # two cache lines
+_STAGE, _START, _STOP, _N_STRETCHES, _IS_TAKEN = range(8, 13)
+_N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _IS_LEADER_ASLEEP = range(13, 18)
+_LINE = 8  # words in a cache line
+_NEXT = 3 * _LINE  # from here on, the next chunk of each stretch, a line apart
+_MOST_STRETCHES = 64
+_WORDS = _NEXT + _MOST_STRETCHES * _LINE
 
 
 class _Board(NamedTuple):
-    """Only the holder of the mutex changes it, but for a post's next chunk and the number of free cores."""
+    """Only the holder of the mutex changes it, but for which chunks are taken and the number of free cores."""
 
     state: Array
     posts: Array  # a row for each thread that may lead
@@ -37,7 +44,7 @@ class Team:
     """The helpers of up to `count` leaders. They start when they are first wanted."""
 
     def __init__(self, count: int) -> None:
-        self._board = _Board(np.zeros(_WORDS, np.int64), np.zeros((count, _WORDS), np.int64), np.zeros(count, np.int64))
+        self._board = _Board(np.zeros(_LINE, np.int64), np.zeros((count, _WORDS), np.int64), np.zeros(count, np.int64))
         self._locks = np.zeros(2 * count if count > 1 else 0, np.int64)
         self._free_posts = list(range(count))
         self._helpers: list[threading.Thread] = []
@@ -103,6 +110,12 @@ def _make_locks(locks: Array, is_new: bool) -> None:
             acquire(locks[i], 1)
 
 
+@inlined_kernel
+def _may_wake(state: Array) -> bool:
+    """Whether a helper sleeps, and there is a core for it."""
+    return state[_N_ASLEEP] > 0 and state[_N_HELPERS] - state[_N_ASLEEP] < state[_N_FREE_CORES]
+
+
 @lean_kernel
 def _ring(board: _Board, count: int) -> int:
     """Wake up to so many sleepers, if there are cores for them. Returns how many."""
@@ -110,7 +123,7 @@ def _ring(board: _Board, count: int) -> int:
     for n_rung in range(count):
         acquire(state[_MUTEX], 1)
         bell = 0
-        if state[_N_ASLEEP] > max(state[_N_HELPERS] - state[_N_FREE_CORES], 0):
+        if _may_wake(state):
             state[_N_ASLEEP] -= 1
             bell = board.sleepers[state[_N_ASLEEP]]  # the last to fall asleep has the warmest cache
         release(state[_MUTEX])
@@ -121,32 +134,46 @@ def _ring(board: _Board, count: int) -> int:
 
 
 @lean_kernel
-def _work(board: _Board, post: Array, seat: int) -> None:
+def _work(board: _Board, post: Array, seat: int, home: int) -> None:
     """Clear the seat's scratch, and take chunks until none is left."""
     clear(post[_SCRATCH] + seat * post[_SCRATCH_BYTES], post[_SCRATCH_BYTES])
     call = word_at(post[_CALLS], post[_STAGE])
-    number = count_up(post, _NEXT, 1)
-    while number < post[_STOP]:
-        wanted = min(post[_N_TO_RING], post[_STOP] - number - 1, _FAN_OUT)
-        if wanted > 0:
-            count_up(post, _N_TO_RING, -_ring(board, wanted))
-        replay(call, word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
-        number = count_up(post, _NEXT, 1)
+    for turn in range(post[_N_STRETCHES]):
+        stretch = (home + turn) % post[_N_STRETCHES]
+        stop = _first_chunk(post, stretch + 1)
+        number = count_up(post, _NEXT + _LINE * stretch, 1)
+        while number < stop:
+            if post[_N_TO_RING] > 0 and _may_wake(board.state):  # a look without the mutex, which other leaders want
+                count_up(post, _N_TO_RING, -_ring(board, min(post[_N_TO_RING], _FAN_OUT)))
+            replay(call, word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
+            number = count_up(post, _NEXT + _LINE * stretch, 1)
+        if post[_IS_TAKEN]:
+            return
+    post[_IS_TAKEN] = 1
+
+
+@inlined_kernel
+def _first_chunk(post: Array, stretch: int) -> int:
+    return post[_START] + stretch * (post[_STOP] - post[_START]) // post[_N_STRETCHES]
 
 
 @inlined_kernel
 def _open_next_stage(post: Array) -> bool:
-    """If there is one."""
+    """If there is one. With scratch, it is one stretch, so that each thread meets its chunks in their order."""
     post[_STAGE] += 1
     if post[_STAGE] == post[_N_STAGES]:
         return False
-    post[_NEXT], post[_STOP] = post[_STOP], word_at(post[_STAGE_ENDS], post[_STAGE])
-    post[_N_SEATED], post[_N_TO_RING] = 0, min(post[_N_SEATS], post[_STOP] - post[_NEXT]) - 1
+    post[_START], post[_STOP] = post[_STOP], word_at(post[_STAGE_ENDS], post[_STAGE])
+    n_threads = min(post[_N_SEATS], post[_STOP] - post[_START])
+    post[_N_SEATED], post[_N_TO_RING], post[_IS_TAKEN] = 0, n_threads - 1, n_threads == 0
+    post[_N_STRETCHES] = min(n_threads, 1 if post[_SCRATCH_BYTES] else _MOST_STRETCHES)
+    for stretch in range(post[_N_STRETCHES]):
+        post[_NEXT + _LINE * stretch] = _first_chunk(post, stretch)
     return True
 
 
 @lean_kernel
-def _take_part(board: _Board, post: Array) -> None:
+def _take_part(board: _Board, post: Array, home: int) -> None:
     """In the open stage, and in each next one for as long as this thread is the last to leave."""
     is_open = True
     while is_open:
@@ -154,7 +181,7 @@ def _take_part(board: _Board, post: Array) -> None:
         post[_N_SEATED] += 1
         post[_N_BUSY] += 1
         release(board.state[_MUTEX])
-        _work(board, post, seat)
+        _work(board, post, seat, home)
         acquire(board.state[_MUTEX], 1)
         post[_N_BUSY] -= 1
         if post[_N_BUSY]:
@@ -186,12 +213,12 @@ def _lead(
     post[_STAGE], post[_STOP], post[_N_SEATS] = -1, 0, n_seats
     if n_seats == 1:
         while _open_next_stage(post):
-            _work(board, post, np.int64(0))
+            _work(board, post, np.int64(0), np.int64(0))
         return
     _open_next_stage(post)
     while post[_STAGE] < post[_N_STAGES]:
         if post[_N_BUSY] == 0 or _has_room(post):
-            _take_part(board, post)
+            _take_part(board, post, np.int64(0))
             continue
         post[_IS_LEADER_ASLEEP] = 1
         release(mutex)
@@ -202,7 +229,7 @@ def _lead(
 
 @inlined_kernel
 def _has_room(post: Array) -> bool:
-    return post[_N_SEATED] < post[_N_SEATS] and post[_NEXT] < post[_STOP]
+    return post[_N_SEATED] < post[_N_SEATS] and not post[_IS_TAKEN]
 
 
 @lean_kernel
@@ -211,13 +238,14 @@ def _serve(board: _Board, bell: int) -> None:
     state, posts, sleepers = board
     acquire(state[_MUTEX], 1)
     state[_N_HELPERS] += 1
+    home = state[_N_HELPERS]
     while not state[_IS_CLOSED]:
         found = -1
         for i in range(len(posts)):
             if _has_room(posts[i]):
                 found = i
         if found >= 0 and state[_N_HELPERS] - state[_N_ASLEEP] <= state[_N_FREE_CORES]:
-            _take_part(board, posts[found])
+            _take_part(board, posts[found], home)
             continue
         sleepers[state[_N_ASLEEP]] = bell
         state[_N_ASLEEP] += 1
