@@ -15,6 +15,7 @@ import numpy as np
 
 import fastbiharm as fb
 from benchmarks.common import Row, Setup, race
+from fastbiharm._support import loops
 from fastbiharm.linalg import _filter, _kron, _laplacian, _verified
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
@@ -23,6 +24,7 @@ from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods.sketch import _coloring, _deflation, _estimator, _pilot, _probes, _stopping, controls
 
 _GRAPHS = ("com-amazon", "ego-twitter", "web-notredame", "mesh-wave", "road-ny", "pubmed")
+_TOKEN_SCRATCH = np.zeros((1024, 1), np.uint8)  # a loop with scratch hands its chunks out in order
 
 
 class Trick(NamedTuple):
@@ -64,11 +66,13 @@ TRICKS = [
     Trick("a second trial of the pilot", 2, _setting(_verified, _step_worth_trying=lambda *_: None), rtol=0.05),
     Trick("loops in the smoother", 4, _setting(_smoother, _MOST_OVERSHOOT=1.0)),
     Trick("a cycle without Python", 2, _setting(_cycle, Program=_StepByStep)),
+    Trick("the same rows for each thread", 2, _setting(loops, _NO_SCRATCH=_TOKEN_SCRATCH), n_jobs=-1),
     Trick("workspaces that are kept", 2, _setting(MultigridSolver, repeating=Solver.repeating), n_jobs=-1),
     Trick("a last step of CG", 2, _setting(_cg, _LONGEST_LAST_STEP=0)),
     Trick("Kron reduction", 2, _setting(_kron, _LEAST_GAIN=2)),
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
     Trick("algebraic distance", 2, _setting(_aggregation, _RELAXATIONS=0)),
+    Trick("thinned coarse levels", 2, _setting(_hierarchy, _remoteness=lambda *_: {})),
     Trick("over-correction", 2, _setting(_hierarchy, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
     Trick("second visits to small levels", 4, _setting(_hierarchy, _MOST_REVISITING=1)),
     Trick("a short hierarchy on expanders", 2, _setting(_hierarchy, _EXPANDER=math.inf)),

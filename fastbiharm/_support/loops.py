@@ -77,9 +77,10 @@ class Loop(NamedTuple):
         return Loop.of_stages([(self.begins[each], self.ends[each]) for each in reversed(stages)])
 
     def run(self, kernel: Kernel, *arguments: object, scratch: Scratch | None = None) -> None:
-        """kernel(chunk, *arguments) for each chunk. A thread meets its chunks in their order.
+        """kernel(chunk, *arguments) for each chunk.
 
         With `scratch`, there is a last argument, whose part [chunk.seat] is a thread's own, and starts as zeros.
+        Only then does a thread meet its chunks in their order.
         """
         if self.n_chunks == 1:
             own = () if scratch is None else (np.zeros((1, *scratch.shape), scratch.dtype),)

@@ -76,11 +76,16 @@ def _help(group: str, share: int, count: int) -> None:
     gc.set_threshold(COLLECT_AFTER)
     if group == "all":
         _compile(_listed(group)[share::count])
-        return
+    else:
+        _compile_from_the_last(share, count)
+
+
+def _compile_from_the_last(share: int, count: int) -> None:
+    """Until two in a row are on the disk: the job has then come this far. One may be there as another's callee."""
     was_new = True
-    for kernel in _listed(group)[::-1][share::count]:
+    for kernel in _listed("usual")[::-1][share::count]:
         is_new = _compile([kernel])
-        if not is_new and not was_new:  # the job has come this far, and now wants the core; one may be another's callee
+        if not is_new and not was_new:
             return
         was_new = is_new
 

@@ -7,7 +7,7 @@ import pytest
 from reference import run_python
 
 import fastbiharm as fb
-from fastbiharm.cli import main
+from fastbiharm.cli import _warm_up, main
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 
@@ -61,3 +61,12 @@ def test_after_warm_up_a_usual_job_compiles_nothing(run):
         print(sorted(key for key, _ in compiled() - listed))
     """
     assert run_python(code).stdout == "[]\n"
+
+
+def test_a_helper_stops_compiling_where_it_meets_the_job(monkeypatch):
+    is_new = [False, False, False, False, True, False, True]
+    tried = []
+    monkeypatch.setattr(_warm_up, "_listed", lambda _: list(range(7)))
+    monkeypatch.setattr(_warm_up, "_compile", lambda kernels: tried.extend(kernels) or is_new[kernels[0]])
+    _warm_up._compile_from_the_last(share=0, count=1)
+    assert tried == [6, 5, 4, 3, 2]

@@ -11,7 +11,7 @@ from reference import run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastbiharm as fb
-from fastbiharm._support import blas
+from fastbiharm._support import blas, memory
 from fastbiharm.methods.greedy import _search
 
 GRAPH = fb.datasets.power_law(20_000, rng=0)
@@ -110,3 +110,15 @@ def test_the_search_for_new_edges_keeps_blas_on_one_thread(monkeypatch):
         found = [fb.best_additions(GRAPH, 3, rng=0, n_jobs=n_jobs) for n_jobs in (1, 3)]
     assert seen == {1}
     np.testing.assert_array_equal(found[0].values, found[1].values)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_has_its_own_copy_of_lasting_memory():
+    vector = memory.lasting(10**6, np.uint32)
+    vector[:] = 7
+    child = multiprocessing.get_context("fork").Process(target=vector.fill, args=(0,))
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+    assert vector.sum() == 7 * 10**6

@@ -49,8 +49,8 @@ def forget_the_bounds(chunk):
     pass
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2, 9])
-@pytest.mark.parametrize("n_rows", [0, 5, 300_001])
+@pytest.mark.parametrize("n_jobs", [1, 2, 9, 70])
+@pytest.mark.parametrize("n_rows", [0, 5, 300_001, 2_000_003])
 def test_each_row_is_visited_once(n_jobs, n_rows):
     visits = np.zeros(n_rows)
     with workers.using(n_jobs):
@@ -111,6 +111,30 @@ def test_each_thread_has_its_own_scratch_which_starts_as_zeros():
             seats, turns = np.full((2, 200), -1)
             loop.run(count_by_seat, seats, turns, scratch=Scratch((3,), np.int16))
             assert all(turns[seats == seat].tolist() == list(range((seats == seat).sum())) for seat in set(seats))
+
+
+@lean_kernel
+def wait_for_another(chunk, counter, turns, scratch):
+    """The first to come stays until a second has."""
+    bounds(chunk)
+    turns[chunk.number] = count_up(counter, 0, 1)
+    for _ in range(10**10):
+        if count_up(counter, 0, 0) > 1:
+            break
+
+
+@pytest.mark.parametrize(("scratch", "first_chunks"), [(None, [0, 50]), (Scratch((1,), np.int8), [0, 1])])
+def test_two_threads_begin_with_their_own_halves_unless_scratch_needs_an_order(scratch, first_chunks):
+    counter, turns = np.zeros(1, np.int64), np.zeros(100, np.int64)
+    arguments = (counter, turns) if scratch else (counter, turns, np.zeros((1, 1), np.int8))
+    with workers.using(2):
+        Loop.of_cuts(np.arange(101), size=10**6).run(wait_for_another, *arguments, scratch=scratch)
+    assert np.flatnonzero(turns < 2).tolist() == first_chunks
+
+
+def test_a_loop_runs_backwards_by_its_stages():
+    loop = Loop.of_stages([(np.array([0, 5]), np.array([5, 7])), (np.array([7, 8, 9]), np.array([8, 9, 12]))])
+    assert [each.tolist() for each in loop.backwards()[:3]] == [[7, 8, 9, 0, 5], [8, 9, 12, 5, 7], [3, 5]]
 
 
 @pytest.mark.parametrize(("n_jobs", "n_leaders"), [(3, 1), (3, 3)])

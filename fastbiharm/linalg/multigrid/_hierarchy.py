@@ -5,7 +5,8 @@ degree, and aggregation. It departs from that method in
 1. pyamg's plain aggregation, on the graph that joins each vertex to its closest neighbour;
 2. a cap on the entries of all levels, kept by aggregating twice;
 3. a fixed over-correction on meshes (Braess 1995), in place of recombining iterates. Its errors multiply from level to
-   level, so every other one of the small levels is then visited twice, as in a W-cycle.
+   level, so every other one of the small levels is then visited twice, as in a W-cycle;
+4. on the other coarse levels, smoothers that see only a sample of the edges.
 """
 
 from bisect import bisect_right

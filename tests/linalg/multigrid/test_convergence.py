@@ -10,7 +10,7 @@ import fastbiharm as fb
 from fastbiharm._support import memory
 from fastbiharm.linalg import _kron, _star_mesh
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
-from fastbiharm.linalg.multigrid import _hierarchy, _smoother
+from fastbiharm.linalg.multigrid import _hierarchy, _smoother, _thinning
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 
@@ -54,6 +54,20 @@ def test_a_cycle_is_symmetric_and_definite(shape, most_revisiting, monkeypatch):
     levels = levels_of(fb.datasets.grid(*shape))
     assert len(levels) >= 3
     assert any(level.revisit for level in levels) == (most_revisiting > 1)
+    assert_symmetric_and_definite(levels)
+
+
+@pytest.mark.parametrize("oversampling", [0.01, 1])
+def test_so_is_one_that_is_thinned_far_too_much(oversampling, monkeypatch):
+    monkeypatch.setattr(_thinning, "_OVERSAMPLING", oversampling)
+    monkeypatch.setattr(_kron, "COARSEST", 10)
+    monkeypatch.setattr(_smoother, "_CHUNK", 300)
+    levels = levels_of(fb.datasets.power_law(10_000, rng=0))
+    assert len(levels) >= 2
+    assert_symmetric_and_definite(levels)
+
+
+def assert_symmetric_and_definite(levels):
     n = levels[0].n
     currents = np.diff(np.eye(n), axis=1)
     cycle = Cycle(levels, np.float64)

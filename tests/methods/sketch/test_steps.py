@@ -150,13 +150,17 @@ def test_estimates_are_unbiased_with_any_control_variate_left_out(k, rank, monke
         assert np.quantile(np.abs(np.mean(runs, axis=0) / exact - 1), 0.9) < 0.07
 
 
-def test_the_three_sums_of_a_block():
-    rows = as_block(np.random.default_rng(0).standard_normal((OPERATOR.n, WIDTH)), np.float64)
-    y = np.abs(3 * (rows[OPERATOR.u] - rows[OPERATOR.v]))
+@pytest.mark.parametrize("has_second", [True, False])
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 5003])
+def test_the_three_sums_of_a_block(count, has_second):
+    rng = np.random.default_rng(0)
+    rows = as_block(rng.standard_normal((50, WIDTH)), np.float64)
+    first, second = rng.integers(50, size=(2, count), dtype=np.uint32)
+    y = np.abs(3 * (rows[first] - has_second * rows[second]))
     one, other = y[:, 0::2], y[:, 1::2]
     expected = np.sum([one**2 + other**2, (one**2 - other**2) ** 2, (one - other) ** 2], axis=2)
-    sums = Block(rows, OPERATOR.u, OPERATOR.v, 3.0).sums()
-    np.testing.assert_allclose(sums.reshape(3, -1)[:, : OPERATOR.m], expected)
+    sums = Block(rows, first, second if has_second else second[:0], 3.0).sums()
+    np.testing.assert_allclose(sums.reshape(3, -1)[:, :count], expected)
 
 
 @pytest.mark.parametrize("n_colors", [1, 3, 48, 70, 512])
