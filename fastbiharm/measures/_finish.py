@@ -22,7 +22,7 @@ _NORMAL_SAMPLE = 4000
 def finish(job: Job, estimates: Estimates, *, log: bool = False) -> tuple[np.ndarray, np.ndarray, Report]:
     """Values, standard errors and the report."""
     count = len(estimates)
-    values, errors, relative = np.empty(count), np.empty(count), np.empty(count)
+    values, errors, relative = np.empty(count), np.zeros(count), np.zeros(count)
 
     def convert(run: slice) -> bool:
         own = estimates if run.stop - run.start == count else estimates.at(run)
@@ -55,22 +55,22 @@ def completed(job: Job, estimates: Estimates, relative: np.ndarray) -> Report:
 def _in_user_units(
     estimates: Estimates, values: np.ndarray, errors: np.ndarray, relative: np.ndarray, *, log: bool
 ) -> bool:
-    """Fill in the three arrays, and say whether float64 holds every value."""
-    is_exact: np.ndarray | slice = slice(None)
-    if estimates.sampled is True or not estimates.are_exact():
+    """Fill in the three arrays, of which the last two hold zeros, and say whether float64 holds every value."""
+    has_errors = estimates.sampled is True or not estimates.are_exact()
+    if has_errors:
         relative[:] = estimates.relative_errors()
         is_exact = relative < EXACT
-    relative[is_exact] = 0
+        relative[is_exact] = 0
     with np.errstate(divide="ignore", over="ignore", under="ignore", invalid="ignore"):
         if log:
             values[:] = estimates.logs()
             errors[:] = relative
             return True
         half = np.exp(estimates.log_scale / 2)  # applied twice, since the whole factor may overflow alone
-        for out, scaled in ((values, estimates.values), (errors, estimates.errors)):
-            np.multiply(scaled, half, out=out)
-            out *= half
-    errors[is_exact] = 0
+        np.multiply(estimates.values * half, half, out=values)
+        if has_errors:
+            np.multiply(estimates.errors * half, half, out=errors)
+            errors[is_exact] = 0
     if values.min(initial=1) >= _LEAST and values.max(initial=1) < np.inf:
         return True
     outside = np.flatnonzero(~((values >= _LEAST) & (values < np.inf)))
