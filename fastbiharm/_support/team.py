@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
+from fastbiharm._support.hints import short_range
 from fastbiharm._support.instructions import acquire, clear, count_up, free_lock, new_lock, release, replay, word_at
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.scheduling import never_preempt
@@ -24,12 +25,12 @@ _FAN_OUT = 4  # sleepers that one thread rings for, each of whom rings for as ma
 _MUTEX, _IS_CLOSED, _N_FREE_CORES, _N_HELPERS, _N_ASLEEP = range(5)
 # and of a post. Arrays are given by their addresses.
 _CALLS, _BEGINS, _ENDS, _STAGE_ENDS, _N_STAGES, _SCRATCH, _SCRATCH_BYTES, _BELL = range(8)
-_STAGE, _START, _STOP, _N_STRETCHES, _IS_TAKEN = range(8, 13)
-_N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _IS_LEADER_ASLEEP = range(13, 18)
+_STAGE, _STOP, _N_STRETCHES, _IS_TAKEN = range(8, 12)
+_N_SEATS, _N_SEATED, _N_BUSY, _N_TO_RING, _IS_LEADER_ASLEEP = range(12, 17)
 _LINE = 8  # words in a cache line
-_NEXT = 3 * _LINE  # from here on, the next chunk of each stretch, a line apart
+_STRETCHES = 3 * _LINE  # from here on, each has a line with its next chunk and its end
 _MOST_STRETCHES = 64
-_WORDS = _NEXT + _MOST_STRETCHES * _LINE
+_WORDS = _STRETCHES + _MOST_STRETCHES * _LINE
 
 
 class _Board(NamedTuple):
@@ -137,24 +138,19 @@ def _ring(board: _Board, count: int) -> int:
 def _work(board: _Board, post: Array, seat: int, home: int) -> None:
     """Clear the seat's scratch, and take chunks until none is left."""
     clear(post[_SCRATCH] + seat * post[_SCRATCH_BYTES], post[_SCRATCH_BYTES])
-    call = word_at(post[_CALLS], post[_STAGE])
-    for turn in range(post[_N_STRETCHES]):
-        stretch = (home + turn) % post[_N_STRETCHES]
-        stop = _first_chunk(post, stretch + 1)
-        number = count_up(post, _NEXT + _LINE * stretch, 1)
-        while number < stop:
-            if post[_N_TO_RING] > 0 and _may_wake(board.state):  # a look without the mutex, which other leaders want
-                count_up(post, _N_TO_RING, -_ring(board, min(post[_N_TO_RING], _FAN_OUT)))
+    call, n_stretches = word_at(post[_CALLS], post[_STAGE]), np.uint64(post[_N_STRETCHES])
+    for turn in short_range(home, home + n_stretches):
+        place = _STRETCHES + _LINE * (turn % n_stretches)
+        number = count_up(post, place, 1)
+        while number < post[place + 1]:
+            n_wanted = min(post[_N_TO_RING], _FAN_OUT)
+            if n_wanted > 0 and _may_wake(board.state):  # a look without the mutex, which other leaders want
+                count_up(post, _N_TO_RING, -_ring(board, n_wanted))
             replay(call, word_at(post[_BEGINS], number), word_at(post[_ENDS], number), number, seat)
-            number = count_up(post, _NEXT + _LINE * stretch, 1)
+            number = count_up(post, place, 1)
         if post[_IS_TAKEN]:
             return
     post[_IS_TAKEN] = 1
-
-
-@inlined_kernel
-def _first_chunk(post: Array, stretch: int) -> int:
-    return post[_START] + stretch * (post[_STOP] - post[_START]) // post[_N_STRETCHES]
 
 
 @inlined_kernel
@@ -163,12 +159,16 @@ def _open_next_stage(post: Array) -> bool:
     post[_STAGE] += 1
     if post[_STAGE] == post[_N_STAGES]:
         return False
-    post[_START], post[_STOP] = post[_STOP], word_at(post[_STAGE_ENDS], post[_STAGE])
-    n_threads = min(post[_N_SEATS], post[_STOP] - post[_START])
-    post[_N_SEATED], post[_N_TO_RING], post[_IS_TAKEN] = 0, n_threads - 1, n_threads == 0
-    post[_N_STRETCHES] = min(n_threads, 1 if post[_SCRATCH_BYTES] else _MOST_STRETCHES)
-    for stretch in range(post[_N_STRETCHES]):
-        post[_NEXT + _LINE * stretch] = _first_chunk(post, stretch)
+    start, stop = post[_STOP], word_at(post[_STAGE_ENDS], post[_STAGE])
+    n_threads = min(post[_N_SEATS], stop - start)
+    n_stretches = min(n_threads, 1 if post[_SCRATCH_BYTES] else _MOST_STRETCHES)
+    post[_STOP], post[_N_STRETCHES], post[_IS_TAKEN] = stop, n_stretches, 0
+    post[_N_SEATED], post[_N_TO_RING] = 0, n_threads - 1
+    for stretch in short_range(0, n_stretches):
+        place = _STRETCHES + _LINE * stretch
+        post[place] = start
+        start += (stop - start) // (n_stretches - stretch)
+        post[place + 1] = start
     return True
 
 
