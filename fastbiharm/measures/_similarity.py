@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbiharm._support import memory
+from fastbiharm.errors import ConvergenceError
 from fastbiharm.measures._embed import rows_alone
 from fastbiharm.measures._job import NOTHING, Job, Piece
 from fastbiharm.methods._choice import exact_seconds, sketch_seconds
@@ -15,11 +16,14 @@ from fastbiharm.methods._dense import Dense
 from fastbiharm.methods._low_rank import LowRank
 from fastbiharm.methods._policy import Policy
 from fastbiharm.methods._sketch import Sketch
+from fastbiharm.problem._estimates import EPSILON, EXACT
 from fastbiharm.problem._fields import Coordinates
 from fastbiharm.problem._forms import Diagonal, Pairs
 from fastbiharm.results import Report
 
 _DEVIATIONS = 2.5  # within rtol; the cosines of one vertex err together, so 1.96 would not do
+_ROUNDING_MARGIN = 10  # on rtol, since the error of an exact method is only an estimate
+_NO_ERROR = 10 * EXACT  # what three exact values may leave, with vectors of like lengths
 PROBES_AT_ONCE = 256
 _VALUES_AT_ONCE = 2**24
 
@@ -70,14 +74,22 @@ def _seconds_of_pairs(job: Job, piece: Piece, rival: float) -> float:
 
 
 def _exact_cosines(job: Job, piece: Piece) -> Found:
-    """By the law of cosines."""
+    """By the law of cosines, whose terms cancel where one vector is far longer than the other."""
     job = job if job.policy.options is not None else job.using(Policy(only_exact=True))
     vertices, rows = np.unique(piece.places, return_inverse=True)
     own = job.ask(piece, Diagonal(job.k, vertices.astype(np.uint32)))
     apart = job.ask(piece, Pairs(job.k, *piece.places.T.astype(np.uint32)))
     first, second = own.logs()[rows.reshape(-1, 2).T]
-    values = np.cosh((first - second) / 2) - np.exp(apart.logs() - (first + second) / 2) / 2
-    return Found(values, np.zeros(len(values)), apart.report)
+    lengths = np.cosh((first - second) / 2)
+    distances = np.exp(apart.logs() - (first + second) / 2) / 2
+    inexactness = own.relative_errors()[rows.reshape(-1, 2)].max(axis=1) + EPSILON * (abs(first) + abs(second) + 1)
+    errors = lengths * inexactness + distances * apart.relative_errors()
+    if not errors.max() <= job.run.rtol / _ROUNDING_MARGIN:
+        raise ConvergenceError(
+            "float64 cannot resolve these cosines, since some vectors are far shorter than others; "
+            "lower k, or clip the weights and masses"
+        )
+    return Found(lengths - distances, np.where(errors < _NO_ERROR, 0, errors), apart.report)
 
 
 def _projected_cosines(job: Job, piece: Piece) -> Found:

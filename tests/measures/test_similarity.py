@@ -118,3 +118,15 @@ def test_a_sparsifier_splits_no_component(extra):
     assert sparse.n_edges <= 57 + extra
     with pytest.raises(fb.InputError, match="spanning forest has 57"):
         fb.sparsify(graph, 56)
+
+
+def test_cosines_with_a_vertex_that_has_nearly_all_the_mass_are_right_or_refused():
+    """On a path with that vertex first, K(0, t) / √K(0, 0) tends to -Σ_i min(i, t) / √(Σ_ij min(i, j))."""
+    others = np.arange(1, 6)
+    grounded = np.minimum.outer(others, others)
+    wanted = -grounded.sum(axis=0) / np.sqrt(grounded.sum() * others)
+    pairs = [(0, t) for t in others]
+    found = fb.pair_scores(path(6), pairs, 1, kind="cosine", mass=[1e9, 1, 1, 1, 1, 1])
+    assert found.values == pytest.approx(wanted, abs=1e-4)
+    with pytest.raises(fb.ConvergenceError, match="cannot resolve these cosines"):
+        fb.pair_scores(path(6), pairs, 1, kind="cosine", mass=[1e20, 1, 1, 1, 1, 1])

@@ -211,3 +211,18 @@ def test_the_top_edges_of_two_components_outlive_their_rough_grade():
     exact = cube.n_vertices * graph.weights * squared_distances(graph, 2) / slack
     found = fb.top_edges(graph, 9, kind="deletion", method="sketch", rng=0)
     assert found.values == pytest.approx(np.sort(exact)[::-1][:9], rel=1e-5)
+
+
+@pytest.mark.parametrize("strength", [1e9, 1e12, 1e15, 1e16, 1e17])
+def test_a_sketch_with_a_probe_for_each_vertex_passes_no_rounding_off_as_noise(strength):
+    """The drop along so strong an edge is about the last digit of the potentials at its ends."""
+    for seed in range(12):
+        plain = random_graph(14, 24, seed)
+        is_strong = np.random.default_rng(seed).random(plain.n_edges) < 0.25
+        graph = fb.Graph.from_edges(plain.edges, np.where(is_strong, strength, 1))
+        try:
+            scores = fb.edge_centrality(graph, rng=seed)
+        except fb.ConvergenceError:
+            assert strength > 1e12
+            continue
+        np.testing.assert_allclose(scores.values, np.exp(precise_log_distances(graph, 2)), rtol=0.05)

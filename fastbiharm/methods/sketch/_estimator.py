@@ -67,9 +67,9 @@ def estimate(
     values, errors, log_scale = moments.conclude(pilot.errors, 2 * power.approximation_error)
     confine(laplacian, question, values, errors, 2 * pilot.log_unit)
     report = _report(budget, pilot, sampler, moments)
-    return Estimates(
-        values, errors, log_scale + question.log_unit(laplacian), report, sampled=True, widening=moments.widening
-    )
+    is_sampled = not moments.is_exact or report.iterations > 0  # or else any error is rounding's, and is judged as such
+    log_scale += question.log_unit(laplacian)
+    return Estimates(values, errors, log_scale, report, sampled=is_sampled, widening=moments.widening)
 
 
 def embed(laplacian: Laplacian, judged: Forms, budget: Budget, run: Run, rows: np.ndarray | None) -> Vectors:
