@@ -202,6 +202,13 @@ def test_hashtags_are_told_from_comments(text, expected):
     assert edges(text) == expected
 
 
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ", ", " , ", "|"])
+def test_urls_are_not_cut_at_their_own_marks(separator):
+    a, b, c = "http://a.org/x;id=1", "https://b.org/y", "http://c.org/z;id=2"
+    pairs = [[a, b], [b, c], [b, "http://d.org"]]
+    assert edges("".join(f"{u}{separator}{v}\n" for u, v in pairs)) == pairs
+
+
 def test_a_long_list_of_hashtags_is_read_whole():
     pairs = [[f"#t{i}", f"#t{i + 1}"] for i in range(1000)]
     assert edges("".join(f"{u}\t{v}\n" for u, v in pairs)) == pairs

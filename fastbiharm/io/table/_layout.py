@@ -21,6 +21,7 @@ _HEAD_CHARACTERS = 2**20  # where lines are long, fewer of them are looked at,
 _MOST_TITLES = 20  # but always more than this
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[ \t]*\n')  # Excel's first line
 _QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
+_SPACED_URLS = re.compile(r"\w+://(?:(?![;,|]\w+://)\S)*(?<![;,|]) +\w+://")  # with no mark that parts them
 _HASHTAG = re.compile(r"#\w")
 
 
@@ -117,7 +118,7 @@ def _without_comments(lines: list[str], options: Options) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The mark that splits most lines. Spaces win where there is none, or where it would cut through numbers."""
+    """The mark that splits most lines. Spaces win where there is none, or where it would cut numbers or URLs."""
     shown = " / ".join(line[:40] for line in lines[:3])
     lines = [_QUOTED_CELL.sub(lambda cell: re.sub(r"[\t;,|]", "", cell[0]), line) for line in lines]
     split = {mark: [Dialect(mark, has_hashtags=True).split(line) for line in lines] for mark in "\t;,|"}
@@ -126,7 +127,7 @@ def _separator(lines: list[str]) -> str:
         for mark, rows in split.items()
     }
     best = max(n_split, key=n_split.__getitem__)
-    if 2 * n_split[best] < len(lines) or not n_split[best]:
+    if 2 * n_split[best] < len(lines) or not n_split[best] or all(map(_SPACED_URLS.match, lines[len(lines) // 2 :])):
         return " "
     spaced = [Dialect(" ", has_hashtags=True).split(line) for line in lines[len(lines) // 2 :] if best in line]
     if best == "," and spaced and all(map(_has_decimal_commas, spaced)):
