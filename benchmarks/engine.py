@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
@@ -44,7 +45,8 @@ def dask(setup: Setup) -> Iterator[Row]:
     import joblib
     from distributed import Client
 
-    cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0)
+    with patch.dict(os.environ):  # Dask leaves its settings of malloc and BLAS there, for later benchmarks to inherit
+        cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0)
     with cluster as client, joblib.parallel_config(backend="dask"):
 
         def clocks() -> np.ndarray:
