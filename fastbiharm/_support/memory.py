@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from fastbiharm.errors import TooLargeError
 
 _LINE = 64  # bytes
-_LEAST_LASTING = 2**18  # a huge page
+_LEAST_LASTING = 2**18  # bytes; smaller arrays fill holes more than they make them
 _ALWAYS_FITS = 32 * 2**20
 _READINGS_PER_SECOND = 100  # at most; one takes as long as a small call does, and memory fills slowly
 _NO_LIMIT = 2**60  # version 1 writes a number above this where version 2 writes "max"

@@ -81,9 +81,11 @@ def _exact_cosines(job: Job, piece: Piece) -> Found:
     apart = job.ask(piece, Pairs(job.k, *piece.places.T.astype(np.uint32)))
     first, second = own.logs()[rows.reshape(-1, 2).T]
     lengths = np.cosh((first - second) / 2)
-    distances = np.exp(apart.logs() - (first + second) / 2) / 2
+    distances, their_errors = (
+        np.exp(each.logs() - (first + second) / 2) / 2 for each in (apart, replace(apart, values=apart.errors))
+    )
     inexactness = own.relative_errors()[rows.reshape(-1, 2)].max(axis=1) + EPSILON * (abs(first) + abs(second) + 1)
-    errors = lengths * inexactness + distances * apart.relative_errors()
+    errors = lengths * inexactness + their_errors
     if not errors.max() <= job.run.rtol / _ROUNDING_MARGIN:
         raise ConvergenceError(
             "float64 cannot resolve these cosines, since some vectors are far shorter than others; "

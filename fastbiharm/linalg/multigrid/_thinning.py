@@ -15,7 +15,7 @@ from fastbiharm.linalg._kron import Reduction
 from fastbiharm.linalg._star_mesh import pack
 
 _N_LOTS = 2**32
-_OVERSAMPLING = 16.0  # edges for each vertex; with 8, some web graphs took three times the iterations
+_OVERSAMPLING = 16.0  # edges for each vertex; with 8, a web graph took three times the iterations
 
 
 def remoteness(reduction: Reduction, of_kept: Array) -> Array:
