@@ -57,9 +57,7 @@ class Loop(NamedTuple):
         sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
         before = indptr.take(sample) + _ROW_COST * sample
         cuts = np.interp(before[0] + np.arange(count + 1) * (size / count), before, sample).round().astype(np.int64)
-        is_filled = cuts[:-1] < cuts[1:]
-        begins, ends = cuts[:-1][is_filled], cuts[1:][is_filled]
-        return cls(begins, ends, np.array([len(begins)]), size)
+        return cls.of_cuts(cuts[np.append(True, cuts[:-1] < cuts[1:])], size)
 
     @classmethod
     def of_stages(cls, stages: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Loop":

@@ -18,6 +18,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._lanes import entries_ahead
 
 _ROUNDS = 3
 _SWEEPS = 5  # in each round
@@ -198,10 +199,10 @@ def _receive(
     """Multiply the odds of vertex i by what each neighbour says."""
     indptr, indices, weights = a
     choices, _, incoming, reverse, _ = messages
+    ahead = entries_ahead(indices, indptr[i + 1], _AHEAD)
     for p in short_range(indptr[i], indptr[i + 1]):
-        ahead = min(p + np.uint64(_AHEAD), np.uint64(len(indices) - 1))
-        prefetch(choices, indices[ahead])
-        prefetch(incoming, reverse[ahead])
+        prefetch(choices, indices[p + ahead])
+        prefetch(incoming, reverse[p + ahead])
         factor_of = factors[p - indptr[i]]
         for slot in short_range(0, own):
             factor_of[slot] = 1

@@ -16,13 +16,12 @@ from fastbiharm.methods._dense import Dense
 from fastbiharm.methods._low_rank import LowRank
 from fastbiharm.methods._policy import Policy
 from fastbiharm.methods._sketch import Sketch
-from fastbiharm.problem._estimates import EPSILON, EXACT
+from fastbiharm.problem._estimates import EPSILON, EXACT, ROUNDING_MARGIN
 from fastbiharm.problem._fields import Coordinates
 from fastbiharm.problem._forms import Diagonal, Pairs
 from fastbiharm.results import Report
 
 _DEVIATIONS = 2.5  # within rtol; the cosines of one vertex err together, so 1.96 would not do
-_ROUNDING_MARGIN = 10  # on rtol, since the error of an exact method is only an estimate
 _NO_ERROR = 10 * EXACT  # what three exact values may leave, with vectors of like lengths
 PROBES_AT_ONCE = 256
 _VALUES_AT_ONCE = 2**24
@@ -79,14 +78,15 @@ def _exact_cosines(job: Job, piece: Piece) -> Found:
     vertices, rows = np.unique(piece.places, return_inverse=True)
     own = job.ask(piece, Diagonal(job.k, vertices.astype(np.uint32)))
     apart = job.ask(piece, Pairs(job.k, *piece.places.T.astype(np.uint32)))
-    first, second = own.logs()[rows.reshape(-1, 2).T]
+    rows = rows.reshape(-1, 2).T
+    first, second = own.logs()[rows]
     lengths = np.cosh((first - second) / 2)
     distances, their_errors = (
         np.exp(each.logs() - (first + second) / 2) / 2 for each in (apart, replace(apart, values=apart.errors))
     )
-    inexactness = own.relative_errors()[rows.reshape(-1, 2)].max(axis=1) + EPSILON * (abs(first) + abs(second) + 1)
+    inexactness = own.relative_errors()[rows].max(axis=0) + EPSILON * (abs(first) + abs(second) + 1)
     errors = lengths * inexactness + their_errors
-    if not errors.max() <= job.run.rtol / _ROUNDING_MARGIN:
+    if not errors.max() <= job.run.rtol / ROUNDING_MARGIN:
         raise ConvergenceError(
             "float64 cannot resolve these cosines, since some vectors are far shorter than others; "
             "lower k, or clip the weights and masses"

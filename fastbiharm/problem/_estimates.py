@@ -14,7 +14,7 @@ USUAL_OUTLIERS = 5000  # a loose solve leaves one value in so many that far off,
 _NO_DIGIT = 9  # but none this far
 _PRECISE_MARGIN = 10  # rtol over this is far better than was asked for
 _SAMPLE = 2000  # values
-_ROUNDING_MARGIN = 10  # an exact method's error, which is only an estimate, must stay under rtol over this
+ROUNDING_MARGIN = 10  # an exact method's error, which is only an estimate, must stay under rtol over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ class Estimates:
 
         def among(run: slice) -> np.ndarray:
             own = self.at(run)
-            limit = np.where(own.sampled, _NOISE, rtol / _ROUNDING_MARGIN)
+            limit = np.where(own.sampled, _NOISE, rtol / ROUNDING_MARGIN)
             return np.flatnonzero(~(own.errors <= limit * own.values)) + run.start
 
         ids = np.concatenate(workers.by_slices(among, len(self)))

@@ -56,11 +56,11 @@ class NearBiharmonic(ControlVariate):
     def known(self) -> Known:
         laplacian, c = self.laplacian, self._c
         at_hubs, edges = _by_hubs(laplacian)
-        ends = np.empty((laplacian.n, 2))  # side by side, since they are read at random
-        ends[:, 0], ends[:, 1] = c, c * (2 - c * self._norms)
+        c_and_own = np.empty((laplacian.n, 2))  # side by side, since they are read at random
+        c_and_own[:, 0], c_and_own[:, 1] = c, c * (2 - c * self._norms)
         part = memory.lasting(laplacian.m, float)
         inverse_mass = ONES if laplacian.has_even_mass else 1 / laplacian.mass
-        arguments = laplacian.matrix, laplacian.degree, inverse_mass, ends.ravel(), at_hubs, edges, part
+        arguments = laplacian.matrix, laplacian.degree, inverse_mass, c_and_own.ravel(), at_hubs, edges, part
         at_hubs.loop.run(_known_part, *arguments, scratch=Scratch((laplacian.n,), np.float32))
         return Known(part)
 
@@ -97,7 +97,7 @@ def _known_part(
     a: Csr,
     degree: Array,
     inverse_mass: Array,
-    ends: Array,
+    c_and_own: Array,
     at_hubs: Csr,
     edges: Array,
     out: Array,
@@ -118,7 +118,7 @@ def _known_part(
             far, near = min(place + _AHEAD, len(others) - 1), min(place + _AHEAD // 2, len(others) - 1)
             prefetch(indptr, others[far])
             prefetch(out, edges[far])
-            prefetch(ends, np.uint64(2) * others[far])
+            prefetch(c_and_own, np.uint64(2) * others[far])
             prefetch(indices, indptr[others[near]])
             prefetch(indices, indptr[others[near]] + WIDTH)
             if len(weights):
@@ -126,7 +126,9 @@ def _known_part(
             product, at_v = np.float32(0), column[v]
             for p in short_range(indptr[v], indptr[v + 1]):
                 product += np.float32(weight_at(weights, p)) * (at_v - column[indices[p]])
-            out[edges[place]] = ends[2 * u + 1] + ends[2 * v + 1] + 2 * product * ends[2 * u] * ends[2 * v]
+            c_u, own_u = c_and_own[2 * u], c_and_own[2 * u + 1]
+            c_v, own_v = c_and_own[2 * v], c_and_own[2 * v + 1]
+            out[edges[place]] = own_u + own_v + 2 * product * c_u * c_v
         for p in short_range(indptr[u], indptr[u + 1]):
             column[indices[p]] = 0
         column[u] = 0
