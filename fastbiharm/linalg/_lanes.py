@@ -23,6 +23,7 @@ intrinsic: Any = extending.intrinsic  # callers see other signatures than the de
 Values = list[ir.Value]
 Definition = tuple[Signature, Callable[..., ir.Value]] | None  # None declines these types
 LINE = 8  # float64 values in a cache line
+PART = 4  # lanes; any processor stores so many at once, while some take long to store under a mask
 _BYTES_AHEAD = 20 * 2**10  # the more, the better they hide the latency of memory, while the first cache holds them
 _INDEX = ir.IntType(32)
 
@@ -80,6 +81,31 @@ def store(_: object, block: types.Array, row: types.Integer, value: Lanes) -> De
         return context.get_dummy_value()
 
     return (types.void(block, types.int64, Lanes(block.dtype)), emit) if _is_block(block) else None
+
+
+@intrinsic
+def store_parts(_: object, block: types.Array, row: types.Integer, value: Lanes, parts: types.UniTuple) -> Definition:
+    """Only a range of the row's parts, so that other threads may write the others."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        first, stop = cgutils.unpack_tuple(builder, args[3])
+        whole = _row_pointer(context, builder, signature, args)
+        is_whole = builder.icmp_signed("==", builder.sub(stop, first), first.type(WIDTH // PART))
+        with builder.if_else(is_whole) as (at_once, by_parts):
+            with at_once:
+                builder.store(args[2], whole, align=4)
+            with by_parts:
+                for start in range(0, WIDTH, PART):
+                    number = first.type(start // PART)
+                    is_own = builder.icmp_unsigned("<", builder.sub(number, first), builder.sub(stop, first))
+                    with builder.if_then(is_own):
+                        part = _pick(builder, args[2], range(start, start + PART))
+                        builder.store(
+                            part, builder.gep(builder.bitcast(whole, part.type.as_pointer()), [number]), align=4
+                        )
+        return context.get_dummy_value()
+
+    return (types.void(block, types.int64, Lanes(block.dtype), parts), emit) if _is_block(block) else None
 
 
 def _entry_pointer(

@@ -15,7 +15,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Scratch
 from fastbiharm.linalg._blocks import ONES, WIDTH, Csr
-from fastbiharm.linalg._lanes import load, store, weight_at
+from fastbiharm.linalg._lanes import PART, load, store, store_parts, weight_at
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.linalg._sorting import grouped
 from fastbiharm.methods.sketch._probes import Drawn, row_of
@@ -68,13 +68,27 @@ class NearBiharmonic(ControlVariate):
         """z - diag(c) L M⁻¹ times the currents."""
         assert injected is not None
         matrix = self.laplacian.matrix
-        rows, amplitudes = injected
-        arguments = matrix, self.laplacian.degree, self._c, rows, amplitudes.astype(z.dtype), math.exp(-log_scale), z
+        network = matrix, self.laplacian.degree, self._c
+        rows, amplitudes = injected.rows, injected.amplitudes.astype(z.dtype)
+        scale = math.exp(-log_scale)
         if len(rows.items) == len(z):
-            matrix.loop.run(_subtract_everywhere, *arguments)
-        else:
-            _subtract_around(*arguments)
+            matrix.loop.run(_subtract_everywhere, *network, rows, amplitudes, scale, z)
+            return z
+
+        def subtract(first: int, stop: int) -> None:
+            own = rows.within(slice(PART * first, PART * stop))
+            own_amplitudes = amplitudes[own] if len(amplitudes) else amplitudes
+            _subtract_around(*network, rows.at(own), own_amplitudes, scale, z, (first, stop))
+
+        workers.over(_cuts_of_lanes(matrix.n_entries), subtract)
         return z
+
+
+def _cuts_of_lanes(size: int) -> list[int]:
+    """Among the parts of a row. No lane's sum depends on them. Each costs a pass over z, so there are few."""
+    n_parts = WIDTH // PART
+    count = max(min(n_parts, workers.count() // 2, size // workers.LEAST_SIZE), 1)
+    return [n_parts * cut // count for cut in range(count + 1)]
 
 
 def _by_hubs(laplacian: Laplacian) -> tuple[Csr, Array]:
@@ -135,7 +149,9 @@ def _known_part(
 
 
 @lean_kernel
-def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, scale: float, z: Array) -> None:
+def _subtract_around(
+    a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, scale: float, z: Array, parts: tuple[int, int]
+) -> None:
     """Where few vertices are drawn, each changes the rows of its neighbours."""
     indptr, indices, weights = a
     items = drawn.items
@@ -149,10 +165,10 @@ def _subtract_around(a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: 
         for p in short_range(indptr[near], indptr[near + 1]):
             prefetch(z, indices[p])
             prefetch(c, indices[p])
-        store(z, item, load(z, item) - (c[item] * degree[item]) * row)
+        store_parts(z, item, load(z, item) - (c[item] * degree[item]) * row, parts)
         for p in short_range(indptr[item], indptr[item + 1]):
             j = indices[p]
-            store(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row))
+            store_parts(z, j, load(z, j) + (c[j] * (weights[p] * row) if len(weights) else c[j] * row), parts)
 
 
 @lean_kernel
