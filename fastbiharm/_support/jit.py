@@ -26,11 +26,12 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
 
     import fastbiharm._support.instructions  # noqa: F401 (it teaches numba `prefetch`)
     from fastbiharm._support.kernel_cache import KernelCache
+    from fastbiharm._support.pipeline import Pipeline
 
     _announce_compiling()
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **extra}
     options["no_cfunc_wrapper"] = True
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(pipeline_class=Pipeline, **options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
         dispatcher.compile = _uninterrupted()(dispatcher.compile)

@@ -65,6 +65,22 @@ def test_ctrl_c_waits_for_the_kernel_that_is_being_compiled():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+def test_a_kernel_is_optimized_and_its_wrapper_is_not(tmp_path):
+    (tmp_path / "own.py").write_text("def double(x):\n    return x + x\n")
+    code = """
+        import own
+        from fastbiharm._support.jit import lean_kernel
+        double = lean_kernel(own.double)
+        print(double(21))
+        for line in double.inspect_llvm(double.signatures[0]).splitlines():
+            if line.startswith("; Function Attrs"):
+                attributes = line
+            elif line.startswith("define"):
+                print("cpython" in line, "optnone" in attributes)
+    """
+    assert run_python(code, cwd=tmp_path).stdout == "42\nFalse False\nTrue True\n"
+
+
 def test_with_nowhere_to_cache_kernels(tmp_path):
     """A file in the place of each cache folder stops even root from writing there."""
     shutil.copytree(Path(fb.__file__).parent, tmp_path / "fastbiharm", ignore=shutil.ignore_patterns("__pycache__"))
