@@ -11,7 +11,7 @@ from numba.core.cpu import CPUContext
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing import Signature
 
-from fastbiharm._support.hints import RECORD, RECORD_WORDS, bounds, prefetch, short_range
+from fastbiharm._support.hints import MIXING, RECORD, RECORD_WORDS, bounds, edge_hash, prefetch, short_range
 
 intrinsic: Any = extending.intrinsic  # callers see other signatures than the definitions
 _WORD = ir.IntType(64)
@@ -42,6 +42,26 @@ def _emit_prefetch(context: BaseContext, builder: ir.IRBuilder, signature: Signa
 @extending.type_callable(prefetch)
 def _type_prefetch(_: Any) -> Callable[[types.Array, types.Integer], types.Type]:
     return lambda array, row: types.void
+
+
+@extending.type_callable(edge_hash)
+def _type_edge_hash(_: Any) -> Callable[[types.Integer, types.Integer, types.Float], types.Type]:
+    return lambda i, j, weight: types.int64
+
+
+@extending.lower_builtin(edge_hash, types.Integer, types.Integer, types.float64)
+def _emit_edge_hash(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> Any:
+    def mixed(bits: ir.Value) -> ir.Value:
+        for shift, factor in MIXING:
+            bits = builder.mul(builder.xor(bits, builder.lshr(bits, _WORD(shift))), _WORD(factor))
+        return bits
+
+    i, j = (context.cast(builder, args[end], signature.args[end], types.uint64) for end in (0, 1))
+    is_ascending = builder.icmp_unsigned("<", i, j)
+    low, high = builder.select(is_ascending, i, j), builder.select(is_ascending, j, i)
+    ends = builder.or_(builder.shl(low, _WORD(32)), high)
+    of_weight = builder.bitcast(args[2], _WORD)
+    return builder.lshr(mixed(builder.xor(ends, mixed(of_weight))), _WORD(1))
 
 
 class _ShortRange(types.SimpleIteratorType):

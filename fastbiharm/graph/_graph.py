@@ -14,7 +14,7 @@ from fastbiharm._support.checks import one_of, optional_module, real_array, whol
 from fastbiharm._support.pickles import Versioned
 from fastbiharm._support.types import LabelPairs, Labels
 from fastbiharm.errors import InputError, TooLargeError
-from fastbiharm.graph import _cleaning, _edits, _labels, _mesh, _raster, _traversal
+from fastbiharm.graph import _cleaning, _cuts, _edits, _labels, _mesh, _raster, _traversal
 from fastbiharm.graph._cleaning import Edges, pair_keys
 from fastbiharm.graph._raster import Grid
 
@@ -409,7 +409,7 @@ class Graph(Versioned):
         order, starts, component, place = _traversal.breadth_first(*adjacency)
         place += starts.take(component)
         renumbered = _traversal.renumber(*adjacency, np.empty(0), order, place)[:2]
-        support, below = _traversal.hanging_parts(*renumbered, np.ones(self.n_vertices))
+        support, below = _cuts.hanging_parts(*renumbered, np.ones(self.n_vertices))
         u, v = _traversal.renamed_ends(self._edges.ends, place)
         ids = np.flatnonzero((support[u] == v) | (support[v] == u))
         if self._edges.parallel:

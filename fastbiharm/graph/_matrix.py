@@ -1,5 +1,7 @@
 """Graphs from adjacency matrices."""
 
+import functools
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ import scipy.sparse as sp
 from numpy import ndarray as Array
 
 from fastbiharm._support.checks import real_array
-from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
+from fastbiharm._support.hints import Chunk, bounds, edge_hash, short_range
 from fastbiharm._support.jit import portable
 from fastbiharm._support.loops import Loop
 from fastbiharm.errors import InputError
@@ -15,7 +17,6 @@ from fastbiharm.graph import _cleaning
 from fastbiharm.graph._graph import Graph, require_size
 
 _KERNEL_ROUNDING = 1e-10  # kernels and distances computed in float64 are often symmetric only up to this
-_AHEAD = 24  # edges
 
 
 class Canonical(NamedTuple):
@@ -27,6 +28,8 @@ class Canonical(NamedTuple):
     is_sorted: bool
     are_weights: bool  # all are positive and finite
     are_ones: bool
+    loop: Loop  # over the rows
+    n_above: Array  # the entries above the diagonal, in each of its chunks
 
     @property
     def n(self) -> int:
@@ -78,8 +81,11 @@ def _surveyed(matrix: sp.csr_array) -> Canonical:
     indices = _for_kernels(matrix.indices, np.int32).view(np.uint32)
     data = _for_kernels(matrix.data, np.float64)
     holds = np.array([True] * 3)
-    Loop.balanced(indptr).run(_survey, indptr, indices, data, holds)
-    return Canonical(indptr, indices, data, *holds.tolist())
+    loop = Loop.balanced(indptr)
+    n_above = np.empty(loop.n_chunks, np.int64)
+    loop.run(_survey, indptr, indices, data, holds, n_above)
+    is_sorted, are_weights, are_ones = holds.tolist()
+    return Canonical(indptr, indices, data, is_sorted, are_weights, are_ones, loop, n_above)
 
 
 def _for_kernels(array: Array, dtype: type) -> Array:
@@ -88,15 +94,18 @@ def _for_kernels(array: Array, dtype: type) -> Array:
 
 
 @portable
-def _survey(chunk: Chunk, indptr: Array, indices: Array, data: Array, holds: Array) -> None:
+def _survey(chunk: Chunk, indptr: Array, indices: Array, data: Array, holds: Array, n_above: Array) -> None:
     begin, end = bounds(chunk)
     is_sorted = are_weights = are_ones = True
+    count = 0
     for i in range(begin, end):
         least = 0
-        for p in range(indptr[i], indptr[i + 1]):
+        for p in short_range(indptr[i], indptr[i + 1]):
             is_sorted &= least <= indices[p]
+            count += int(indices[p] > i)
             least = int(indices[p]) + 1
         is_sorted &= least < len(indptr)
+    n_above[chunk.number] = count
     for p in range(indptr[begin], indptr[end]):
         are_weights &= (data[p] > 0) & (data[p] < np.inf)
         are_ones &= data[p] == 1
@@ -132,50 +141,44 @@ def from_symmetric(
         values = values[:0]
     elif weight_is != "auto" or not matrix.are_weights:
         values = _cleaning.conductances(values, weight_is, matrix.rows() == indices, matrix.where)
-    ends = np.empty((n_entries // 2, 2), np.int32)
-    weights = np.empty(len(values) // 2)
-    count, mirrored = _upper_triangle(indptr, indices, values, indptr[:-1].copy(), ends, weights)
+    count = sum(matrix.n_above.tolist())
+    ends, weights = np.empty((count, 2), np.int32), np.empty(count if len(values) else 0)
+    hashes = np.empty_like(matrix.n_above)
+    matrix.loop.run(_upper_triangle, indptr, indices, values, matrix.n_above, ends, weights, hashes)
+    mirrored = functools.reduce(operator.xor, hashes.tolist()) == 0
     if not mirrored:
         checked = matrix._replace(data=values if len(values) else np.ones(n_entries))
         _require_symmetric(checked.to_scipy(), _cleaning.rounding_of(source))
-    is_weighted = len(weights) > 0 and (weights[:count] != 1).any()
-    weights = weights[:count] if is_weighted else _cleaning.unit_weights(count)
-    edges = _cleaning.Edges(ends[:count], weights, self_loops=n_entries - 2 * count)
+    is_weighted = len(weights) > 0 and (weights != 1).any()
+    weights = weights if is_weighted else _cleaning.unit_weights(count)
+    edges = _cleaning.Edges(ends, weights, self_loops=n_entries - 2 * count)
     return Graph(np.arange(matrix.n), edges), mirrored and not edges.self_loops
 
 
 @portable
 def _upper_triangle(
-    indptr: Array, indices: Array, data: Array, cursor: Array, ends: Array, values: Array
-) -> tuple[int, bool]:
-    """Fill in the ends and values above the diagonal of sorted rows. Empty data and values stand for ones.
+    chunk: Chunk, indptr: Array, indices: Array, data: Array, n_above: Array, ends: Array, values: Array, hashes: Array
+) -> None:
+    """Fill in the ends and values above the diagonal. Empty data and values stand for ones.
 
-    Returns their number, and whether the lower triangle mirrors them exactly. `cursor` is a copy of the row starts.
+    The hashes of all entries cancel if the two triangles mirror each other, and otherwise by a chance of one in 10¹⁹.
     """
-    count = n_loops = 0
-    for i in range(len(cursor)):
-        first = end = int(indptr[i + 1])
-        while first > indptr[i] and indices[np.uint64(first - 1)] > i:
-            first -= 1
-        n_loops += int(first > indptr[i] and indices[np.uint64(first - 1)] == i)
-        for p in short_range(first, min(end, first + len(ends) - count)):
-            e = np.uint64(count)
-            ends[e, 0], ends[e, 1] = i, indices[p]
-            if len(data):
-                values[e] = data[p]
-            count += 1
-    for edge in range(count):
-        soon, later = ends[min(edge + _AHEAD, count - 1), 1], ends[min(edge + 2 * _AHEAD, count - 1), 1]
-        prefetch(cursor, later)
-        prefetch(indptr, later)
-        prefetch(indices, cursor[soon])
-        prefetch(data, cursor[soon] if len(data) else 0)
-        j = np.uint32(ends[edge, 1])
-        q = cursor[j]  # the rows above have passed the mirrors of their own entries
-        if q == indptr[j + 1] or indices[q] != ends[edge, 0] or (len(data) and data[q] != values[edge]):
-            return count, False
-        cursor[j] += 1
-    return count, 2 * count + n_loops == len(indices)
+    begin, end = bounds(chunk)
+    edge, total = np.uint64(0), 0
+    for earlier in short_range(0, chunk.number):
+        edge += np.uint64(n_above[earlier])
+    stop = edge + np.uint64(n_above[chunk.number])
+    for i in range(begin, end):
+        for p in short_range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            own = edge_hash(i, j, data[p]) if len(data) else edge_hash(i, j, 1.0)
+            total ^= own if i != j else 0
+            if edge < stop:  # the next entry overwrites one that is not wanted, which takes no guess
+                ends[edge, 0], ends[edge, 1] = i, j
+                if len(data):
+                    values[edge] = data[p]
+                edge += np.uint64(j > i)
+    hashes[chunk.number] = total
 
 
 def _require_symmetric(matrix: sp.csr_array, rounding: float) -> None:

@@ -1,4 +1,4 @@
-"""Searches over compressed rows: components, bridges, and the rows in a new order."""
+"""Breadth-first search over compressed rows, which gives the components, and the rows in its order."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
+from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import portable
 from fastbiharm._support.loops import Loop
 
 _AHEAD = 12  # rows
+_LONG_QUEUE = 2**14  # vertices, whose rows are worth sharing among threads
 
 
 def pattern(matrix: sp.csr_array) -> tuple[Array, Array]:
@@ -28,150 +30,112 @@ class Search(NamedTuple):
 def breadth_first(indptr: Array, indices: Array) -> Search:
     n = len(indptr) - 1
     order, starts, place = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
-    component = np.empty(n, np.int32)
-    count = _breadth_first(indptr, indices, np.zeros(n, np.uint8), order, starts, component, place)
-    return Search(order[:n], starts[: count + 1].copy(), component, place)
-
-
-@portable
-def _breadth_first(
-    indptr: Array, indices: Array, is_met: Array, order: Array, starts: Array, component: Array, place: Array
-) -> int:
-    """Every neighbour is written to the queue, which has a spare place, and only a new one stays: so no branch."""
+    component, is_met = np.empty(n, np.int32), np.zeros(n, np.uint8)
     head = tail = count = 0
-    for root in range(len(component)):
-        if is_met[root]:
-            continue
-        order[tail], is_met[root], starts[count] = root, 1, tail
-        tail += 1
-        while head < tail:
-            v = order[head]
-            component[v], place[v] = count, head - starts[count]
-            prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
-            prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
-            for p in short_range(indptr[v], indptr[v + 1]):
-                w = indices[p]
-                order[np.uint64(tail)] = w
-                tail += 1 - int(is_met[w])
-                is_met[w] = 1
-            head += 1
-        count += 1
-    starts[count] = tail
-    return count
+    while True:
+        head, tail, count = _visit(indptr, indices, is_met, order, starts, component, place, head, tail, count)
+        if head == tail:
+            return Search(order[:n], starts[: count + 1].copy(), component, place)
+        queue = order[head:tail]
+        room = _row_starts(indptr, queue)
+        loop = Loop.balanced(room)
+        unmet, stops = np.empty(room[-1], np.uint32), np.empty(loop.n_chunks, np.uint32)
+        first_place = head - int(starts[count - 1])
+        loop.run(
+            _visit_queue, indptr, indices, is_met, queue, count - 1, first_place, component, place, room, unmet, stops
+        )
+        head, tail = tail, _enqueue(unmet, room.take(loop.begins), stops, is_met, order, tail)
 
 
-def hanging_parts(indptr: Array, indices: Array, mass: Array) -> tuple[Array, Array]:
-    """For each vertex, the neighbour that it hangs from by a bridge (or -1), and the mass that hangs with it.
+@portable
+def _visit(
+    indptr: Array,
+    indices: Array,
+    is_met: Array,
+    order: Array,
+    starts: Array,
+    component: Array,
+    place: Array,
+    head: int,
+    tail: int,
+    count: int,
+) -> tuple[int, int, int]:
+    """Until the search ends or its queue is long. Returns the queue's ends, and the number of components so far.
 
-    The vertices must be numbered in breadth-first order. Each one's parent is then its lowest neighbour.
-    An edge of a spanning tree is a bridge if no other edge leaves the subtree below it (Tarjan 1974).
+    Every neighbour is written to the queue, which has a spare place, and only a new one stays: so no branch.
     """
-    n = len(mass)
-    parent, first, descendants, lowest, highest = np.zeros((5, n), np.int32)
-    support, below = np.full(n, -1, np.int32), mass.copy()
-    loop = Loop.balanced(indptr)
-    loop.run(_lowest_neighbors, indptr, indices, parent)
-    _number_subtrees(parent, first, descendants, below)
-    loop.run(_reach, indptr, indices, parent, first, lowest, highest)
-    _find_bridges(parent, first, descendants, lowest, highest, support)
-    return support, below
-
-
-@portable
-def _lowest_neighbors(chunk: Chunk, indptr: Array, indices: Array, parent: Array) -> None:
-    for v in range(*bounds(chunk)):
-        lowest = v
+    root = int(order[starts[count - 1]]) if count else 0
+    while head < len(component) and tail - head < _LONG_QUEUE:
+        if head == tail:
+            while is_met[root]:
+                root += 1
+            order[tail], is_met[root], starts[count] = root, 1, tail
+            tail, count = tail + 1, count + 1
+        v = order[head]
+        component[v], place[v] = count - 1, head - starts[count - 1]
+        prefetch(indptr, order[min(head + 2 * _AHEAD, tail - 1)])
+        prefetch(indices, indptr[order[min(head + _AHEAD, tail - 1)]])
         for p in short_range(indptr[v], indptr[v + 1]):
-            lowest = min(lowest, indices[p])
-        parent[v] = lowest
+            w = indices[p]
+            order[np.uint64(tail)] = w
+            tail += 1 - int(is_met[w])
+            is_met[w] = 1
+        head += 1
+    starts[count] = tail
+    return head, tail, count
 
 
 @portable
-def _number_subtrees(parent: Array, first: Array, descendants: Array, below: Array) -> None:
-    """So that the subtree of v has the numbers from first[v] to first[v] + descendants[v]."""
-    for v in range(len(parent) - 1, -1, -1):
-        if parent[v] != v:
-            first[v] = descendants[parent[v]] + 1  # so far, from its parent's number
-            descendants[parent[v]] += descendants[v] + 1
-            below[parent[v]] += below[v]
-    for v in range(len(parent)):
-        first[v] += first[parent[v]]
-
-
-@portable
-def _reach(
-    chunk: Chunk, indptr: Array, indices: Array, parent: Array, first: Array, lowest: Array, highest: Array
+def _visit_queue(
+    chunk: Chunk,
+    indptr: Array,
+    indices: Array,
+    is_met: Array,
+    queue: Array,
+    number: int,
+    first_place: int,
+    component: Array,
+    place: Array,
+    room: Array,
+    unmet: Array,
+    stops: Array,
 ) -> None:
-    """The range of the numbers of each vertex and its neighbours, but for its parent."""
-    for v in range(*bounds(chunk)):
-        low = high = first[v]
+    """It only lists the neighbours that were not met before, so that threads need not agree on who was first."""
+    begin, end = bounds(chunk)
+    stop = int(room[begin])
+    for i in range(begin, end):
+        v = queue[i]
+        component[v], place[v] = number, first_place + i
+        prefetch(indptr, queue[min(i + 2 * _AHEAD, end - 1)])
+        prefetch(indices, indptr[queue[min(i + _AHEAD, end - 1)]])
         for p in short_range(indptr[v], indptr[v + 1]):
-            number = first[v if indices[p] == parent[v] else indices[p]]
-            low, high = min(low, number), max(high, number)
-        lowest[v], highest[v] = low, high
+            unmet[np.uint64(stop)] = indices[p]
+            stop += 1 - int(is_met[indices[p]])
+    stops[chunk.number] = stop
 
 
 @portable
-def _find_bridges(
-    parent: Array, first: Array, descendants: Array, lowest: Array, highest: Array, support: Array
-) -> None:
-    for v in range(len(parent) - 1, -1, -1):
-        above = parent[v]
-        if above != v and lowest[v] >= first[v] and highest[v] <= first[v] + descendants[v]:
-            support[v] = above
-        lowest[above], highest[above] = min(lowest[above], lowest[v]), max(highest[above], highest[v])
+def _enqueue(unmet: Array, starts: Array, stops: Array, is_met: Array, order: Array, tail: int) -> int:
+    """Each vertex of these lists once. Returns the queue's new end."""
+    for i in range(len(starts)):
+        for p in short_range(starts[i], stops[i]):
+            w = unmet[p]
+            order[np.uint64(tail)] = w
+            tail += 1 - int(is_met[w])
+            is_met[w] = 1
+    return tail
 
 
-def dead_ends(indptr: Array, indices: Array, is_terminal: Array) -> Array:
-    """A mask of the vertices of a connected graph that no simple path between two terminals passes."""
-    is_dead = np.zeros(len(is_terminal), bool)
-    notes = np.zeros((5, len(is_terminal)), np.int64)
-    _find_dead_ends(indptr, indices, is_terminal.copy(), np.array([is_terminal.argmax()]), notes, is_dead)
-    return is_dead
-
-
-@portable
-def _find_dead_ends(
-    indptr: Array, indices: Array, has_terminal: Array, root: Array, notes: Array, is_dead: Array
-) -> None:
-    """A subtree of a depth-first search is one if it has no terminal, and no edge past its parent (Tarjan 1972)."""
-    number, lowest, parent, cursor, order = notes[0], notes[1], notes[2], notes[3], notes[4]
-    v, count = root[0], 1
-    number[v], lowest[v], parent[v], cursor[v], order[0] = 1, 1, -1, indptr[v], v
-    while v >= 0:
-        if cursor[v] < indptr[v + 1]:
-            w = np.int64(indices[cursor[v]])
-            cursor[v] += 1
-            if number[w] == 0:
-                order[count] = w
-                count += 1
-                number[w], lowest[w], parent[w], cursor[w] = count, count, v, indptr[w]
-                v = w
-            else:
-                lowest[v] = min(lowest[v], number[w])
-            continue
-        above = parent[v]
-        if above >= 0:
-            is_dead[v] = lowest[v] >= number[above] and not has_terminal[v]
-            lowest[above] = min(lowest[above], lowest[v])
-            has_terminal[above] |= has_terminal[v]
-        v = above
-    for turn in range(1, count):
-        is_dead[order[turn]] |= is_dead[parent[order[turn]]]
-
-
-def hashed(bits: Array) -> Array:
-    """The last steps of SplitMix64 (Steele, Lea and Flood 2014), in place."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits ^= bits >> np.uint64(shift)
-        bits *= np.uint64(factor)
-    return bits
+def _row_starts(indptr: Array, members: Array) -> Array:
+    """Of these rows of a matrix if they are laid end to end, and where the last one ends."""
+    starts = np.zeros(len(members) + 1, np.uint32)
+    np.add.accumulate(workers.take(indptr[1:], members) - workers.take(indptr, members), out=starts[1:])
+    return starts
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
     """The rows `members` of a matrix, in that order, with column j renamed position[j]. `data` may be empty."""
-    starts = np.zeros(len(members) + 1, np.uint32)
-    np.add.accumulate((indptr[1:] - indptr[:-1]).take(members), out=starts[1:])
+    starts = _row_starts(indptr, members)
     columns = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1] if len(data) else 0)
     arguments = indptr, indices, data, members, position, starts, columns, values

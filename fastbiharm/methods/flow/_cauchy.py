@@ -75,7 +75,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     task_bytes = 8 * (WIDTH * laplacian.n + count)
     memory.require(task_bytes + 130 * laplacian.m, f"a sketch of {laplacian.m:,} edges", "use a machine with more")
     precision, solver_errors = _verified_precision(network, n_blocks, run)
-    sample = slice(None, None, max(count // SAMPLE, 1))
+    sample = np.arange(0, count, max(count // SAMPLE, 1))
     sums, squares = np.zeros((2, count))
     means: list[float] = []  # of each block, over the sample
     iterations = 0
@@ -87,7 +87,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
         iterations += outcome[1]
         run.progress.advance()
 
-    def variances(chosen: slice) -> np.ndarray:
+    def variances(chosen: np.ndarray | slice) -> np.ndarray:
         """Of the mean logarithms."""
         spread = (squares[chosen] - sums[chosen] ** 2 / len(means)) / max(len(means) - 1, 1)
         return np.maximum(spread, _BLOCK_VARIANCE) / len(means)
@@ -101,7 +101,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
         if not is_fixed:
             allowed = _stopping.allowed_misses(count, correlation=float(np.var(means)) / _BLOCK_VARIANCE)
             shrink = _stopping.shrink_needed(
-                variances(sample), solver_errors[sample] ** 2, allowed, math.log1p(run.rtol)
+                variances, sample, solver_errors[sample] ** 2, allowed, math.log1p(run.rtol)
             )
             n_blocks = math.ceil(n_blocks / shrink)
     values = np.exp(sums / n_blocks) * network.currents.unit

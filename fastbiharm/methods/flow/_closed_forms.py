@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastbiharm.graph._traversal import dead_ends
+from fastbiharm.graph._cuts import dead_ends
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch.controls._bridges import bridge_sides
 from fastbiharm.problem._flow_sums import FlowSums

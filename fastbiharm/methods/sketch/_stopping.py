@@ -6,6 +6,7 @@ normal. The rule for the promise draws probes until the mean of that, over the v
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import erfc
@@ -31,6 +32,7 @@ _MOST_MISSES = 0.035
 _MISSES_BY_COUNT = (1, 2, 3, 4, 5), (0.003, 0.009, 0.02, 0.03, 0.035)
 _MISSES_BY_CORRELATION = (0.002, 0.008, 0.05, 0.2), (0.035, 0.02, 0.006, 0.002)
 _FIRST_ROUND = 48  # at an rtol of 0.1; few graphs need under twice as many, and it shows better what this one needs
+_SIZING_SAMPLE = 5000  # values; enough to size a round by, though not to stop
 _AIM = 0.98  # of the misses allowed, so that one more round is usually the last
 
 
@@ -64,7 +66,7 @@ class UntilPromised:
         if moments.is_exact:
             return 0
         probes, n_probes = self._probes, moments.n_probes
-        shrink = shrink_needed(moments.relative_variances(self._sample), self._fixed, self._allowed, self._rtol)
+        shrink = shrink_needed(moments.relative_variances, self._sample, self._fixed, self._allowed, self._rtol)
         wanted = max(probes.kind.size_for(moments.weight * (1 / shrink - 1)), self._least - n_probes)
         if wanted <= 0:
             return 0
@@ -109,20 +111,25 @@ def allowed_misses(n_values: int, correlation: float) -> float:
     return min(by_count, float(np.interp(correlation, *_MISSES_BY_CORRELATION)))
 
 
-def shrink_needed(variance: np.ndarray, fixed: np.ndarray, allowed: float, rtol: float) -> float:
-    """The factor that a sample's relative variances must fall by, or 1 if few enough values are expected to miss.
+def shrink_needed(
+    variances: Callable[[np.ndarray], np.ndarray], sample: np.ndarray, fixed: np.ndarray, allowed: float, rtol: float
+) -> float:
+    """The factor that the relative variances at a sample must fall by, or 1 if few enough values are expected to miss.
 
-    `fixed` is the variance that no probe removes.
+    `fixed` is the sample's variance that no probe removes.
     """
 
-    def missed(shrink: float, step: int = 1) -> float:
-        return float(erfc(rtol / np.sqrt(2 * (shrink * variance[::step] + fixed[::step]) + 1e-300)).mean())
+    def missed(variance: np.ndarray) -> float:
+        return float(erfc(rtol / np.sqrt(2 * variance + 1e-300)).mean())
 
-    step = max(len(variance) // 5000, 1)  # a part of the sample is enough to size a round by
-    allowed = min(allowed + missed(0, step), _MOST_MISSES)
-    if missed(1, step) <= 2 * allowed and missed(1) <= allowed:
+    part = slice(None, None, max(len(sample) // _SIZING_SAMPLE, 1))
+    random, rest = variances(sample[part]), fixed[part]
+    allowed = min(allowed + missed(rest), _MOST_MISSES)
+    if missed(random + rest) <= 2 * allowed and missed(variances(sample) + fixed) <= allowed:
         return 1
+
+    def is_enough(shrink: float) -> bool:
+        return missed(shrink * random + rest) <= _AIM * allowed
+
     shrinks = 0.97 ** np.arange(1, 700)
-    return shrinks[
-        bisect_left(shrinks, True, hi=len(shrinks) - 1, key=lambda each: missed(each, step) <= _AIM * allowed)
-    ]
+    return shrinks[bisect_left(shrinks, True, hi=len(shrinks) - 1, key=is_enough)]

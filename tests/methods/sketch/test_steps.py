@@ -111,9 +111,9 @@ def test_moments_of_normal_samples_have_the_chi_squared_error():
 
 
 def test_stopping_asks_for_the_variance_at_which_few_values_miss():
-    shrink = _stopping.shrink_needed(np.full(10, 0.01), np.zeros(10), 0.035, rtol=0.1)
+    shrink = _stopping.shrink_needed(np.full(10, 0.01).take, np.arange(10), np.zeros(10), 0.035, rtol=0.1)
     assert 0.02 < 2 * norm.sf(1 / np.sqrt(shrink)) < 0.035
-    assert _stopping.shrink_needed(np.full(10, 0.001), np.zeros(10), 0.035, rtol=0.1) == 1
+    assert _stopping.shrink_needed(np.full(10, 0.001).take, np.arange(10), np.zeros(10), 0.035, rtol=0.1) == 1
 
 
 @pytest.mark.parametrize("kind", [_probes.RADEMACHER, _probes.COLORED, _probes.REPLICATED])
@@ -133,6 +133,29 @@ def test_control_variates_and_a_probe_on_every_item_add_up_to_each_value(decades
     assert sum(each.serves(operator(graph, mass)[0], k) for each in controls.CONTROL_VARIATES) == 2
     found = fb.edge_centrality(graph, k, mass=mass, method=fb.Sketch(1000), rtol=1e-7, rng=0)
     np.testing.assert_allclose(found.values, squared_distances(graph, k, mass=mass), 1e-5)
+
+
+@pytest.mark.parametrize("kind", [_probes.COLORED, _probes.REPLICATED, None], ids=["colored", "replicated", "identity"])
+@pytest.mark.parametrize("n_jobs", [4, 6, 16])
+def test_threads_that_share_the_lanes_of_a_control_variate_change_no_bit(kind, n_jobs, monkeypatch):
+    control = controls.NearBiharmonic(OPERATOR, all_edges(2))
+    colorer = Task(VertexColoring, OPERATOR, np.arange(OPERATOR.n, dtype=np.uint32))
+    probes = _probes.Probes(kind or _probes.COLORED, OPERATOR.n, (0,), colorer)
+    (source,) = probes.rounds(48 if kind else OPERATOR.n, 0)
+    (drawn,) = source.draw(1, np.float64, OPERATOR.n)
+    amplitudes = np.random.default_rng(0).uniform(1, 2, len(drawn.items))
+    currents = np.zeros((OPERATOR.n, WIDTH))
+    signs = 1 - 2.0 * (drawn.bits[:, None] >> np.arange(WIDTH) & 1)
+    currents[drawn.items] = amplitudes[:, None] * signs * drawn.table[drawn.codes if len(drawn.codes) else 0]
+
+    def remainder():
+        return control.remainder(as_block(0 * currents, np.float64), controls.Injected(drawn, amplitudes), 0.0)
+
+    alone = remainder()
+    np.testing.assert_allclose(alone, -control._c[:, None] * (LAPLACIAN @ currents), atol=1e-12)
+    monkeypatch.setattr(workers, "LEAST_SIZE", 1)
+    with workers.using(n_jobs):
+        np.testing.assert_array_equal(remainder(), alone)
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastbiharm._support import workers
-from fastbiharm.graph._traversal import hanging_parts
+from fastbiharm.graph._cuts import hanging_parts
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch.controls._base import ControlVariate, Known
 

@@ -1,12 +1,17 @@
 """The edges whose ends have the same mass m and the same other edges.
 
 There b is an eigenvector, with λ = (d + w) / m, so H_k² = 2 / (m λᵏ). These values are the first to drown in rounding
-as k grows. Ends are compared by sums of 64-bit hashes, which agree by chance about once in 10¹⁹.
+as k grows. Ends are compared by the XOR of hashes of their edges, which agree by chance about once in 10¹⁹.
 """
 
 import numpy as np
+from numpy import ndarray as Array
 
-from fastbiharm.graph._traversal import hashed
+from fastbiharm._support.hints import Chunk, bounds, edge_hash, short_range
+from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.loops import Loop
+from fastbiharm.linalg._blocks import Csr
+from fastbiharm.linalg._lanes import weight_at
 from fastbiharm.linalg._laplacian import Laplacian
 from fastbiharm.methods.sketch.controls._base import ControlVariate, Known
 
@@ -19,16 +24,31 @@ class Twins(ControlVariate):
     def known(self) -> Known:
         laplacian = self.laplacian
         matrix, mass = laplacian.matrix, laplacian.mass
-        names = hashed(np.arange(1, laplacian.n + 1, dtype=np.uint64))
-
-        def term(neighbors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            return hashed(names[neighbors] ^ weights.view(np.uint64))
-
-        sums = np.add.reduceat(term(matrix.indices, matrix.all_weights()), matrix.indptr[:-1].astype(np.intp))
-        counts, u, v = matrix.lengths, laplacian.u, laplacian.v
-        ids = np.flatnonzero((counts[u] == counts[v]) & (mass[u] == mass[v]))
-        u, v, w = u[ids], v[ids], self.question.conductances(laplacian)[ids]
-        are_twins = sums[u] - term(v, w) == sums[v] - term(u, w)
-        u, w = u[are_twins], w[are_twins]
+        hashes = np.empty(laplacian.n, np.int64)
+        matrix.loop.run(_hash_neighborhoods, matrix, hashes)
+        conductances = np.ascontiguousarray(self.question.conductances(laplacian))
+        are_twins = np.empty(laplacian.m, bool)
+        arguments = laplacian.u, laplacian.v, conductances, mass, hashes, are_twins
+        Loop.even(laplacian.m, row_size=2).run(_compare_ends, *arguments)
+        ids = np.flatnonzero(are_twins)
+        u, w = laplacian.u[ids], conductances[ids]
         eigenvalues = (laplacian.degree[u] + w) / mass[u]
-        return Known(ids=ids[are_twins], logs=np.log(2 / mass[u]) - self.question.k * np.log(eigenvalues))
+        return Known(ids=ids, logs=np.log(2 / mass[u]) - self.question.k * np.log(eigenvalues))
+
+
+@lean_kernel
+def _hash_neighborhoods(chunk: Chunk, a: Csr, hashes: Array) -> None:
+    """Each edge counts by its far end and its weight."""
+    for i in range(*bounds(chunk)):
+        total = 0
+        for p in short_range(a.indptr[i], a.indptr[i + 1]):
+            total ^= edge_hash(0, a.indices[p], weight_at(a.weights, p))
+        hashes[i] = total
+
+
+@lean_kernel
+def _compare_ends(chunk: Chunk, u: Array, v: Array, w: Array, mass: Array, hashes: Array, are_twins: Array) -> None:
+    for e in range(*bounds(chunk)):
+        others_at_u = hashes[u[e]] ^ edge_hash(0, v[e], w[e])
+        others_at_v = hashes[v[e]] ^ edge_hash(0, u[e], w[e])
+        are_twins[e] = others_at_u == others_at_v and mass[u[e]] == mass[v[e]]
