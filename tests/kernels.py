@@ -18,6 +18,7 @@ def usual_jobs():
     graph = fb.datasets.planted_bottlenecks(100_000, 2, rng=0)[0]
     scores = fb.edge_centrality(graph, method="sketch", rng=0, n_jobs=1)  # on one thread, the order is always the same
     fb.check_accuracy(graph, scores, n_samples=16, rng=0)
+    fb.LaplacianSolver(fb.datasets.power_law(500_000, rng=0))  # whose search is shared
 
 
 def other_jobs():

@@ -14,6 +14,8 @@ import numpy as np
 from fastbiharm._support.spelling import argument, option
 from fastbiharm.errors import InputError, MissingExtraError
 
+_REAL = int, float, numbers.Real  # the first two are quicker to test
+
 
 def one_of(name: str, value: object, allowed: Collection[str | None]) -> None:
     if not (value is None or isinstance(value, str)) or value not in allowed:
@@ -27,7 +29,7 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
 
 
 def real_number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
+    if isinstance(value, bool) or not isinstance(value, _REAL) or not above < float(value) < below:
         span = "" if math.isinf(above) else f" between {above:g} and {below:g}"
         raise InputError(f"{argument(name)} must be a finite number{span}, not {value!r}")
     return float(value)

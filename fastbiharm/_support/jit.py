@@ -20,8 +20,11 @@ on_first_compilation: list[Callable[[], object]] = []
 Kernel = Callable[..., Any]  # numba converts arguments and results, so Python's types say little of them
 
 
-def _compile(function: Kernel, **extra: object) -> Kernel:
-    """A serial function that releases the GIL, cached on disk where a folder is writable."""
+def _compile(function: Kernel, *, is_brief: bool = False, **extra: Any) -> Kernel:
+    """A serial function that releases the GIL, cached on disk where a folder is writable.
+
+    If it `is_brief`, as on tiny graphs, then the time to call it counts.
+    """
     import numba
 
     import fastbiharm._support.instructions  # noqa: F401 (it teaches numba `prefetch`)
@@ -31,7 +34,9 @@ def _compile(function: Kernel, **extra: object) -> Kernel:
     _announce_compiling()
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **extra}
     options["no_cfunc_wrapper"] = True
-    dispatcher: Any = numba.njit(pipeline_class=Pipeline, **options)(function)
+    if not is_brief:
+        options["pipeline_class"] = Pipeline
+    dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         dispatcher._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
         dispatcher.compile = _uninterrupted()(dispatcher.compile)
@@ -75,7 +80,7 @@ def kernel(function: Kernel) -> Kernel:
     return call
 
 
-def lean_kernel(function: Kernel, **extra: object) -> Kernel:
+def lean_kernel(function: Kernel, **extra: Any) -> Kernel:
     """A kernel that others may call. It allocates nothing, so it skips the reference counts that make slices slow."""
     return _compile(function, _nrt=False, **extra)
 
@@ -98,7 +103,7 @@ def portable(function: Kernel) -> Kernel:
     def compiled() -> Kernel:
         nonlocal dispatcher
         with _lock:
-            dispatcher = dispatcher or lean_kernel(function)
+            dispatcher = dispatcher or lean_kernel(function, is_brief=True)
         return dispatcher
 
     @functools.wraps(function)

@@ -20,6 +20,7 @@ _ROW_COST = 4  # entries that take as long as the mispredicted end of a row
 _SAMPLES = 16  # rows for each chunk, between which entries are taken to be evenly spread
 _SCRATCH_PER_ENTRY = 8  # bytes; a thread is worth its scratch only if it gets more work than clearing that
 _NO_SCRATCH = np.empty((0, 0), np.uint8)
+_only_chunk = lru_cache(maxsize=256)(Chunk)  # small graphs ask for the same few
 
 
 class Scratch(NamedTuple):
@@ -50,7 +51,7 @@ class Loop(NamedTuple):
     def balanced(cls, indptr: np.ndarray, n_chunks: int | None = None) -> "Loop":
         """For the rows of a sparse matrix, so that each chunk has about as many entries."""
         n_rows = len(indptr) - 1
-        size = int(indptr[-1] - indptr[0]) + _ROW_COST * n_rows
+        size = indptr.item(-1) - indptr.item(0) + _ROW_COST * n_rows
         count = n_chunks or _n_chunks(n_rows, size)
         if count == 1 or n_rows <= 1:
             return cls.even(n_rows, row_size=0)
@@ -80,9 +81,10 @@ class Loop(NamedTuple):
         With `scratch`, there is a last argument, whose part [chunk.seat] is a thread's own, and starts as zeros.
         Only then does a thread meet its chunks in their order.
         """
-        if self.n_chunks == 1:
-            own = () if scratch is None else (np.zeros((1, *scratch.shape), scratch.dtype),)
-            kernel(Chunk(self.begins.item(), self.ends.item()), *arguments, *own)
+        if len(self.begins) == 1:
+            if scratch is not None:
+                arguments = *arguments, np.zeros((1, *scratch.shape), scratch.dtype)
+            kernel(_only_chunk(self.begins.item(), self.ends.item()), *arguments)
             return
         n_seats, memory = min(workers.count(), self.n_chunks), _NO_SCRATCH
         if scratch is not None:

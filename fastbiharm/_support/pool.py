@@ -122,7 +122,8 @@ class Pool:
 
     def notify(self) -> None:
         with self._lock:
-            self._wake([each for each in self._sleepers if each.is_done()])
+            if self._sleepers:
+                self._wake([each for each in self._sleepers if each.is_done()])
 
     def close(self) -> None:
         with self._lock:

@@ -22,6 +22,7 @@ from fastbiharm.cli._process import COLLECT_AFTER, THREAD_VARIABLES
 
 LISTING = Path(__file__).with_name("kernels.json")
 _MOST_HELPERS = 4
+_MOST_OUT_OF_TURN = 3  # kernels in a row; others call some, and a large graph needs some sooner
 
 
 def compile_everything() -> int:
@@ -81,13 +82,12 @@ def _help(group: str, share: int, count: int) -> None:
 
 
 def _compile_from_the_last(share: int, count: int) -> None:
-    """Until two in a row are on the disk: the job has then come this far. One may be there as another's callee."""
-    was_new = True
+    """Until several in a row are on the disk: the job has then come this far."""
+    n_in_a_row = 0
     for kernel in _listed("usual")[::-1][share::count]:
-        is_new = _compile([kernel])
-        if not is_new and not was_new:
+        n_in_a_row = 0 if _compile([kernel]) else n_in_a_row + 1
+        if n_in_a_row > _MOST_OUT_OF_TURN:
             return
-        was_new = is_new
 
 
 def _listed(group: str) -> list[list]:

@@ -48,19 +48,21 @@ class Canonical(NamedTuple):
 
 
 def canonical_matrix(obj: Any) -> Canonical:
-    matrix: Any = obj if sp.issparse(obj) else real_array("the entries of an adjacency matrix", obj)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+    layout = obj.format if sp.issparse(obj) else None
+    matrix: Any = obj if layout else real_array("the entries of an adjacency matrix", obj)
+    shape = matrix.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(
-            f"an adjacency matrix must be square, not of shape {matrix.shape}; for a list of edges use Graph.from_edges"
+            f"an adjacency matrix must be square, not of shape {shape}; for a list of edges use Graph.from_edges"
         )
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"the entries of an adjacency matrix must be real numbers, not {matrix.dtype}")
-    require_size(matrix.shape[0], getattr(matrix, "nnz", 0) // 2, "the matrix")
+    require_size(shape[0], matrix.nnz // 2 if layout else 0, "the matrix")
     is_pattern = matrix.dtype == bool
-    if sp.issparse(matrix) and matrix.format != "csr":
+    if layout not in ("csr", None):
         entries = matrix.tocoo()  # converted first, so that repeats cannot overflow a small integer type
-        matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=matrix.shape)
-    is_tight = getattr(matrix, "format", None) == "csr" and len(matrix.indices) == len(matrix.data) == matrix.indptr[-1]
+        matrix = sp.coo_array((entries.data.astype(np.float64), (entries.row, entries.col)), shape=shape)
+    is_tight = layout == "csr" and len(matrix.indices) == len(matrix.data) == matrix.indptr[-1]
     found = _surveyed(matrix if is_tight else sp.csr_array(matrix))
     if found.is_sorted and found.are_weights and (found.are_ones or not is_pattern):
         return found
@@ -71,7 +73,7 @@ def canonical_matrix(obj: Any) -> Canonical:
         matrix.data[:] = 1
     found = _surveyed(matrix)
     if not found.is_sorted:
-        raise InputError(f"the matrix has column indices beyond its shape, {matrix.shape}")
+        raise InputError(f"the matrix has column indices beyond its shape, {shape}")
     return found
 
 

@@ -31,20 +31,19 @@ def breadth_first(indptr: Array, indices: Array) -> Search:
     n = len(indptr) - 1
     order, starts, place = np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32), np.empty(n, np.uint32)
     component, is_met = np.empty(n, np.int32), np.zeros(n, np.uint8)
-    head = tail = count = 0
-    while True:
-        head, tail, count = _visit(indptr, indices, is_met, order, starts, component, place, head, tail, count)
-        if head == tail:
-            return Search(order[:n], starts[: count + 1].copy(), component, place)
+    arrays = indptr, indices, is_met, order, starts, component, place
+    head, tail, count = _visit(*arrays, 0, 0, 0)
+    lengths = np.diff(indptr) if head < tail else indptr[:0]
+    while head < tail:
         queue = order[head:tail]
-        room = _row_starts(indptr, queue)
+        room = _row_starts(lengths, queue)
         loop = Loop.balanced(room)
         unmet, stops = np.empty(room[-1], np.uint32), np.empty(loop.n_chunks, np.uint32)
-        first_place = head - int(starts[count - 1])
-        loop.run(
-            _visit_queue, indptr, indices, is_met, queue, count - 1, first_place, component, place, room, unmet, stops
-        )
-        head, tail = tail, _enqueue(unmet, room.take(loop.begins), stops, is_met, order, tail)
+        labels = count - 1, head - int(starts[count - 1]), component, place
+        loop.run(_visit_queue, indptr, indices, is_met, queue, *labels, room, unmet, stops)
+        new_tail = _enqueue(unmet, room.take(loop.begins), stops, is_met, order, tail)
+        head, tail, count = _visit(*arrays, tail, new_tail, count)
+    return Search(order[:n], starts[: count + 1].copy(), component, place)
 
 
 @portable
@@ -126,16 +125,16 @@ def _enqueue(unmet: Array, starts: Array, stops: Array, is_met: Array, order: Ar
     return tail
 
 
-def _row_starts(indptr: Array, members: Array) -> Array:
+def _row_starts(lengths: Array, members: Array) -> Array:
     """Of these rows of a matrix if they are laid end to end, and where the last one ends."""
     starts = np.zeros(len(members) + 1, np.uint32)
-    np.add.accumulate(workers.take(indptr[1:], members) - workers.take(indptr, members), out=starts[1:])
+    np.add.accumulate(workers.take(lengths, members), out=starts[1:])
     return starts
 
 
 def renumber(indptr: Array, indices: Array, data: Array, members: Array, position: Array) -> tuple[Array, Array, Array]:
     """The rows `members` of a matrix, in that order, with column j renamed position[j]. `data` may be empty."""
-    starts = _row_starts(indptr, members)
+    starts = _row_starts(indptr[1:] - indptr[:-1], members)
     columns = np.empty(starts[-1], np.uint32)
     values = np.empty(starts[-1] if len(data) else 0)
     arguments = indptr, indices, data, members, position, starts, columns, values

@@ -55,7 +55,7 @@ class Laplacian:
 
     @property
     def n(self) -> int:
-        return self.matrix.n_rows
+        return len(self.mass)
 
     @property
     def m(self) -> int:

@@ -169,10 +169,10 @@ def _cheapest(
     too_large: dict[Method, float] = {}
     for method in methods:
         cost = method.cost(laplacian, question, rtol, rival=min([patience, *seconds.values()]))
+        if cost is not None and not cost.counts:
+            return Candidate(method, f"{laplacian.n} vertices are few")
         if cost is None or cost.seconds > patience:
             continue
-        if not cost.counts:
-            return Candidate(method, f"{laplacian.n} vertices are few")
         weighted = cost.seconds if method.is_exact else _WORTH_OF_EXACT * cost.seconds
         (seconds if memory.fits(cost.n_bytes) else too_large)[method] = weighted
     if not seconds:

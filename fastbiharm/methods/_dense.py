@@ -122,7 +122,8 @@ def _by_inverse(laplacian: Laplacian, question: Forms) -> Estimates | None:
         return None
     kernel = inverse if k == 1 else inverse @ inverse.T
     own = kernel.diagonal()
-    values = own.take(first) + own.take(second) - 2 * kernel.take(first * n + second)
+    first, second = first.astype(np.intp), second.astype(np.intp)  # or each use would convert them
+    values = own[first] + own[second] - 2 * kernel[first, second]
     return Estimates(values, error * values, laplacian.log_unit(k), _REPORT)
 
 

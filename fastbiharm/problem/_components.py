@@ -80,7 +80,7 @@ class Components:
         self.latest: tuple[object, Estimates] | None = None  # the arguments and result of the last call on all edges
         self.graph, adjacency, search = _searched(obj)
         self._order, self._starts, self.labels, self.place = search  # a vertex's place is within its component
-        self.sizes = np.subtract(self._starts[1:], self._starts[:-1], dtype=np.intp)
+        self.sizes = (self._starts[1:] - self._starts[:-1]).astype(np.intp)
         self.largest = int(self.sizes.argmax()) if len(self.sizes) else 0
         self._laplacians: dict[int, Laplacian] = {}
         if self.graph.n_edges:  # now, since the matrix may be the caller's own

@@ -64,9 +64,9 @@ def test_after_warm_up_a_usual_job_compiles_nothing(run):
 
 
 def test_a_helper_stops_compiling_where_it_meets_the_job(monkeypatch):
-    is_new = [False, False, False, False, True, False, True]
+    is_new = [False] * 5 + [True, False, False, True]
     tried = []
-    monkeypatch.setattr(_warm_up, "_listed", lambda _: list(range(7)))
+    monkeypatch.setattr(_warm_up, "_listed", lambda _: list(range(9)))
     monkeypatch.setattr(_warm_up, "_compile", lambda kernels: tried.extend(kernels) or is_new[kernels[0]])
     _warm_up._compile_from_the_last(share=0, count=1)
-    assert tried == [6, 5, 4, 3, 2]
+    assert tried == [8, 7, 6, 5, 4, 3, 2, 1]
