@@ -19,7 +19,7 @@ from fastbiharm._support import loops
 from fastbiharm.linalg import _filter, _kron, _laplacian, _verified
 from fastbiharm.linalg._solver import Solver
 from fastbiharm.linalg.factor import _ordering
-from fastbiharm.linalg.multigrid import _aggregation, _cg, _cycle, _hierarchy, _smoother
+from fastbiharm.linalg.multigrid import _aggregation, _cg, _coarsening, _cycle, _hierarchy, _smoother
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 from fastbiharm.methods.sketch import _coloring, _deflation, _estimator, _pilot, _probes, _stopping, controls
 
@@ -73,9 +73,9 @@ TRICKS = [
     Trick("more of it around hubs", 2, _setting(_kron, _HUB=math.inf)),
     Trick("algebraic distance", 2, _setting(_aggregation, _RELAXATIONS=0)),
     Trick("thinned coarse levels", 2, _setting(_hierarchy, _remoteness=lambda *_: {})),
-    Trick("over-correction", 2, _setting(_hierarchy, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
+    Trick("over-correction", 2, _setting(_coarsening, _OVER_CORRECTION=1, _FIRST_OVER_CORRECTION=1)),
     Trick("second visits to small levels", 4, _setting(_hierarchy, _MOST_REVISITING=1)),
-    Trick("a short hierarchy on expanders", 2, _setting(_hierarchy, _EXPANDER=math.inf)),
+    Trick("a short hierarchy on expanders", 2, _setting(_coarsening, _EXPANDER=math.inf)),
 ]
 
 

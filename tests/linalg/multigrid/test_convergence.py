@@ -10,7 +10,7 @@ import fastbiharm as fb
 from fastbiharm._support import memory
 from fastbiharm.linalg import _kron, _star_mesh
 from fastbiharm.linalg._blocks import WIDTH, Csr, as_block
-from fastbiharm.linalg.multigrid import _hierarchy, _smoother, _thinning
+from fastbiharm.linalg.multigrid import _coarsening, _hierarchy, _smoother, _thinning
 from fastbiharm.linalg.multigrid._cycle import Cycle
 from fastbiharm.linalg.multigrid._solver import MultigridSolver
 
@@ -89,9 +89,9 @@ def assert_symmetric_and_definite(levels):
 )
 def test_all_levels_together_have_few_more_entries_than_the_first(graph, complexity, monkeypatch):
     entries = []
-    coarsened = _hierarchy._coarsened
+    coarsened = _coarsening._coarsened
     monkeypatch.setattr(
-        _hierarchy, "_coarsened", lambda a, *rest, **named: entries.append(a.n_entries) or coarsened(a, *rest, **named)
+        _coarsening, "_coarsened", lambda a, *rest, **named: entries.append(a.n_entries) or coarsened(a, *rest, **named)
     )
     levels_of(graph)
     assert entries[0] < sum(entries) <= complexity * entries[0]
