@@ -3,7 +3,7 @@
 That is as long as the kernel, and runs only once a call.
 """
 
-from llvmlite import binding
+from llvmlite import ir
 from numba.core import compiler
 
 
@@ -12,15 +12,16 @@ class Pipeline(compiler.Compiler):
         """It makes the library for the code, as numba would have when lowering."""
         library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
         library.enable_object_caching()
-        add = library.add_llvm_module
-        library.add_llvm_module = lambda module: add(_marked(module))
+        add = library.add_ir_module
+        library.add_ir_module = lambda module: add(_marked(module))
         self.state.library = library
         return super().define_pipelines()
 
 
-def _marked(module: binding.ModuleRef) -> binding.ModuleRef:
+def _marked(module: ir.Module) -> ir.Module:
+    """Before LLVM parses it: llvmlite 0.43 would then put the attributes on the function's result."""
     for function in module.functions:
         if module.name == "wrapper" and not function.is_declaration:
-            function.add_function_attribute("noinline")
-            function.add_function_attribute("optnone")
+            function.attributes.add("noinline")
+            function.attributes.add("optnone")
     return module
