@@ -45,6 +45,7 @@ def other_jobs():
         fb.vertex_current_flow_betweenness(plain, method=fb.Sketch(16), rng=0)
         fb.best_additions(plain, 2, rng=0)
         fb.sparsify(plain, plain.n_edges - 99, rng=0)
+        fb.sparse_cut(plain, 0, 99)
         fb.circuit(plain, fixed={0: 0, 99: 1})
         fb.interpolate(plain, [0, 99], [0, 1])
         fb.KHarmonicClassifier(affinity="precomputed").fit(plain, {0: 0, 99: 1})

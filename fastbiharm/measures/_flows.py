@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastbiharm._support.jit import portable
 from fastbiharm._support.types import Label, Labels, Mass, Seed
 from fastbiharm.errors import ConvergenceError, InputError
 from fastbiharm.graph._graph import edges_of, locate
@@ -102,10 +103,26 @@ def sparse_cut(
     place = np.full(graph.n_vertices, n)
     place[order] = np.arange(n)
     ends = np.sort(place[edges_of(graph).ends], axis=1)
-    crossing = np.cumsum(np.bincount(ends[:, 0], graph.weights, n + 1) - np.bincount(ends[:, 1], graph.weights, n + 1))
+    tree = np.zeros(2 * n)
+    _add_to_ranges(ends, graph.weights, tree)
+    crossing = tree[n:]
     sizes = np.arange(1, n)
     side = graph.vertices[np.sort(order[: np.argmin(crossing[: n - 1] / (sizes * (n - sizes))) + 1])]
     return Cut(vertices=side, isoperimetric_ratio=isoperimetric_ratio(graph, side))
+
+
+@portable
+def _add_to_ranges(ranges: np.ndarray, weights: np.ndarray, tree: np.ndarray) -> None:
+    """Add each weight to a range of the leaves of a segment tree. A running sum would subtract, and lose weak cuts."""
+    n_leaves = len(tree) // 2
+    for i in range(len(weights)):
+        start, stop = n_leaves + ranges[i, 0], n_leaves + ranges[i, 1]
+        while start < stop:
+            tree[start] += start % 2 * weights[i]
+            tree[stop - 1] += stop % 2 * weights[i]
+            start, stop = (start + 1) // 2, stop // 2
+    for node in range(2, len(tree)):
+        tree[node] += tree[node // 2]
 
 
 def isoperimetric_ratio(graph: GraphLike, vertices: Labels) -> float:

@@ -3,6 +3,7 @@
 It departs from their independent draws in three ways, each of which matters when few edges are kept.
 1. A spanning forest of the edges of highest leverage wR is always kept.
 2. The draws are systematic, along the edges sorted by vertex, so that each vertex keeps close to its expected number.
+   A vertex's own edges are shuffled, or every third edge of a regular graph would fall in a pattern.
 3. The weights are then scaled to give the vertices their old degrees.
 """
 
@@ -56,10 +57,11 @@ def sparsify(
         edges = edges_of(graph)
         leverage = np.exp(np.minimum(job.lenient().squared_distances(job.edges(), 1).logs() + np.log(edges.weights), 0))
     is_kept = _forest(edges.ends, np.argsort(-leverage.astype(np.float32)), n)
-    others = _by_weaker_end(edges.ends, np.flatnonzero(~is_kept), n)
+    random = np.random.default_rng(job.run.entropy)
+    others = _by_weaker_end(edges.ends, random.permutation(np.flatnonzero(~is_kept)), n)
     chance = np.ones(graph.n_edges)
     chance[others] = _chances(leverage[others], n_edges - least)
-    start = np.random.default_rng(job.run.entropy).random()
+    start = random.random()
     is_drawn = np.diff(np.floor(start + np.cumsum(chance[others])), prepend=0) > 0
     is_kept[others[is_drawn][: n_edges - least]] = True
     kept = _edits.only(edges, is_kept)

@@ -116,6 +116,18 @@ def test_no_current_flows_across_components():
         fb.potential(GRAPH, 0, 905)
 
 
+@pytest.mark.parametrize("n", [30, 3001])
+@pytest.mark.parametrize("strong", [10, 1e17])
+def test_the_sparsest_cut_of_a_path_is_one_edge(n, strong):
+    """Weak edges lie between strong ones, beside which a running sum would lose them."""
+    weights = np.random.default_rng(0).uniform(1, 9, n - 1) * np.resize([strong, 1], n - 1)
+    sizes = np.arange(1, n)
+    ratios = n * weights / (sizes * (n - sizes))
+    cut = fb.sparse_cut(fb.Graph.from_edges(np.c_[sizes - 1, sizes], weights), 0, n - 1)
+    assert cut.vertices.tolist() == list(range(ratios.argmin() + 1))
+    assert cut.isoperimetric_ratio == pytest.approx(ratios.min())
+
+
 def test_sparse_cut_finds_a_planted_one():
     graph, community = fb.datasets.planted_bottlenecks(6000, 2, 1, rng=0)
     cut = fb.sparse_cut(graph, 0, 600)

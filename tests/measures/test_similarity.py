@@ -110,6 +110,13 @@ def test_a_sparsifier_keeps_the_spectrum():
     assert 0.6 < ratios[0] < ratios[-1] < 1.5
 
 
+def test_a_sparsifier_of_a_regular_graph_has_no_pattern():
+    """Every third edge of each vertex, in order, would nearly part it in three."""
+    graph = fb.Graph.from_edges([(i, j) for i in range(30) for j in range(30, 330)])
+    ratios = scipy.linalg.eigvalsh(laplacian(fb.sparsify(graph, 3300, rng=0))[1:, 1:], laplacian(graph)[1:, 1:])
+    assert 0.6 < ratios[0] < ratios[-1] < 1.4
+
+
 @pytest.mark.parametrize("extra", [0, 1, 30])
 def test_a_sparsifier_splits_no_component(extra):
     graph = union(random_graph(50, 200, decades=3), random_graph(9, 20), isolated=2)
