@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
-from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import portable
+from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop
 
 _AHEAD = 12  # rows
@@ -128,7 +128,7 @@ def _enqueue(unmet: Array, starts: Array, stops: Array, is_met: Array, order: Ar
 def _row_starts(lengths: Array, members: Array) -> Array:
     """Of these rows of a matrix if they are laid end to end, and where the last one ends."""
     starts = np.zeros(len(members) + 1, np.uint32)
-    np.add.accumulate(workers.take(lengths, members), out=starts[1:])
+    np.add.accumulate(looked_up(lengths, members), out=starts[1:])
     return starts
 
 

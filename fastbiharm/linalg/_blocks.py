@@ -7,6 +7,8 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import workers
+from fastbiharm._support.hints import Chunk, bounds, short_range
+from fastbiharm._support.jit import portable
 from fastbiharm._support.loops import Loop
 from fastbiharm._support.memory import aligned
 
@@ -92,7 +94,11 @@ class Csr(NamedTuple):
         return Loop.balanced(self.indptr)
 
     def astype(self, dtype: DTypeLike) -> "Csr":
-        return self._replace(weights=self.weights.astype(dtype, copy=False))
+        if self.weights.dtype == dtype:
+            return self
+        weights = np.empty(len(self.weights), dtype)
+        workers.by_slices(lambda run: np.copyto(weights[run], self.weights[run]), len(weights))
+        return self._replace(weights=weights)
 
     def all_weights(self) -> np.ndarray:
         return self.weights if len(self.weights) else np.ones(len(self.indices))
@@ -105,19 +111,23 @@ class Csr(NamedTuple):
     def row_sums(self) -> np.ndarray:
         if not len(self.weights):
             return self.lengths.astype(float)
-        sums = np.zeros(self.n_rows)
-
-        def add_up(rows: slice) -> None:
-            filled = rows.start + np.flatnonzero(np.diff(self.indptr[rows.start : rows.stop + 1]))
-            sums[filled] = np.add.reduceat(self.weights[: self.indptr[rows.stop]], self.indptr[filled].astype(np.intp))
-
-        workers.by_slices(add_up, self.n_rows, self.n_entries // (self.n_rows + 1))
+        sums = np.empty(self.n_rows)
+        self.loop.run(_add_up, self.indptr, self.weights, sums)
         return sums
 
     def to_scipy(self, n_columns: int | None = None) -> sp.csr_array:
         """On the same memory, and by default square."""
         parts = self.all_weights(), self.indices.view(np.int32), self.indptr.view(np.int32)
         return sp.csr_array(parts, shape=(self.n_rows, self.n_rows if n_columns is None else n_columns))
+
+
+@portable
+def _add_up(chunk: Chunk, indptr: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(*bounds(chunk)):
+        total = 0.0
+        for p in short_range(indptr[i], indptr[i + 1]):
+            total += weights[p]
+        sums[i] = total
 
 
 class Rows(NamedTuple):

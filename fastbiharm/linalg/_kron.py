@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from fastbiharm._support import workers
+from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _star_mesh
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
+from fastbiharm.linalg._sorting import grouped
 from fastbiharm.linalg._sweep import Sweep, Triangle
 
 COARSEST = 100  # vertices that are eliminated densely
@@ -55,25 +56,27 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
     ceiling = _MAX_DEGREE
     share_new = 0.0  # of the entries of the last round's meshes; it foretells a round that would not pay
     while len(names) > COARSEST and n_entries <= _MAX_FILL * matrix.n_entries:
-        max_degree = min(_worthwhile_degree(rows.stop - rows.start), ceiling)
-        split = _star_mesh.independent_set(rows, max_degree, least=_LEAST_GAIN * len(names))
+        least = _LEAST_GAIN * len(names)
+        degrees = rows.stop - rows.start
+        max_degree = min(_worthwhile_degree(degrees), ceiling)
+        if np.count_nonzero(degrees <= max_degree) < least:
+            break
+        by_degree, starts = grouped(np.minimum(degrees, max_degree + 1), max_degree + 2)
+        max_degree = _foretold_degree(np.diff(starts[: max_degree + 2]), share_new)
+        split = _star_mesh.independent_set(rows, by_degree[: starts[max_degree + 1]], least)
         if split is None:
             break
         n_in_stars, n_in_meshes = split.n_entries()
-        most_fill = n_in_stars + _VERTEX_COST * len(split.gone)
-        if share_new * n_in_meshes > most_fill:
-            ceiling = max_degree - 2
-            continue
         smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
         fill = count - n_entries + n_in_stars
         share_new = fill / max(n_in_meshes, 1)
-        if fill > most_fill:
+        if fill > n_in_stars + _VERTEX_COST * len(split.gone):
             ceiling = max_degree - 2
             continue
         rows, n_entries, ground = smaller, count, smaller_ground
-        gone = workers.take(names, split.gone)
-        names = workers.take(names, split.kept)
-        rounds.append(Round(gone, stars._replace(indices=workers.take(names, stars.indices)), inverse_pivots))
+        gone = looked_up(names, split.gone)
+        names = looked_up(names, split.kept)
+        rounds.append(Round(gone, stars._replace(indices=looked_up(names, stars.indices)), inverse_pivots))
     if rounds:
         matrix = _star_mesh.pack(rows)
     if len(names) > COARSEST:
@@ -85,6 +88,13 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
 def _worthwhile_degree(degrees: np.ndarray) -> int:
     mean = degrees.mean()
     return max(int(0.8 * mean), _USUAL_DEGREE) if degrees.max() > _HUB * mean else _USUAL_DEGREE
+
+
+def _foretold_degree(counts: np.ndarray, share_new: float) -> int:
+    """The highest up to which stars save more entries than their meshes add, if counts[d] have the degree d."""
+    degrees = np.arange(len(counts))
+    gains = 2 * degrees + _VERTEX_COST - share_new * degrees * (degrees - 1)
+    return int(np.flatnonzero(np.cumsum(counts * gains) >= 0)[-1])
 
 
 def _dense_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> Round:
@@ -117,19 +127,19 @@ class Substitution:
         order = np.concatenate([reduction.gone, reduction.kept])
         place = np.empty_like(order)
         place[order] = np.arange(len(order), dtype=np.uint32)
-        targets = workers.take(rows, order)
+        targets = looked_up(rows, order)
 
-        received = stars._replace(indices=workers.take(place, stars.indices)).to_scipy(len(place)).T.tocsr()
+        received = stars._replace(indices=looked_up(place, stars.indices)).to_scipy(len(place)).T.tocsr()
         receivers = np.flatnonzero(np.diff(received.indptr))
         indptr = np.append(received.indptr.take(receivers), received.nnz).astype(np.uint32)
-        matrix = Rows.of(Csr(indptr, workers.take(targets, received.indices), received.data))
+        matrix = Rows.of(Csr(indptr, looked_up(targets, received.indices.view(np.uint32)), received.data))
         stage_ends = receivers.searchsorted(round_ends if ends_densely else np.append(round_ends, len(order)))
         none = inverse_pivots[:0]
         receiving = targets.take(receivers)
         loop = _by_rounds(indptr, stage_ends, ends_densely)
         self.forward = Sweep(Triangle(matrix, none, none, receiving, receiving), loop, dtype)
 
-        matrix = Rows.of(stars._replace(indices=workers.take(rows, stars.indices)))
+        matrix = Rows.of(stars._replace(indices=looked_up(rows, stars.indices)))
         loop = _by_rounds(stars.indptr, round_ends, ends_densely)
         triangle = Triangle(matrix, none, inverse_pivots, targets, targets)
         self.backward = Sweep(triangle, loop, dtype, is_reversed=True)

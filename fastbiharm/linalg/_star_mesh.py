@@ -12,7 +12,6 @@ from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import entries_ahead, weight_at
-from fastbiharm.linalg._sorting import grouped
 
 _AHEAD = 12  # rows
 _ENTRIES_AHEAD = 32
@@ -55,16 +54,14 @@ def _pack(chunk: Chunk, a: Rows, out: Csr) -> None:
             out.weights[target + step] = a.weights[source + step]
 
 
-def independent_set(a: Rows, max_degree: int, least: float) -> Split | None:
-    """Vertices of low degree, no two of them adjacent, the lowest degrees first; None if there are not so many."""
+def independent_set(a: Rows, candidates: Array, least: float) -> Split | None:
+    """Of these vertices, each in turn that is next to none before it; None if there are not so many."""
     n = len(a.start)
-    degrees = a.stop - a.start
-    if np.count_nonzero(degrees <= max_degree) < least:
+    if len(candidates) < least:
         return None
-    by_degree, starts = grouped(np.minimum(degrees, max_degree + 1), max_degree + 2)
     is_chosen = np.zeros(n, np.uint8)
     growth = np.zeros(n, np.uint32)
-    _choose(a, by_degree[: starts[max_degree + 1]], is_chosen, growth)
+    _choose(a, candidates, is_chosen, growth)
     n_gone = np.count_nonzero(is_chosen)
     if n_gone < least:
         return None

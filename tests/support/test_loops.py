@@ -10,6 +10,7 @@ from fastbiharm._support import team, workers
 from fastbiharm._support.hints import bounds
 from fastbiharm._support.instructions import count_up
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop, Program, Scratch, Step
 
 
@@ -78,6 +79,14 @@ def test_a_program_runs_its_steps_in_turn_each_time(n_jobs):
         program.run()
     assert x[:5].tolist() == [108] * 5
     assert (x[5:] == 30).all()
+
+
+@pytest.mark.parametrize("count", [0, 9, 300_001])
+def test_threads_look_up_what_numpy_does(count):
+    rng = np.random.default_rng(0)
+    table, places = rng.integers(2**32, size=1000, dtype=np.uint32), rng.integers(1000, size=count, dtype=np.uint32)
+    with workers.using(5):
+        np.testing.assert_array_equal(looked_up(table, places), table[places], strict=True)
 
 
 def test_balanced_chunks_share_the_entries_of_uneven_rows():

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import ndarray as Array
 
-from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import lean_kernel
+from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, new_block, randomize, running_total
 from fastbiharm.linalg._lanes import entries_ahead, load, store, total, weight_at, zero
@@ -101,7 +101,7 @@ def _closest(chunk: Chunk, a: Csr, x: Array, closest: Array) -> None:
 
 
 def _contracted(a: Csr, group: Array, members: Csr) -> Rows:
-    room = running_total(workers.take(a.lengths, members.indices), np.int64).take(members.indptr)
+    room = running_total(looked_up(a.lengths, members.indices), np.int64).take(members.indptr)
     out = Rows.empty(members.n_rows, a.n_entries)
     Loop.balanced(room).run(_contract, a, group, members, room, out, scratch=Scratch((members.n_rows,), np.float64))
     return out

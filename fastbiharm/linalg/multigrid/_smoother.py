@@ -21,10 +21,10 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import DTypeLike
 
-from fastbiharm._support import workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.instructions import chosen
 from fastbiharm._support.jit import inlined_kernel, lean_kernel
+from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop, Scratch, Step
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import weight_at
@@ -58,7 +58,7 @@ class Smoother:
         lengths = a.lengths + np.uint32(1)  # with the loop
         earlier = Rows.with_room(n_earlier, dtype, is_weighted=len(a.weights) > 0)
         for_up = Rows.with_room(lengths + n_concurrent + np.uint32(1), dtype)
-        loop.run(_fill, a, leads, loops, workers.take(aggregate_rows, group), earlier, for_up, scratch=slots)
+        loop.run(_fill, a, leads, loops, looked_up(aggregate_rows, group), earlier, for_up, scratch=slots)
         self._y = n if keeps_b else 0
         rows, x, ones = np.arange(n, dtype=np.uint32), self._y + n, scale[:0]
         self._down = Sweep(Triangle(earlier, scale, scale, rows, rows + np.uint32(x), offset=x), stages, dtype)
@@ -66,7 +66,7 @@ class Smoother:
         self._up = Sweep(Triangle(for_up, scale, ones, rows + np.uint32(n), rows), stages, dtype, is_reversed=True)
         del for_up
 
-        before = running_total(workers.take(lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
+        before = running_total(looked_up(lengths - n_earlier, members.indices), np.uint32).take(members.indptr)
         others = Rows.with_room(np.diff(before), dtype)
         by_aggregates = Loop.balanced(before)
         by_aggregates.run(_fill_restriction, a, leads, loops, members, others, scratch=slots)

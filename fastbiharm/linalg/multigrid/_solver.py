@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbiharm._support import memory, workers
+from fastbiharm._support.lookup import looked_up
 from fastbiharm.linalg import _kron
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._costs import Cost
@@ -83,5 +84,5 @@ class MultigridSolver(Solver):
         """It keeps every aggregate, at every level, together."""
         rank = np.arange(_kron.COARSEST, dtype=np.uint32)
         for level in reversed(self._levels):
-            rank = rank_by(workers.take(rank, level.parent))
-        return grouped(workers.take(rank, self._heirs), len(rank))[0]
+            rank = rank_by(looked_up(rank, level.parent))
+        return grouped(looked_up(rank, self._heirs), len(rank))[0]

@@ -40,14 +40,6 @@ class Drawn(NamedTuple):
         count = len(rows)
         return cls(items.astype(np.uint32), np.zeros(count, np.uint16), np.arange(count, dtype=np.uint32), rows)
 
-    def within(self, lanes: slice) -> np.ndarray | slice:
-        """The places of the rows that have an entry in these lanes."""
-        has_entry = self.table[:, lanes].any(axis=1)
-        return slice(None) if has_entry.all() or not len(self.codes) else np.flatnonzero(has_entry.take(self.codes))
-
-    def at(self, places: np.ndarray | slice) -> "Drawn":
-        return Drawn(self.items[places], self.bits[places], self.codes[places], self.table)
-
 
 @inlined_kernel
 def row_of(drawn: Drawn, i: int) -> Any:

@@ -13,7 +13,8 @@ from numpy import ndarray as Array
 from fastbiharm._support import memory, workers
 from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
-from fastbiharm._support.loops import Scratch
+from fastbiharm._support.lookup import looked_up
+from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import ONES, WIDTH, Csr
 from fastbiharm.linalg._lanes import PART, load, store, store_parts, weight_at
 from fastbiharm.linalg._laplacian import Laplacian
@@ -74,21 +75,19 @@ class NearBiharmonic(ControlVariate):
         if len(rows.items) == len(z):
             matrix.loop.run(_subtract_everywhere, *network, rows, amplitudes, scale, z)
             return z
-
-        def subtract(first: int, stop: int) -> None:
-            own = rows.within(slice(PART * first, PART * stop))
-            own_amplitudes = amplitudes[own] if len(amplitudes) else amplitudes
-            _subtract_around(*network, rows.at(own), own_amplitudes, scale, z, (first, stop))
-
-        workers.over(_cuts_of_lanes(matrix.n_entries), subtract)
+        cuts = _cuts_of_lanes(matrix.n_entries)
+        has_entry = np.logical_or.reduceat(rows.table.T != 0, PART * cuts[:-1]).copy()
+        places = np.empty((len(has_entry), len(rows.items) + 1), np.uint32)
+        loop = Loop.of_cuts(cuts, matrix.n_entries)
+        loop.run(_subtract_around, *network, rows, amplitudes, scale, has_entry, places, z)
         return z
 
 
-def _cuts_of_lanes(size: int) -> list[int]:
+def _cuts_of_lanes(size: int) -> Array:
     """Among the parts of a row. No lane's sum depends on them. Each costs a pass over z, so there are few."""
     n_parts = WIDTH // PART
     count = max(min(n_parts, workers.count() // 2, size // workers.LEAST_SIZE), 1)
-    return [n_parts * cut // count for cut in range(count + 1)]
+    return n_parts * np.arange(count + 1) // count
 
 
 def _by_hubs(laplacian: Laplacian) -> tuple[Csr, Array]:
@@ -102,7 +101,7 @@ def _by_hubs(laplacian: Laplacian) -> tuple[Csr, Array]:
 
     workers.by_slices(orient, laplacian.m, row_size=2)
     edges, starts = grouped(hubs, laplacian.n)
-    return Csr(starts[:-1], workers.take(others, edges), np.empty(0)), edges
+    return Csr(starts[:-1], looked_up(others, edges), np.empty(0)), edges
 
 
 @lean_kernel
@@ -150,15 +149,33 @@ def _known_part(
 
 @lean_kernel
 def _subtract_around(
-    a: Csr, degree: Array, c: Array, drawn: Drawn, amplitudes: Array, scale: float, z: Array, parts: tuple[int, int]
+    chunk: Chunk,
+    a: Csr,
+    degree: Array,
+    c: Array,
+    drawn: Drawn,
+    amplitudes: Array,
+    scale: float,
+    has_entry: Array,
+    all_places: Array,
+    z: Array,
 ) -> None:
-    """Where few vertices are drawn, each changes the rows of its neighbours."""
+    """Where few vertices are drawn, each changes the rows of its neighbours. A chunk has some parts of every row.
+
+    has_entry[chunk, code] says which rows of the table are not zero in those.
+    """
+    parts = bounds(chunk)
     indptr, indices, weights = a
-    items = drawn.items
+    items, places, count = drawn.items, all_places[chunk.number], 0
     for i in range(len(items)):
+        places[count] = i
+        count += has_entry[chunk.number, drawn.codes[i] if len(drawn.codes) else 0]
+    for turn in range(count):
+        i = int(places[turn])
         item, row = items[i], (scale * weight_at(amplitudes, i)) * row_of(drawn, i)
-        far, near = items[min(i + _AHEAD, len(items) - 1)], items[min(i + _AHEAD // 3, len(items) - 1)]
-        prefetch(indptr, items[min(i + 2 * _AHEAD, len(items) - 1)])
+        far = items[places[min(turn + _AHEAD, count - 1)]]
+        near = items[places[min(turn + _AHEAD // 3, count - 1)]]
+        prefetch(indptr, items[places[min(turn + 2 * _AHEAD, count - 1)]])
         prefetch(degree, far)
         prefetch(indices, indptr[far])
         prefetch(z, near)
