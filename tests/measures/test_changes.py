@@ -63,6 +63,13 @@ def test_the_sketched_search_gains_nearly_as_much_and_reports_exactly():
     assert found.values.sum() > 0.95 * fb.best_additions(graph, 8, method="exact").values.sum()
 
 
+def test_the_first_edge_of_a_sketched_search_is_the_best_among_many_near_rivals():
+    graph = random_graph(900, 300)
+    best = fb.best_additions(graph, 1, weight=30, method="exact").values[0]
+    found = [fb.best_additions(graph, 1, weight=30, method="sketch", rng=seed).values[0] for seed in range(8)]
+    assert min(found) >= 0.98 * best
+
+
 def test_only_candidates_are_chosen():
     found = fb.best_additions(nx.path_graph("abcdef"), 2, candidates=[("a", "b"), ("a", "c"), ("c", "a"), ("f", "b")])
     assert [set(pair) for pair in found.pairs] == [{"b", "f"}, {"a", "c"}]

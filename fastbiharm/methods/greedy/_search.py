@@ -24,7 +24,7 @@ _LEAST_LEFT = 1e-4  # of the first tr (L⁺)²; the rounding of the rest would s
 _BYTES_PER_PAIR = 64  # of a dense search
 _STRIP = 256  # rows of gains at once
 _NEW_PER_STEP = 32  # currents that are solved for
-_FIRST_CANDIDATES = 128
+_NEW_AT_FIRST = 128  # with 32, a third of the first edges gain under 98% of the best; so, a tenth do
 _LARGEST_POOL = 1024
 _SOURCES = 16
 _PARTNERS = 4  # of each source
@@ -72,7 +72,7 @@ def _among_all(sketches: "Sketches", weight: float) -> Iterator[Edge]:
         new = np.array(
             [vertex for vertex in dict.fromkeys(proposed.ravel().tolist()) if vertex not in vertices], np.intp
         )
-        new = new[:_NEW_PER_STEP]
+        new = new[: _NEW_PER_STEP if len(vertices) else _NEW_AT_FIRST]
         vertices = np.r_[vertices, new]
         is_dropped = ~np.isin(vertices, proposed[0]) & (np.arange(len(vertices)) < len(vertices) - _LARGEST_POOL)
         ends = np.c_[vertices, np.full(len(vertices), ground)]
@@ -95,7 +95,7 @@ def _among_candidates(sketches: "Sketches", candidates: Candidates) -> Iterator[
     while sketches.are_sound() and is_left.any():
         waiting = np.setdiff1d(np.flatnonzero(is_left), pooled)
         estimates = gain(*sketches.between(ends[waiting]), weights[waiting])
-        new = waiting[np.argsort(-estimates, kind="stable")[: _NEW_PER_STEP if len(pooled) else _FIRST_CANDIDATES]]
+        new = waiting[np.argsort(-estimates, kind="stable")[: _NEW_PER_STEP if len(pooled) else _NEW_AT_FIRST]]
         pooled = np.r_[pooled, new]
         is_kept = is_left[pooled] & (np.arange(len(pooled)) >= len(pooled) - _LARGEST_POOL)
         pool.grow(*sketches.blocks(ends[pooled], len(new)), kept=is_kept)
@@ -133,12 +133,11 @@ def _proposals(sketches: "Sketches", weight: float) -> np.ndarray:
     for _ in range(_HOPS):
         gains = sketches.gains_from(sources, weight)
         gains[sketches.adjacency[sources].nonzero()] = gains[np.arange(len(sources)), sources] = -np.inf
-        rows = np.arange(len(sources))
-        for _ in range(_PARTNERS):  # far quicker than a partition
-            partners = gains.argmax(axis=1)
-            pairs.append(np.c_[sources, partners])
-            promise.append(gains[rows, partners])
-            gains[rows, partners] = -np.inf
-        sources = pairs[-_PARTNERS][:, 1]
-    promised = np.concatenate(promise)
-    return np.concatenate(pairs)[np.argsort(-promised, kind="stable")[: np.count_nonzero(promised > -np.inf)]]
+        for row in np.tile(np.arange(len(sources)), _PARTNERS):
+            partner = gains[row].argmax()
+            pairs.append((sources[row], partner))
+            promise.append(gains[row, partner])
+            gains[:, partner] = -np.inf  # or all sources would choose the few that the sketch overrates
+        sources = np.array(pairs)[-_PARTNERS * len(sources) :, 1][: len(sources)]
+    promised = np.array(promise)
+    return np.array(pairs)[np.argsort(-promised, kind="stable")[: np.count_nonzero(promised > -np.inf)]]

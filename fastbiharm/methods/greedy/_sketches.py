@@ -49,7 +49,8 @@ class Sketches:
             )
             self._biharmonic[:, columns] = self._solve(self._signs(rng, (n, WIDTH)), _SKETCH_TOLERANCE)
 
-        workers.each(fill, range(n_blocks), laplacian.blocks_at_once(self._solver, 8 * WIDTH * (6 * n + laplacian.m)))
+        self._at_once = laplacian.blocks_at_once(self._solver, 8 * WIDTH * (6 * n + laplacian.m))
+        workers.each(fill, range(n_blocks), self._at_once)
         self._norms = _squared_rows(self._resistance), _squared_rows(self._biharmonic)
         self._first_trace = self._norms[1].sum(dtype=float)
 
@@ -95,7 +96,7 @@ class Sketches:
             x = self._solve(self._currents(ends[start : start + WIDTH]), _POOL_TOLERANCE)
             return np.stack([z[ends[:, 0]] - z[ends[:, 1]] for z in (x, self._solve(x, _POOL_TOLERANCE))])
 
-        found = workers.each(columns, range(len(ends) - n_new, len(ends), WIDTH))
+        found = workers.each(columns, range(len(ends) - n_new, len(ends), WIDTH), self._at_once)
         resistances, biharmonic = np.concatenate([np.empty((2, len(ends), 0)), *found], axis=2)
         return resistances, biharmonic
 
