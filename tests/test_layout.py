@@ -47,6 +47,17 @@ def test_help_loads_no_numerical_library():
     assert run_python(code).stdout.endswith("[]\n")
 
 
+def test_a_loop_over_small_graphs_soon_turns_to_kernels():
+    code = """
+        import sys, numpy as np, scipy.sparse as sp, fastbiharm as fb
+        for _ in range(20):
+            fb.edge_centrality(sp.csr_array(1 - np.eye(100)))
+            print(int("numba" in sys.modules), end="")
+    """
+    loaded = run_python(code).stdout
+    assert (loaded[0], loaded[-1]) == ("0", "1")
+
+
 def test_small_graphs_need_no_kernels():
     code = """
         import sys, fastbiharm as fb

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
-_INTERPRETED_CALLS = 500  # a loop that has gone on so long will repay the loading
+_INTERPRET_IN_ALL = 400_000  # entries, over all calls, that take as long as the loading; more will repay it
+_MOST_INTERPRETED_CALLS = 2000  # a loop that has gone on so long will repay it too
+_n_interpreted = 0
 _lock = threading.Lock()
 _dispatchers: dict[tuple[str, str], Any] = {}
 _makers: dict[tuple[str, str], Callable[[], object]] = {}
@@ -98,7 +100,6 @@ def step_kernel(function: Kernel) -> Kernel:
 def portable(function: Kernel) -> Kernel:
     """A lean kernel that runs as plain Python on small arrays, so that a few small graphs need no compiling."""
     dispatcher: Kernel | None = None
-    n_calls = 0
 
     def compiled() -> Kernel:
         nonlocal dispatcher
@@ -108,16 +109,19 @@ def portable(function: Kernel) -> Kernel:
 
     @functools.wraps(function)
     def call(*arguments: np.ndarray) -> object:
-        nonlocal n_calls
         if dispatcher is not None:
             return dispatcher(*arguments)
-        n_calls += 1
-        is_early = n_calls <= _INTERPRETED_CALLS and not _dispatchers  # numba has not been loaded
-        is_small = is_early and max(map(np.size, arguments)) <= _INTERPRET_UP_TO
-        return (function if is_small else compiled())(*arguments)
+        return (function if _may_interpret(max(map(np.size, arguments))) else compiled())(*arguments)
 
     _makers[function.__module__, function.__name__] = compiled
     return call
+
+
+def _may_interpret(size: int) -> bool:
+    global _n_interpreted
+    _n_interpreted += max(size, _INTERPRET_IN_ALL // _MOST_INTERPRETED_CALLS)
+    is_numba_loaded = bool(_dispatchers)
+    return not is_numba_loaded and size <= _INTERPRET_UP_TO and _n_interpreted <= _INTERPRET_IN_ALL
 
 
 def dispatchers() -> dict[tuple[str, str], Any]:
