@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from fastbiharm._support import memory
 from fastbiharm._support.checks import whole_number
+from fastbiharm._support.sampling import stratified
 from fastbiharm._support.spelling import option
 from fastbiharm._support.types import Features
 from fastbiharm.errors import InputError
@@ -171,7 +172,7 @@ def _cancels(index: "NearestNeighbors", points: Points) -> bool:
     from sklearn.utils.extmath import row_norms
 
     n = points.shape[0]
-    sample = points[:: max(n // _SAMPLE, 1)].astype(np.float64)
+    sample = points[stratified(n, _SAMPLE)].astype(np.float64)
     radii = index.kneighbors(sample, min(index.n_neighbors + 1, n))[0][:, -1]
     typical = np.median(radii[radii > 0]) if radii.any() else 0
     rounding = np.finfo(float).eps * row_norms(sample, squared=True).max()

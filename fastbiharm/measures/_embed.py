@@ -8,6 +8,7 @@ import numpy as np
 from fastbiharm._embedding import Embedding
 from fastbiharm._support import memory
 from fastbiharm._support.checks import warn, whole_number
+from fastbiharm._support.sampling import stratified
 from fastbiharm._support.spelling import argument
 from fastbiharm._support.types import Mass, Seed
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
@@ -109,7 +110,7 @@ def coordinates(
 
 def rows_alone(laplacian: Laplacian, k: float) -> Forms:
     """Judges each vector against its own length, which is all that learning from the vectors needs."""
-    return Diagonal(k, np.arange(0, laplacian.n, max(laplacian.n // _SAMPLE, 1), dtype=np.uint32))
+    return Diagonal(k, stratified(laplacian.n, _SAMPLE).astype(np.uint32))
 
 
 def _edges_and_pairs(laplacian: Laplacian, k: float) -> Forms:

@@ -8,6 +8,7 @@ from scipy.special import erfc
 from fastbiharm._support import workers
 from fastbiharm._support.checks import warn
 from fastbiharm._support.records import changed
+from fastbiharm._support.sampling import stratified
 from fastbiharm._support.spelling import option
 from fastbiharm.errors import AccuracyWarning, ConvergenceError
 from fastbiharm.measures._job import Job
@@ -47,7 +48,7 @@ def completed(job: Job, estimates: Estimates, relative: np.ndarray) -> Report:
             "again, and may be far off; stderr shows which",
             AccuracyWarning,
         )
-    sample = relative[:: max(len(relative) // _SAMPLE, 1)] / estimates.widening
+    sample = relative[stratified(len(relative), _SAMPLE)] / estimates.widening
     error = _p95(sample, normal=is_sampled)
     return changed(estimates.report, estimated_error=error, seconds=time.perf_counter() - job.run.started)
 
@@ -85,7 +86,7 @@ def _p95(relative: np.ndarray, *, normal: bool) -> float:
     if not normal:
         return float(np.quantile(relative, 0.95, method="higher"))
     low, high = 1e-9, 1e3
-    spread = np.sqrt(2) * np.maximum(relative[:: max(len(relative) // _NORMAL_SAMPLE, 1)], 1e-300)
+    spread = np.sqrt(2) * np.maximum(relative[stratified(len(relative), _NORMAL_SAMPLE)], 1e-300)
     for _ in range(16):
         middle = np.sqrt(low * high)
         low, high = (middle, high) if erfc(middle / spread).mean() > 0.05 else (low, middle)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastbiharm._support import workers
+from fastbiharm._support.sampling import stratified
 from fastbiharm.results import Report
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -156,7 +157,7 @@ class Estimates:
 
         There are none unless nearly all are so precise that no report would show it.
         """
-        typical = self.at(slice(None, None, max(len(self) // _SAMPLE, 1))).relative_errors()
+        typical = self.at(stratified(len(self), _SAMPLE)).relative_errors()
         if np.quantile(typical, 0.99, method="higher") > rtol / _PRECISE_MARGIN:
             return np.arange(0), np.arange(0)
         errors = self.relative_errors()

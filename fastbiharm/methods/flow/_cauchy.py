@@ -17,6 +17,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
 from fastbiharm._support.remote import Dispatcher
+from fastbiharm._support.sampling import stratified
 from fastbiharm.errors import ConvergenceError
 from fastbiharm.linalg import _passes
 from fastbiharm.linalg._blocks import ONES, WIDTH, as_block
@@ -75,7 +76,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     task_bytes = 8 * (WIDTH * laplacian.n + count)
     memory.require(task_bytes + 130 * laplacian.m, f"a sketch of {laplacian.m:,} edges", "use a machine with more")
     precision, solver_errors = _verified_precision(network, n_blocks, run)
-    sample = np.arange(0, count, max(count // SAMPLE, 1))
+    sample = stratified(count, SAMPLE)
     sums, squares = np.zeros((2, count))
     means: list[float] = []  # of each block, over the sample
     iterations = 0
@@ -122,7 +123,7 @@ def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Pre
         return block, applied
 
     def excess_of(errors: np.ndarray) -> float:
-        p95, p99 = np.quantile(errors[:: max(len(errors) // SAMPLE, 1)], [0.95, 0.99])
+        p95, p99 = np.quantile(errors[stratified(len(errors), SAMPLE)], [0.95, 0.99])
         return max(p95 / _SHARE_95, p99 / _SHARE_99) / run.rtol
 
     def judge(trial: tuple[np.ndarray, Applied], reference: tuple[np.ndarray, Applied]) -> tuple[np.ndarray, float]:

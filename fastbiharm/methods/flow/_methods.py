@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastbiharm._support import workers
+from fastbiharm._support.sampling import stratified
 from fastbiharm.linalg._blocks import WIDTH
 from fastbiharm.linalg._costs import Cost
 from fastbiharm.linalg._laplacian import Laplacian
@@ -65,7 +66,7 @@ class ByTerminals(Method[Options, FlowSums]):
 
     def answer(self, laplacian: Laplacian, question: FlowSums, run: Run) -> Estimates:
         terminals = np.flatnonzero(question.population)
-        sample = slice(None, None, max(laplacian.m // _JUDGED_EDGES, 1))
+        sample = stratified(laplacian.m, _JUDGED_EDGES)
 
         def flows(x: np.ndarray, remainder: np.ndarray | None) -> np.ndarray:
             """With the unit current itself, since a sample may miss the largest."""

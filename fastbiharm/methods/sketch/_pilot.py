@@ -9,6 +9,7 @@ from numpy import ndarray as Array
 from fastbiharm._support.hints import Chunk, bounds
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop
+from fastbiharm._support.sampling import stratified
 from fastbiharm._support.spelling import either
 from fastbiharm._support.workers import Task
 from fastbiharm.errors import ConvergenceError
@@ -66,7 +67,7 @@ def first_attempt(laplacian: Laplacian, k: float, rtol: float) -> Attempt:
 def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: bool) -> Pilot:
     laplacian, power, k = projection.laplacian, projection.power, projection.question.k
     probes = Round(WIDTH, RADEMACHER, projection.n_items, run.entropy)
-    sample = _sample(len(projection.question))
+    sample = stratified(len(projection.question), SAMPLE)
     iterations = []
     has_failed = False
 
@@ -105,13 +106,6 @@ def run_pilot(projection: Projection, known: Task[Known], run: Run, *, keeps_z: 
     )
 
 
-def _sample(count: int) -> Array:
-    if count <= SAMPLE:
-        return np.arange(count)
-    places = np.arange(SAMPLE) + np.random.default_rng(0).random(SAMPLE)  # one in each stretch
-    return np.minimum((places * (count / SAMPLE)).astype(np.intp), count - 1)
-
-
 def _require_digits(lost: float, laplacian: Laplacian, k: float, run: Run) -> None:
     if run.allows_losing(lost) and lost < 1:
         return
@@ -125,7 +119,7 @@ def _require_digits(lost: float, laplacian: Laplacian, k: float, run: Run) -> No
 
 
 def _correlation(projection: Projection, rows: Array, sample: Array) -> float:
-    sample = sample[:: max(len(sample) // _CORRELATION_SAMPLE, 1)]
+    sample = sample[stratified(len(sample), _CORRELATION_SAMPLE)]
     first, second = projection.question.ends()
     y = (rows[first[sample]] - rows[second[sample]] if len(second) else rows[first[sample]]).astype(np.float64)
     y /= np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-300)

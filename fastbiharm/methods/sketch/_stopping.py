@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfc
 
+from fastbiharm._support.sampling import stratified
 from fastbiharm._support.spelling import option
 from fastbiharm.errors import ConvergenceError, TooLargeError
 from fastbiharm.linalg._blocks import WIDTH
@@ -122,7 +123,7 @@ def shrink_needed(
     def missed(variance: np.ndarray) -> float:
         return float(erfc(rtol / np.sqrt(2 * variance + 1e-300)).mean())
 
-    part = slice(None, None, max(len(sample) // _SIZING_SAMPLE, 1))
+    part = stratified(len(sample), _SIZING_SAMPLE)
     random, rest = variances(sample[part]), fixed[part]
     allowed = min(allowed + missed(rest), _MOST_MISSES)
     if missed(random + rest) <= 2 * allowed and missed(variances(sample) + fixed) <= allowed:

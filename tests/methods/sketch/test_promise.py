@@ -42,6 +42,16 @@ def test_the_promise_holds_and_error_bars_cover(family, k):
     assert p95 / 2 < runs[0].report.estimated_error < 3 * p95 + 0.01
 
 
+def test_the_reported_error_does_not_depend_on_a_pattern_in_the_order_of_edges():
+    """Every other edge is a bridge, and so exact. A sample in equal steps would meet only those."""
+    core = fb.datasets.grid(105, 105).edges
+    leaves = np.c_[core[:, 0], core.max() + 1 + np.arange(len(core))]
+    graph = fb.Graph.from_edges(np.stack([leaves, core], axis=1).reshape(-1, 2))
+    found, exact = (fb.edge_centrality(graph, method=method, rng=0) for method in ("sketch", "exact"))
+    p95 = np.quantile(np.abs(found.values / exact.values - 1), 0.95)
+    assert found.report.estimated_error == pytest.approx(p95, rel=0.5)
+
+
 def test_error_bars_from_a_single_block_cover():
     graph = random_graph(800, 12_000)
     scores, exact = fb.edge_centrality(graph, 1, method="sketch", rng=0), squared_distances(graph, 1)

@@ -15,6 +15,7 @@ from fastbiharm._support.hints import Chunk, bounds, prefetch, short_range
 from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop, Scratch
+from fastbiharm._support.sampling import stratified
 from fastbiharm.linalg._blocks import ONES, WIDTH, Csr
 from fastbiharm.linalg._lanes import PART, load, store, store_parts, weight_at
 from fastbiharm.linalg._laplacian import Laplacian
@@ -42,7 +43,7 @@ class NearBiharmonic(ControlVariate):
     def serves(laplacian: Laplacian, k: float) -> bool:
         if k != 2 or not laplacian.suits_float32:
             return False
-        degrees, sample = laplacian.matrix.lengths, slice(None, None, max(laplacian.m // _SAMPLE, 1))
+        degrees, sample = laplacian.matrix.lengths, stratified(laplacian.m, _SAMPLE)
         return np.minimum(degrees[laplacian.u[sample]], degrees[laplacian.v[sample]]).mean() <= _MOST_NEIGHBORS
 
     def _squared_currents(self) -> tuple[Array, Array]:
