@@ -11,7 +11,6 @@ from fastbiharm._support.lookup import looked_up
 from fastbiharm._support.loops import Loop
 from fastbiharm.linalg import _star_mesh
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
-from fastbiharm.linalg._sorting import grouped
 from fastbiharm.linalg._sweep import Sweep, Triangle
 
 COARSEST = 100  # vertices that are eliminated densely
@@ -57,20 +56,21 @@ def reduce(matrix: Csr, ground: np.ndarray) -> Reduction:
     share_new = 0.0  # of the entries of the last round's meshes; it foretells a round that would not pay
     while len(names) > COARSEST and n_entries <= _MAX_FILL * matrix.n_entries:
         least = _LEAST_GAIN * len(names)
-        degrees = rows.stop - rows.start
-        max_degree = min(_worthwhile_degree(degrees), ceiling)
-        if np.count_nonzero(degrees <= max_degree) < least:
-            break
-        by_degree, starts = grouped(np.minimum(degrees, max_degree + 1), max_degree + 2)
-        max_degree = _foretold_degree(np.diff(starts[: max_degree + 2]), share_new)
-        split = _star_mesh.independent_set(rows, by_degree[: starts[max_degree + 1]], least)
+        max_degree = min(_worthwhile_degree(rows.stop - rows.start), ceiling)
+        split = _star_mesh.independent_set(rows, max_degree, least)
         if split is None:
             break
-        n_in_stars, n_in_meshes = split.n_entries()
+        counts = split.counts_by_degree()
+        if not _pays(counts, share_new):
+            while not _pays(counts[: max_degree + 1], share_new):
+                max_degree = ceiling = max_degree - 2
+            if counts[: max_degree + 1].sum() < least:  # low degrees go first, so a new choice would be just these
+                break
+            continue
         smaller, count, smaller_ground, stars, inverse_pivots = _star_mesh.star_mesh(rows, ground, split)
-        fill = count - n_entries + n_in_stars
-        share_new = fill / max(n_in_meshes, 1)
-        if fill > n_in_stars + _VERTEX_COST * len(split.gone):
+        n_in_stars, n_in_meshes = _entries(counts)
+        share_new = (count - n_entries + n_in_stars) / max(n_in_meshes, 1)
+        if not _pays(counts, share_new):
             ceiling = max_degree - 2
             continue
         rows, n_entries, ground = smaller, count, smaller_ground
@@ -90,11 +90,15 @@ def _worthwhile_degree(degrees: np.ndarray) -> int:
     return max(int(0.8 * mean), _USUAL_DEGREE) if degrees.max() > _HUB * mean else _USUAL_DEGREE
 
 
-def _foretold_degree(counts: np.ndarray, share_new: float) -> int:
-    """The highest up to which stars save more entries than their meshes add, if counts[d] have the degree d."""
+def _entries(counts: np.ndarray) -> tuple[int, int]:
+    """Of the stars that go, counts[d] of them of degree d; and of their meshes, before parallel edges are merged."""
     degrees = np.arange(len(counts))
-    gains = 2 * degrees + _VERTEX_COST - share_new * degrees * (degrees - 1)
-    return int(np.flatnonzero(np.cumsum(counts * gains) >= 0)[-1])
+    return 2 * int(counts @ degrees), int(counts @ (degrees * (degrees - 1)))
+
+
+def _pays(counts: np.ndarray, share_new: float) -> bool:
+    n_in_stars, n_in_meshes = _entries(counts)
+    return bool(share_new * n_in_meshes <= n_in_stars + _VERTEX_COST * counts.sum())
 
 
 def _dense_round(matrix: Csr, ground: np.ndarray, names: np.ndarray) -> Round:

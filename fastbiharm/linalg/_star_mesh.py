@@ -12,6 +12,7 @@ from fastbiharm._support.jit import lean_kernel
 from fastbiharm._support.loops import Loop, Scratch
 from fastbiharm.linalg._blocks import Csr, Rows, running_total
 from fastbiharm.linalg._lanes import entries_ahead, weight_at
+from fastbiharm.linalg._sorting import grouped
 
 _AHEAD = 12  # rows
 _ENTRIES_AHEAD = 32
@@ -26,10 +27,9 @@ class Split(NamedTuple):
     star_start: Array  # of each that is gone
     room: Array  # the most entries that the kept rows before each can come to
 
-    def n_entries(self) -> tuple[int, int]:
-        """Of the stars that go, and of the meshes that come, before parallel edges are merged."""
-        degrees = np.diff(self.star_start).astype(np.int64)
-        return 2 * int(degrees.sum()), int(degrees @ (degrees - 1))
+    def counts_by_degree(self) -> Array:
+        """Of the vertices that go."""
+        return np.bincount(np.diff(self.star_start))
 
 
 def pack(a: Rows) -> Csr:
@@ -54,14 +54,16 @@ def _pack(chunk: Chunk, a: Rows, out: Csr) -> None:
             out.weights[target + step] = a.weights[source + step]
 
 
-def independent_set(a: Rows, candidates: Array, least: float) -> Split | None:
-    """Of these vertices, each in turn that is next to none before it; None if there are not so many."""
+def independent_set(a: Rows, max_degree: int, least: float) -> Split | None:
+    """Vertices of low degree, no two of them adjacent, the lowest degrees first; None if there are not so many."""
     n = len(a.start)
-    if len(candidates) < least:
+    degrees = a.stop - a.start
+    if np.count_nonzero(degrees <= max_degree) < least:
         return None
+    by_degree, starts = grouped(np.minimum(degrees, max_degree + 1), max_degree + 2)
     is_chosen = np.zeros(n, np.uint8)
     growth = np.zeros(n, np.uint32)
-    _choose(a, candidates, is_chosen, growth)
+    _choose(a, by_degree[: starts[max_degree + 1]], is_chosen, growth)
     n_gone = np.count_nonzero(is_chosen)
     if n_gone < least:
         return None
