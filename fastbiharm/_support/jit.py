@@ -12,7 +12,7 @@ import numpy as np
 
 _INTERPRET_UP_TO = 20_000  # array entries; Python gets through these faster than numba loads
 _INTERPRET_IN_ALL = 400_000  # entries, over all calls, that take as long as the loading; more will repay it
-_MOST_INTERPRETED_CALLS = 2000  # a loop that has gone on so long will repay it too
+_LEAST_SIZE = 200  # that a call counts as, so that a long loop over tiny graphs turns to kernels too
 _n_interpreted = 0
 _lock = threading.Lock()
 _dispatchers: dict[tuple[str, str], Any] = {}
@@ -119,7 +119,7 @@ def portable(function: Kernel) -> Kernel:
 
 def _may_interpret(size: int) -> bool:
     global _n_interpreted
-    _n_interpreted += max(size, _INTERPRET_IN_ALL // _MOST_INTERPRETED_CALLS)
+    _n_interpreted += max(size, _LEAST_SIZE)
     is_numba_loaded = bool(_dispatchers)
     return not is_numba_loaded and size <= _INTERPRET_UP_TO and _n_interpreted <= _INTERPRET_IN_ALL
 

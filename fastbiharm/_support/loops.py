@@ -55,10 +55,10 @@ class Loop(NamedTuple):
         count = n_chunks or _n_chunks(n_rows, size)
         if count == 1 or n_rows <= 1:
             return cls.even(n_rows, row_size=0)
-        sample, row_costs, steps = _sample(n_rows, count)
-        before = indptr.take(sample) + row_costs
-        cuts = np.interp(indptr.item(0) + steps * (size / count), before, sample).round().astype(np.int64)
-        return cls.of_cuts(cuts if (cuts[:-1] < cuts[1:]).all() else np.unique(cuts), size)
+        sample = np.arange(_SAMPLES * count + 1) * n_rows // (_SAMPLES * count)
+        before = indptr.take(sample) + _ROW_COST * sample
+        cuts = np.interp(before[0] + np.arange(count + 1) * (size / count), before, sample).round().astype(np.int64)
+        return cls.of_cuts(cuts[np.append(True, cuts[:-1] < cuts[1:])], size)
 
     @classmethod
     def of_stages(cls, stages: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Loop":
@@ -131,13 +131,6 @@ def _recorded(kernel: Kernel, arguments: tuple) -> np.ndarray:
     kernel(Chunk(RECORD, call.ctypes.data), *arguments)
     assert call[0], "the kernel never asked for its bounds"
     return call
-
-
-@lru_cache(maxsize=32)
-def _sample(n_rows: int, n_chunks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Evenly spaced rows, the cost of the rows before each, and the numbers of the cuts."""
-    rows = np.arange(_SAMPLES * n_chunks + 1) * n_rows // (_SAMPLES * n_chunks)
-    return rows, _ROW_COST * rows, np.arange(n_chunks + 1.0)
 
 
 def _n_chunks(most: int, size: int) -> int:

@@ -75,8 +75,8 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     _stopping.require_bounded(n_blocks * WIDTH)
     task_bytes = 8 * (WIDTH * laplacian.n + count)
     memory.require(task_bytes + 130 * laplacian.m, f"a sketch of {laplacian.m:,} edges", "use a machine with more")
-    precision, solver_errors = _verified_precision(network, n_blocks, run)
     sample = stratified(count, SAMPLE)
+    precision, solver_errors = _verified_precision(network, n_blocks, sample, run)
     sums, squares = np.zeros((2, count))
     means: list[float] = []  # of each block, over the sample
     iterations = 0
@@ -111,7 +111,7 @@ def _sketched(network: _Network, n_blocks: int, is_fixed: bool, run: Run) -> tup
     return values, errors, Report(method="sketch", n_probes=n_blocks * WIDTH, iterations=iterations, precision=dtype)
 
 
-def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Precision, np.ndarray]:
+def _verified_precision(network: _Network, n_blocks: int, sample: np.ndarray, run: Run) -> tuple[Precision, np.ndarray]:
     """The loosest solves that do, and the relative error that they leave in each value."""
     power, laplacian = network.power, network.power.laplacian
 
@@ -123,7 +123,7 @@ def _verified_precision(network: _Network, n_blocks: int, run: Run) -> tuple[Pre
         return block, applied
 
     def excess_of(errors: np.ndarray) -> float:
-        p95, p99 = np.quantile(errors[stratified(len(errors), SAMPLE)], [0.95, 0.99])
+        p95, p99 = np.quantile(errors[sample], [0.95, 0.99])
         return max(p95 / _SHARE_95, p99 / _SHARE_99) / run.rtol
 
     def judge(trial: tuple[np.ndarray, Applied], reference: tuple[np.ndarray, Applied]) -> tuple[np.ndarray, float]:

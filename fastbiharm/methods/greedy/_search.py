@@ -133,11 +133,12 @@ def _proposals(sketches: "Sketches", weight: float) -> np.ndarray:
     for _ in range(_HOPS):
         gains = sketches.gains_from(sources, weight)
         gains[sketches.adjacency[sources].nonzero()] = gains[np.arange(len(sources)), sources] = -np.inf
-        for row in np.tile(np.arange(len(sources)), _PARTNERS):
-            partner = gains[row].argmax()
+        partners = np.empty((_PARTNERS, len(sources)), np.intp)
+        for rank, row in np.ndindex(partners.shape):
+            partner = partners[rank, row] = gains[row].argmax()
             pairs.append((sources[row], partner))
             promise.append(gains[row, partner])
             gains[:, partner] = -np.inf  # or all sources would choose the few that the sketch overrates
-        sources = np.array(pairs)[-_PARTNERS * len(sources) :, 1][: len(sources)]
+        sources = partners[0]
     promised = np.array(promise)
     return np.array(pairs)[np.argsort(-promised, kind="stable")[: np.count_nonzero(promised > -np.inf)]]

@@ -77,7 +77,7 @@ class NearBiharmonic(ControlVariate):
             matrix.loop.run(_subtract_everywhere, *network, rows, amplitudes, scale, z)
             return z
         cuts = _cuts_of_lanes(matrix.n_entries)
-        has_entry = np.logical_or.reduceat(rows.table.T != 0, PART * cuts[:-1]).copy()
+        has_entry = np.ascontiguousarray(np.logical_or.reduceat(rows.table.T != 0, PART * cuts[:-1]))
         places = np.empty((len(has_entry), len(rows.items) + 1), np.uint32)
         loop = Loop.of_cuts(cuts, matrix.n_entries)
         loop.run(_subtract_around, *network, rows, amplitudes, scale, has_entry, places, z)
